@@ -11,6 +11,9 @@ from rig.procedures import (
     bring_card,
     check_addressing,
     check_data,
+    check_halt,
+    check_seek,
+    check_stored_keys,
     check_uid,
     keyed_block,
     power_cycle,
@@ -108,52 +111,21 @@ def test_checks_keys(bench: Bench, reader: Reader, measure: Measure) -> None:
 def test_keeps_stored_keys(bench: Bench, reader: Reader, measure: Measure) -> None:
     """Store keys, use them after a power cycle, and overwrite them."""
     bring_card(bench)
-    block, key_a, key_b = keyed_block()
-    slots = {0: key_a, reader.key_slots - 1: key_b}
-
-    def stored_keys_work() -> bool:
-        data = reader.read_block(block, key_a)
-        stored = [reader.store_key(slot, key) for slot, key in slots.items()]
-        power_cycle(bench, reader)
-        if any(reader.read_block(block, key) != data for key in stored):
-            raise UnitError("a stored key reads other data than the same key given with the command")
-        blanked = [reader.store_key(slot, Key(kind=key.kind)) for slot, key in slots.items()]
-        power_cycle(bench, reader)
-        for key in blanked:
-            if not refuses(partial(reader.read_block, block, key), CardRefused):
-                raise UnitError(f"the key in slot {key.slot} still works after it was overwritten")
-        return True
-
-    measure.until_decided("card_stored_keys", stored_keys_work)
+    measure.until_decided("card_stored_keys", lambda: check_stored_keys(bench, reader))
 
 
 @pytest.mark.measures("card_halt")
 def test_halts_card(bench: Bench, reader: Reader, measure: Measure) -> None:
     """Halt the card, and wake it."""
     bring_card(bench)
-
-    def halts() -> bool:
-        reader.read_block(0)
-        reader.halt()
-        if reader.has(Feature.SELECT_NOT_HALTED) and reader.find_card(halted_too=False):
-            raise UnitError("a halted card still answers a request for cards that are not halted")
-        with reader.bare():
-            if not refuses(lambda: reader.read_block(0)):
-                raise UnitError("a halted card can still be read")
-        return check_uid(bench, reader)
-
-    measure.until_decided("card_halt", halts)
+    measure.until_decided("card_halt", lambda: check_halt(bench, reader))
 
 
 @pytest.mark.measures("card_seek")
 def test_seeks_card(bench: Bench, reader: Reader, measure: Measure) -> None:
     """Seek the card."""
     bring_card(bench)
-    reader.start_seek()
-    card = reader.wait_seek(1.0)
-    measure(
-        "card_seek", card is not None and card.uid == bench.cards.uid, detail=f"it found {card or 'no card'}"
-    )
+    measure.until_decided("card_seek", lambda: check_seek(bench, reader))
 
 
 @pytest.mark.measures("card_field_off")
@@ -165,8 +137,10 @@ def test_field_switches_off(bench: Bench, reader: Reader, measure: Measure) -> N
         with reader.field(on=False), reader.bare():
             if not (refuses(reader.select) and refuses(lambda: reader.read_block(0))):
                 raise UnitError("the unit reaches the card with its field switched off")
-            if reader.has(Feature.SEEK) and not (refuses(reader.start_seek) and refuses(reader.halt)):
-                raise UnitError("seek or halt does not report that the field is off")
+            if reader.has(Feature.SEEK):
+                # Their status bytes are not judged here, but compared with the profile's.
+                refuses(reader.start_seek)
+                refuses(reader.halt)
         return check_uid(bench, reader)
 
     measure.until_decided("card_field_off", goes_dark)

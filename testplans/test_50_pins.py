@@ -5,7 +5,16 @@ from typing import Literal
 import pytest
 
 from rig import Bench, Measure, Reader
-from rig.procedures import bring_card, check_data, check_uid, time_icc, time_port_switch, time_upset, wait_for
+from rig.procedures import (
+    bring_card,
+    check_data,
+    check_uid,
+    clear_icc,
+    time_icc,
+    time_port_switch,
+    time_upset,
+    wait_for,
+)
 
 pytestmark = pytest.mark.needs("link_answers", "card_uid")
 
@@ -26,9 +35,8 @@ def test_auto_request_switches_off(bench: Bench, reader: Reader, measure: Measur
     bring_card(bench)
 
     def stays_clear() -> bool:
-        # The datasheet does not say whether ICC clears when auto-request ends, so the field clears it first.
-        reader.set_field(False, auto_request=True)
-        cleared = wait_for(bench, lambda: not bench.icc())
+        # The datasheet does not say whether ICC clears when auto-request ends, so it is cleared first.
+        cleared = clear_icc(bench, reader)
         reader.set_field(True, auto_request=False)
         return cleared and not wait_for(bench, bench.icc, 1.0)
 
@@ -60,8 +68,7 @@ def test_switches_ports(bench: Bench, reader: Reader, measure: Measure) -> None:
     if icc_works:
         # SPS is low now, and would hold a bridged ICC low with it.
         shows_card = wait_for(bench, bench.icc)
-        reader.set_field(False, auto_request=True)
-        measure("icc_on_i2c", shows_card and wait_for(bench, lambda: not bench.icc()))
+        measure("icc_on_i2c", clear_icc(bench, reader) and shows_card)
     if not measure.until_decided("watchdog_i2c", lambda: time_upset(bench, reader, "abandoned I2C transfer")):
         return
     reader.set_field(True, auto_request=True)

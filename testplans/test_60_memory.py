@@ -1,17 +1,19 @@
 """The unit's own EEPROM, and the one-byte commands that keep a list of cards in it."""
 
 from functools import partial
+from itertools import islice
 from typing import Literal
 
 import pytest
 
 from rig import Bench, Measure, Reader, UnitError
-from rig.procedures import bring_card, power_cycle, refuses
+from rig.procedures import bring_card, first_report, power_cycle, refuses
 
 pytestmark = pytest.mark.needs("link_answers")
 
 PIECE = 128
-EVENT_WITHIN_S = 1.0
+EVENT_WITHIN_S = 1.5
+MOST_REPORTS = 2000
 LIST_STEPS: list[tuple[Literal["enrol", "check", "remove"], bool]] = [
     ("enrol", True),
     ("check", True),
@@ -119,9 +121,9 @@ def test_compact_commands(bench: Bench, reader: Reader, measure: Measure) -> Non
     """Find and read the card with compact commands."""
     bring_card(bench)
     with reader.watch("presence") as next_event:
-        present = next_event(EVENT_WITHIN_S)
+        present = first_report(bench, reader, next_event, arrival=True)
     with reader.watch("uid") as next_event:
-        uid = next_event(EVENT_WITHIN_S)
+        uid = first_report(bench, reader, next_event)
     sent = uid.hex().upper() if isinstance(uid, bytes) else "no UID"
     detail = f"the search gave {present!r}, and the read {sent}"
     measure("compact_search", present is True and uid == bench.cards.uid, detail=detail)
@@ -135,7 +137,7 @@ def test_authorisation_list(bench: Bench, reader: Reader, measure: Measure) -> N
     def keeps_list() -> bool:
         for mode, expected in LIST_STEPS:
             with reader.watch(mode) as next_event:
-                if (answer := next_event(EVENT_WITHIN_S)) is not expected:
+                if (answer := first_report(bench, reader, next_event)) is not expected:
                     raise UnitError(f'"{mode}" gave {answer!r}, not {expected}')
         return True
 
@@ -149,6 +151,8 @@ def test_compact_search_sees_card_leave(bench: Bench, reader: Reader, measure: M
     """Take the card away during a compact search."""
     bring_card(bench)
     with reader.watch("presence") as next_event:
-        came = next_event(EVENT_WITHIN_S)
+        came = first_report(bench, reader, next_event, arrival=True)
         bring_card(bench, bench.stage.away_mm)
-        measure("compact_card_leaves", came is True and next_event(EVENT_WITHIN_S) is False)
+        # A module may have reported the card again and again while it was there.
+        reports = islice(iter(partial(next_event, EVENT_WITHIN_S), None), MOST_REPORTS)
+        measure("compact_card_leaves", came is True and False in reports)

@@ -1,9 +1,9 @@
-"""Sleep, which a unit may not come out of; the shipping state; and the link's record over the whole run."""
+"""Sleep, which a unit may not come out of; the shipping state; and what the whole run has shown."""
 
 import pytest
 
 from rig import Bench, CannotMeasure, Measure, Reader, Reading, UnitError
-from rig.procedures import bring_card, check_shipping_state, check_uid
+from rig.procedures import bring_card, check_like_profile, check_shipping_state, check_uid, miss_rate
 
 pytestmark = [pytest.mark.last, pytest.mark.needs("link_answers")]
 
@@ -71,3 +71,29 @@ def test_link_was_clean(bench: Bench, reader: Reader, measure: Measure) -> None:
     if measure.wants("startup_stable_run"):
         detail = f"{stats.restarts} restarts were announced, and the port vanished {drops} times"
         measure("startup_stable_run", not stats.restarts and not drops, detail=detail)
+
+
+@pytest.mark.unpowered
+@pytest.mark.needs("startup_low_supply")
+@pytest.mark.measures("startup_failures")
+def test_every_start_worked(reader: Reader, measure: Measure) -> None:
+    """Count failed starts."""
+    failed = reader.stats.failed_starts
+    measure("startup_failures", len(failed), detail=failed[0] if failed else "")
+
+
+@pytest.mark.unpowered
+@pytest.mark.needs("card_uid")
+@pytest.mark.measures("card_miss_rate")
+def test_card_was_seldom_missed(reader: Reader, measure: Measure) -> None:
+    """Count missed exchanges with the card."""
+    measure("card_miss_rate", miss_rate(reader))
+
+
+@pytest.mark.unpowered
+@pytest.mark.needs("card_*", "link_*", "startup_*", "icc_*", "reset_*")
+@pytest.mark.measures("profile_match")
+def test_is_like_the_learnt_units(reader: Reader, measure: Measure, plan: str) -> None:
+    """Compare the unit with the module's profile."""
+    # A regression run is there to try a new version.
+    measure.until_decided("profile_match", lambda: check_like_profile(reader, firmware=plan != "regression"))

@@ -1,7 +1,7 @@
 """The part of a Reader that concerns the link: what the module is, reaching it, and upsetting it."""
 
 from abc import ABC
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import ClassVar, Self
@@ -14,9 +14,11 @@ from rig.modules.errors import Declined, NoCard, NoReply, Unsupported
 from rig.modules.framing import Frame, Framing, describe
 from rig.modules.link import Link
 from rig.modules.mifare import check_range
+from rig.modules.pace import TURNAROUND_S
+from rig.modules.sounding import time_polls
 from rig.modules.stats import LinkStats
 from rig.modules.values import Feature, Found, Touched, Upset
-from rig.modules.wire import POLL_ANSWERED_S
+from rig.profile.file import Profile
 
 _POLL_S = 0.01
 
@@ -43,6 +45,10 @@ class Connection(ABC):
         self.touched = Touched()
         self.link = self._make_link()
         self.link.retries = retries
+        self.behaviour = self.link.behaviour
+        """What this unit has shown where its datasheet is silent."""
+        self.profile: Profile | None = None
+        self._pace_is_measured = False
         self._barred: Mapping[str, str] = {}
 
     @classmethod
@@ -71,10 +77,11 @@ class Connection(ABC):
         """The mode in which the host talks now; None on a module that has no such mode."""
         return None
 
-    def ping(self, wait_s: float = 0.15) -> bool:
+    def ping(self, wait_s: float | None = None) -> bool:
         """Send one harmless poll; True as soon as it, or an earlier unanswered one, is answered.
 
         False comes after ``wait_s``, also while the unit's own USB port is away, and is no link error.
+        By default that is the time that this unit has been seen to need, and at least 0.15 s.
         A short wait loses nothing: what has arrived is kept for the next ping.
         """
         return self.link.ping(wait_s)
@@ -83,11 +90,35 @@ class Connection(ABC):
         """Poll until the unit answers; NoReply if it does not."""
         deadline = self.ports.clock.now() + timeout_s
         # Rapid polls leave answers owed, so a unit that has been answering gets one patient poll first.
-        if self.link.answered_at is not None and self.ping(min(timeout_s, POLL_ANSWERED_S)):
+        if self.link.answered_at is not None and self.ping(min(timeout_s, self.link.pace.patience_s)):
             return
+        polls = 1
         while not self.ping(_POLL_S):
-            if self.ports.clock.now() >= deadline and not self.ping():
+            polls += 1
+            if self.ports.clock.now() >= deadline:
+                if self.ping():
+                    break
                 raise NoReply(f"The {self.title} answered no poll in {timeout_s:g} s. {self.link.heard()}")
+        # Only the unit's pace tells for how long answers to the other polls may still come.
+        if polls > 1 and not self._pace_is_measured:
+            self.time_polls()
+
+    def time_polls(self, *, closely: bool = False) -> list[float]:
+        """The seconds that one or more polls take, once no earlier one is owed an answer; or none."""
+        times_s = time_polls(self.link, self.ports.clock, closely=closely)
+        self._pace_is_measured |= bool(times_s)
+        return times_s
+
+    def follow(self, profile: Profile) -> None:
+        """Take the waits and the ways of known-good units, until this one shows its own."""
+        self.profile, pace = profile, self.link.pace
+        slowest_ms = max((each.ms[1] for each in profile.replies.values() if each.ms), default=0.0)
+        pace.reply_s = max(pace.reply_s, 3 * slowest_ms / 1000)
+        pace.poll_s = profile.timing.poll_ms / 1000 or None
+        if profile.goes("deaf_after_reply") or profile.goes("bytes_after_reply"):
+            pace.pause_s = TURNAROUND_S
+        elif profile.goes("deaf_after_reply") is False:
+            pace.careful_pause_s = 0.0
 
     @contextmanager
     def talking_at(self, baud: int) -> Iterator[None]:
@@ -136,6 +167,23 @@ class Connection(ABC):
         with uninterrupted():
             return self.link.converse(frame, wait_s)
 
+    def _goes(self, point: str) -> bool:
+        """Whether the unit goes the other way at an open point: as it has shown, or else as was learnt."""
+        if point in self.behaviour.ways:
+            return self.behaviour.has_gone(point)
+        return bool(self.profile and self.profile.goes(point))
+
+    def _may_go(self, point: str) -> bool:
+        """It has not shown only the usual way. A profile says nothing here, since this may be a clone."""
+        return self.behaviour.ways.get(point) != [False]
+
+    def _confirms(self, point: str, experiment: Callable[[], bool]) -> bool:
+        """The unit seems to go the other way. Note that it does, if that is known or an experiment agrees."""
+        if self.behaviour.has_gone(point) or (self.profile and self.profile.goes(point)) or experiment():
+            self.behaviour.saw(point, True)
+            return True
+        return False
+
     def _bar(self, reasons: Mapping[str, str]) -> None:
         """From now on refuse these changes, named by their field of Touched or as "special", with why."""
         self._barred = reasons
@@ -176,10 +224,11 @@ class Connection(ABC):
         *,
         failure: type[Declined] = Declined,
         repeat: bool = True,
+        whole: bool = False,
     ) -> bytes:
         """The data of the reply, on a module that answers a failure under another code."""
         command = Frame(code, data)
-        reply = self.link.exchange(command, sizes, repeat=repeat)
+        reply = self.link.exchange(command, sizes, repeat=repeat, whole=whole)
         if reply.code != code:
             raise self._declined(failure, command)
         return reply.data

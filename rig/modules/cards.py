@@ -1,65 +1,19 @@
-"""The part of a Reader that every module has: selecting a card, its blocks and its values."""
+"""The part of a Reader that every module has: a card's blocks and its values."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from typing import ClassVar, TypeVar
+from collections.abc import Callable
+from contextlib import suppress
 
-from rig.bench.ports import Ports
 from rig.errors import InputError
 from rig.interrupts import uninterrupted
 from rig.modules import mifare
-from rig.modules.base import Connection
-from rig.modules.errors import CardRefused, Declined, LinkError, NoCard
-from rig.modules.values import TRANSPORT_KEY, Card, Feature, Key
-
-T = TypeVar("T")
-
-# No card leaves the field and comes back faster than this, so a selection this young still holds.
-_SELECTION_HOLDS_S = 0.1
+from rig.modules.card_commands import CardCommands
+from rig.modules.errors import CardRefused, Declined, LinkError
+from rig.modules.values import TRANSPORT_KEY, Feature, Key
 
 
-class CardAccess(Connection):
+class CardAccess(CardCommands):
     """Each operation selects and logs in as needed, and raises NoCard, CardRefused or a LinkError."""
-
-    key_slots: ClassVar[int] = 0
-
-    def __init__(self, ports: Ports, *, retries: int = 2) -> None:
-        super().__init__(ports, retries=retries)
-        self._bare = False
-        self._selected: tuple[int, float] | None = None
-        self._login: tuple[int, Key] | None = None
-        self._last_read: tuple[int, int] | None = None
-
-    def select(self, *, halted_too: bool = True) -> Card:
-        """Select the card in the field; NoCard if there is none."""
-        if not halted_too:
-            self._require(Feature.SELECT_NOT_HALTED)
-        self._forget_card()
-        card = self._select(halted_too)
-        self._keep_selection()
-        return card
-
-    def find_card(self, *, halted_too: bool = True) -> Card | None:
-        """As ``select``, with None for no card."""
-        try:
-            return self.select(halted_too=halted_too)
-        except NoCard:
-            return None
-
-    @contextmanager
-    def bare(self) -> Iterator[None]:
-        """Send each operation's own command and no other: no select, no login, no question after a failure.
-
-        This shows how a command fails with no card, a halted card or the field off. Expect Declined,
-        since not every module says why.
-        """
-        before, self._bare = self._bare, True
-        try:
-            yield
-        finally:
-            self._bare = before
-            self._forget_card()
 
     def read_block(self, block: int, key: Key = TRANSPORT_KEY) -> bytes:
         return self._on_card(block, key, lambda: self._read_block(block, key))
@@ -78,7 +32,7 @@ class CardAccess(Connection):
             self._allow("special")
         else:
             mifare.check_data_block(block)
-        self._write(block, key, lambda: self._write_block(block, bytes(data), key))
+        self._write(block, key, lambda: self._write_block(block, bytes(data), key), once=allow_special)
         if mifare.is_trailer(block):
             self._forget_card()
 
@@ -135,7 +89,7 @@ class CardAccess(Connection):
     def _change_purse(
         self, block: int, key: Key, expected: int | None, command: Callable[[], int | None]
     ) -> int | None:
-        self._prepare(block, key)
+        self._prepare(block, key, only_try=True)
         try:
             with uninterrupted():
                 return self._attempt(command)
@@ -149,68 +103,6 @@ class CardAccess(Connection):
                     return value
                 outcome = f"block {block} now holds {value}"
             raise type(lost)(f"{lost} The command was not sent again; {outcome}.") from None
-
-    def _write(self, block: int, key: Key | None, command: Callable[[], None]) -> None:
-        self._prepare(block, key)
-        with uninterrupted():
-            self._attempt(command)
-
-    def _on_card(self, block: int, key: Key | None, command: Callable[[], T]) -> T:
-        self._prepare(block, key)
-        return self._attempt(command)
-
-    def _prepare(self, block: int, key: Key | None) -> None:
-        mifare.check_range("block", block, 0, 255)
-        if key and key.slot is not None:
-            self._check_slot(key.slot)
-        self._ensure_selected()
-        if key and not self._bare and self._login != (login := (mifare.sector_of(block), key)):
-            self._attempt(lambda: self._log_in(block, key))
-            self._login = login
-
-    def _ensure_selected(self) -> None:
-        if not self._bare and not self._still_selected():
-            self.select()
-
-    def _attempt(self, command: Callable[[], T]) -> T:
-        login = self._login
-        # Only success keeps the selection: after anything else the card may have fallen silent.
-        self._forget_card()
-        try:
-            result = command()
-        except CardRefused as refusal:
-            # Most failure replies do not say whether a card was there. Asking also wakes it again.
-            if not self._bare and self.find_card() is None:
-                raise NoCard(f"No card answers any more. {refusal}") from None
-            raise
-        self._login = login
-        self._keep_selection()
-        return result
-
-    def _check_slot(self, slot: int) -> None:
-        self._require(Feature.STORED_KEYS)
-        mifare.check_range("key slot", slot, 0, self.key_slots - 1)
-
-    def _keep_selection(self) -> None:
-        self._selected = self.link.turn, self.ports.clock.now()
-
-    def _still_selected(self) -> bool:
-        if self._selected is None:
-            return False
-        turn, at = self._selected
-        return turn == self.link.turn and self.ports.clock.now() - at < _SELECTION_HOLDS_S
-
-    def _forget_card(self) -> None:
-        self._selected = self._login = self._last_read = None
-
-    @abstractmethod
-    def _select(self, halted_too: bool) -> Card: ...
-
-    def _log_in(self, block: int, key: Key) -> None:
-        """Nothing, on a module whose commands carry their key."""
-
-    @abstractmethod
-    def _read_block(self, block: int, key: Key) -> bytes: ...
 
     def _read_sector(self, group: int, key: Key) -> bytes:
         return b"".join(self._read_block(4 * group + offset, key) for offset in range(4))

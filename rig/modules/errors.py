@@ -1,6 +1,6 @@
 """What a driver raises. A LinkError is a reply gone wrong; a Declined is a proper reply that says no."""
 
-from rig.errors import RigError, UnitError
+from rig.errors import CannotMeasure, RigError, UnitError
 
 
 class LinkError(UnitError):
@@ -9,6 +9,10 @@ class LinkError(UnitError):
 
 class NoReply(LinkError):
     """Silence, or only the FF bytes of an idle line."""
+
+
+class NotOffered(NoReply, CannotMeasure):
+    """No reply to a command that the datasheet says cannot be used: no fault of the unit, and not counted."""
 
 
 class BadReply(LinkError):

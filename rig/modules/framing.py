@@ -1,7 +1,7 @@
 """Bytes to frames and back, with no I/O. Each module supplies a Framing; the rest is shared."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from enum import IntEnum
 from functools import reduce
 from operator import xor
@@ -57,6 +57,9 @@ class Framing(ABC):
     poll_first: ClassVar[bool] = False
     """A command that is misheard can do harm, so none is sent until a poll has been answered."""
 
+    saw: Callable[[str, bool], None] = staticmethod(lambda point, other_way: None)
+    """Is told which way a frame went at an open point."""
+
     @abstractmethod
     def encode(self, frame: Frame) -> bytes: ...
 
@@ -70,8 +73,11 @@ class Framing(ABC):
 
     def answers_poll(self, frame: Frame) -> bool:
         if frame.code == self.poll.code:
-            return len(frame.data) in self.poll_sizes
+            return len(frame.data) in self.poll_sizes or len(frame.data) > max(self.poll_sizes)
         return frame.code in self.reply_codes(self.poll.code)
+
+    def is_failure(self, command: Frame, reply: Frame) -> bool:
+        return reply.code != command.code
 
     def is_restart(self, frame: Frame) -> bool:
         """Whether this frame, coming unasked, announces a restart."""

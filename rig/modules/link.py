@@ -1,19 +1,23 @@
 """Commands and their replies: matching, retries, echoes, restarts and their statistics."""
 
+import math
 from collections.abc import Callable, Collection
 from typing import TypeVar
 
 from rig.bench.ports import Ports
 from rig.errors import CannotMeasure
-from rig.modules.errors import BadReply, Echo, LinkError, NoReply, Restarted
+from rig.modules.errors import BadReply, LinkError, NoReply, NotOffered, Restarted
 from rig.modules.framing import Frame, Framing, frames_within, spaced
-from rig.modules.stats import Exchange, LinkStats
-from rig.modules.wire import POLL_ANSWERED_S, UartWire, Wire
+from rig.modules.pace import Pace
+from rig.modules.replies import Replies
+from rig.modules.sounding import needs_pause
+from rig.modules.stats import LinkStats
+from rig.modules.wire import UartWire, Wire
+from rig.profile.behaviour import Behaviour
 
 E = TypeVar("E", bound=LinkError)
 
-REPLY_S = 0.5
-"""Five times what relatives of these modules take. The time on the wire is added."""
+_AT_ONCE_S = 0.02
 _NO_ECHO_AFTER_S = 0.05
 _ANY_SIZE = range(254)
 _MOST_SKIPPED = 64
@@ -26,14 +30,20 @@ class Link:
         framing: Framing,
         stats: LinkStats,
         note: Callable[[Frame], None],
-        i2c: Wire | None = None,
+        i2c: Callable[[Pace, Behaviour], Wire] | None = None,
     ) -> None:
         self.retries = 2
         self.veto: Callable[[Frame], None] = lambda command: None
         """Sees each command first, and keeps it from being noted or sent by raising."""
         self.framing = framing
-        self.uart = UartWire(ports, framing)
-        self._i2c = i2c
+        self.pace = Pace()
+        self.behaviour = Behaviour()
+        self.replies = Replies(framing, stats, self.behaviour, self.pace)
+        self.uart = UartWire(ports, framing, self.pace)
+        self.awake_at = -math.inf
+        """When the unit last answered after a time in which it may have been starting."""
+        self._i2c = i2c(self.pace, self.behaviour) if i2c else None
+        self._sent_at_once = False
         self._ports = ports
         self._clock = ports.clock
         self._stats = stats
@@ -65,27 +75,39 @@ class Link:
         seen, at = self._answered_at
         return at if seen == (self._ports.epoch, self._ports.active) else None
 
+    @property
+    def on_uart(self) -> bool:
+        return self._wire() is self.uart
+
     def exchange(
         self,
         command: Frame,
         sizes: Collection[int] = (0,),
         *,
-        wait_s: float = REPLY_S,
+        wait_s: float = 0.0,
         repeat: bool = True,
         needs_login: bool = False,
+        whole: bool = False,
+        may_be_silent_for_s: float = 0.0,
     ) -> Frame:
         """The reply, be it success (with one of ``sizes`` bytes of data) or failure.
 
-        ``repeat`` allows retries. One that ``needs_login`` is not retried after a restart.
+        ``repeat`` allows retries. One that ``needs_login`` is not retried after a restart. ``wait_s`` is for
+        a command that takes longer than others. With ``whole``, the caller judges data beyond the sizes.
+        A command that ``may_be_silent_for_s`` raises NotOffered after that silence.
         """
         began, restarts = self._clock.now(), self._stats.restarts
         attempts_left = self.retries if repeat else 0
-        failed = False
+        failed, wait_s = False, may_be_silent_for_s or max(wait_s, self.pace.reply_s)
         while True:
             try:
-                reply = self._attempt(command, sizes, wait_s, repeat)
+                reply = self._attempt(command, sizes, wait_s, repeat, whole=whole)
                 break
             except LinkError as error:
+                if repeat and self._came_too_soon(error):
+                    continue
+                if may_be_silent_for_s and isinstance(error, NoReply):
+                    raise NotOffered(str(error)) from None
                 self.fault(error)
                 if (loops := self._stats.restarts - restarts) > 1 and not attempts_left:
                     raise Restarted(f"The module restarts in a loop ({loops} times now). {error}") from None
@@ -100,27 +122,40 @@ class Link:
             self._wire().expect_late(self._clock.now() - began)
         return reply
 
+    def _came_too_soon(self, error: LinkError) -> bool:
+        """Whether the unit turns out to be one that is not yet listening right after a reply."""
+        unheard = isinstance(error, NoReply) or not any(frames_within(self.framing, self.uart.heard))
+        cut_short = self.uart.heard.startswith(self.framing.header)
+        return self._sent_at_once and unheard and not cut_short and needs_pause(self)
+
     def fault(self, error: E) -> E:
         """Count an error, and distrust what follows it on the wire."""
         self._answered_at, self._upset = None, False
         self._stats.errors += 1
         self._stats.problems.append(str(error))
         self._ports.trace("link", "error", str(error))
-        self._wire().expect_late(POLL_ANSWERED_S)
+        self._wire().expect_late(self.pace.patience_s)
         self._must_poll |= self.framing.poll_first
         return error
 
-    def ping(self, wait_s: float = 0.15) -> bool:
+    def ping(self, wait_s: float | None = None) -> bool:
+        return self.timed_ping(self.pace.ping_s if wait_s is None else wait_s) is not None
+
+    def timed_ping(self, wait_s: float | None = None) -> float | None:
+        """The seconds until an answer, or None. By default it waits as long as for a command."""
         wire = self._wire()
         if not wire.polling:
             self._restarted_if_announced(wire.settle(self.framing.poll.code, for_poll=True))
         self._sends += 1
         self._stats.sent[self.framing.poll.code] += 1
-        answer = wire.poll(wait_s)
+        began = self._clock.now()
+        answer = wire.poll(self.pace.reply_s if wait_s is None else wait_s)
         answered_at, self._answered_at = self._clock.now(), None
         if answer is None:
             self._must_poll |= self.framing.poll_first
-            return False
+            return None
+        if self._must_poll or not self._answered:
+            self.awake_at = answered_at
         if answer != self.framing.poll or self.uart.silent_s >= _NO_ECHO_AFTER_S:
             self._echo_free_in = self._seen
         if self._upset and wire is self.uart:
@@ -132,10 +167,15 @@ class Link:
                 self._rule_out_echo()
             except LinkError:
                 self._must_poll = self.framing.poll_first
-                wire.expect_late(POLL_ANSWERED_S)
-                return False
+                wire.expect_late(self.pace.patience_s)
+                return None
         self._answered_at = self._seen, answered_at
-        return True
+        return answered_at - began
+
+    def drain(self, quiet_s: float) -> None:
+        """Wait out whatever earlier polls are still owed."""
+        if self.on_uart:
+            self.uart.drain(quiet_s)
 
     def heard(self) -> str:
         """What the latest polls brought, for a message."""
@@ -157,6 +197,11 @@ class Link:
 
     def restarted(self) -> None:
         self._resets += 1
+        self.awake_at = self._clock.now()
+
+    def restarting(self) -> None:
+        """The unit may be about to restart, and to announce it."""
+        self._must_poll, self._answered = True, False
 
     def synchronise(self) -> None:
         """Make ready to send a command."""
@@ -164,13 +209,18 @@ class Link:
         if self._must_poll and not any(self.ping() for _ in range(3)):
             raise NoReply(f"No reply to 3 polls at {self._ports.uart.baud} baud. {self.heard()}")
 
-    def prepare(self, command: Frame) -> bytes:
-        """The bytes of a command that the caller sends at once. It is noted and counted here."""
+    def prepare(self, command: Frame, *, careful: bool = True) -> bytes:
+        """The bytes of a command that the caller sends at once. It is noted and counted here.
+
+        A ``careful`` one does not follow a reply closely, since it will not be sent again.
+        """
         self.veto(command)
         self.synchronise()
         wire = self._wire()
-        if self._restarted_if_announced(wire.settle(command.code)):
-            raise Restarted(f"The module restarted before {self._name(command)}. Check its supply.")
+        if self._restarted_if_announced(
+            wire.settle(command.code, pause_s=self.pace.careful_pause_s * careful)
+        ):
+            raise Restarted(f"The module restarted before {self.replies.name(command)}. Check its supply.")
         self._note(command)
         self._sends += 1
         self._stats.sent[command.code] += 1
@@ -180,19 +230,23 @@ class Link:
         """Send bytes whose answer, if any, nobody waits for. A ping may follow at once."""
         self.synchronise()
         wire = self._wire()
-        wire.settle()
+        wire.settle(pause_s=self.pace.careful_pause_s)
         self._sends += 1
         wire.send(data)
-        wire.expect_late(POLL_ANSWERED_S)
+        wire.expect_late(self.pace.patience_s)
         self._must_poll, self._answered, self._upset = True, False, True
 
     def converse(self, command: Frame, wait_s: float) -> bytes:
         """Send a command once; whatever comes back."""
         return self.converse_bytes(self.prepare(command), wait_s)
 
+    def frames_in(self, heard: bytes) -> list[Frame]:
+        """Of what ``converse`` gave."""
+        return list(frames_within(self._wire().framing, heard))
+
     def converse_bytes(self, data: bytes, wait_s: float) -> bytes:
         wire = self._wire()
-        wire.settle()
+        wire.settle(pause_s=self.pace.careful_pause_s)
         self._sends += 1
         wire.send(data)
         heard = wire.listen(wait_s)
@@ -204,39 +258,37 @@ class Link:
         self.synchronise()
         framing = self._wire().framing
         good = framing.encode(command)
-        heard = self.converse_bytes(good[:-1] + bytes([good[-1] ^ 0x40]), POLL_ANSWERED_S)
-        return all(frame.code != command.code for frame in frames_within(framing, heard))
+        heard = self.converse_bytes(good[:-1] + bytes([good[-1] ^ 0x40]), self.pace.patience_s)
+        if not all(framing.is_failure(command, frame) for frame in self.frames_in(heard)):
+            return False
+        self.behaviour.saw("answers_bad_checksum", bool(heard))
+        return True
 
-    def _attempt(self, command: Frame, sizes: Collection[int], wait_s: float, insist: bool) -> Frame:
-        data = self.prepare(command)
+    def _attempt(
+        self, command: Frame, sizes: Collection[int], wait_s: float, insist: bool, *, whole: bool = False
+    ) -> Frame:
+        self._sent_at_once = False
+        data = self.prepare(command, careful=not insist)
+        self._sent_at_once = self.on_uart and self._clock.now() - self.uart.heard_at < _AT_ONCE_S
         self._wire().send(data, insist=insist)
         began = self._clock.now()
-        reply = self._receive(command, max(sizes), wait_s)
+        received = self._receive(command, max(sizes), wait_s)
         seconds = self._clock.now() - began
-        fits = reply.code != command.code or len(reply.data) in sizes
-        if reply == command and not fits:
-            raise Echo(
-                f"What was sent for {self._name(command)} came back. Look for a bridge between the lines."
-            )
-        if not fits:
-            expected = " or ".join(map(str, sizes)) if len(sizes) < 5 else f"{min(sizes)} to {max(sizes)}"
-            raise BadReply(
-                f"Bad reply to {self._name(command)}: expected {expected} bytes of data, "
-                f"and got {len(reply.data)}: {spaced(reply.data)}."
-            )
+        reply = self.replies.fitted(command, received, sizes, whole=whole)
         self._answered, self._answered_at = True, (self._seen, self._clock.now())
+        wire_s = None
+        if self.on_uart:
+            wire_s = self.uart.seconds_for(len(data) + len(self.framing.encode(received)))
+            self.uart.count_strays = self.replies.count_strays
         if reply != command:
             self._echo_free_in = self._seen
         elif self._echo_free_in != self._seen:
             self._rule_out_echo()
-        if command.code == self.framing.poll.code and self._wire() is self.uart:
-            self.uart.note_poll_time(seconds)
-        self._stats.reply_s[command.code].append(seconds)
-        self._stats.exchanges.append(Exchange(command, reply, seconds))
+        self.replies.note(command, reply, seconds, wire_s)
         return reply
 
     def _receive(self, command: Frame, longest: int, wait_s: float) -> Frame:
-        wire, what = self._wire(), self._name(command)
+        wire, what = self._wire(), self.replies.name(command)
         awaited = self.framing.reply_codes(command.code)
         for _ in range(_MOST_SKIPPED):
             frame = wire.receive(what, longest, wait_s)
@@ -259,10 +311,10 @@ class Link:
     def _rule_out_echo(self) -> None:
         """Some replies are the same bytes as their command. One that is not tells them from an echo."""
         framing = self.framing
-        if framing.proof is None:
-            self._attempt(framing.poll, framing.poll_sizes, REPLY_S, True)
-        else:
-            self._attempt(framing.proof, _ANY_SIZE[1:], REPLY_S, True)
+        proof, sizes = (framing.proof, _ANY_SIZE[1:]) if framing.proof else (framing.poll, framing.poll_sizes)
+        if self.on_uart:
+            self.uart.settle(proof.code, pause_s=self.pace.careful_pause_s)
+        self._attempt(proof, sizes, self.pace.reply_s, True, whole=True)
 
     def distrust_echo(self) -> None:
         self._echo_free_in = None
@@ -277,9 +329,6 @@ class Link:
         self._stats.restarts += 1
         self._ports.trace("link", "restart", "announced unasked")
         self.restarted()
-
-    def _name(self, command: Frame) -> str:
-        return f"{self.framing.name(command.code)} ({command.code:02X})"
 
     def _wire(self) -> Wire:
         """The active bus. What was owed before a power-up or a port switch will never come."""

@@ -1,7 +1,7 @@
 """The one interface to every reader module.
 
-It comes in three layers: base.py (the link), cards.py (blocks and values), and here what only some modules
-have. A method whose Feature the module lacks raises Unsupported and sends nothing.
+It comes in layers: base.py (the link), selection.py, card_commands.py and cards.py (the card), and here what
+only some modules have. A method whose Feature the module lacks raises Unsupported and sends nothing.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,11 +14,17 @@ from rig.interrupts import uninterrupted
 from rig.modules.cards import CardAccess
 from rig.modules.errors import NoReply
 from rig.modules.values import Card, Feature, Key, WatchMode
+from rig.profile.behaviour import Situation
 
 NextEvent = Callable[[float], bool | bytes | None]
 
+_CARD_RESET_S = 0.01
+"""A card without a field for 5.1 ms has forgotten its state (ISO 14443-3)."""
+
 
 class Reader(CardAccess):
+    keeps_keys: ClassVar[bool] = True
+    """The datasheet says that stored keys are kept over power-off."""
     eeprom_size: ClassVar[int] = 0
     eeprom_sector_size: ClassVar[int] = 0
     eeprom_protected: ClassVar[range] = range(0)
@@ -38,14 +44,18 @@ class Reader(CardAccess):
         """The field and auto-request, as last set since the unit started. No module can be asked."""
         if self._field_set and self.field_was_set:
             return self._field_set[1]
-        return True, self.has(Feature.AUTO_REQUEST)
+        return not self.behaviour.has_gone("field_off_at_start"), self.has(Feature.AUTO_REQUEST)
 
     def set_field(self, on: bool, *, auto_request: bool = False) -> None:
         """FIELD_CONTROL; a module without it has its field on, so only ``on=False`` is Unsupported there."""
         if auto_request:
             self._require(Feature.AUTO_REQUEST)
         if self.has(Feature.FIELD_CONTROL) or not on:
+            was_on = self.field_state[0] and self._card_seen_at > self.link.awake_at
             self._set_field(on, auto_request)
+            self._halted &= on
+            if on and not was_on:
+                self._field_on_at = self.ports.clock.now()
             self._field_set = self.link.life, (on, auto_request)
 
     @contextmanager
@@ -180,6 +190,9 @@ class Reader(CardAccess):
         """REJECTS_UNKNOWN: send a harmless byte that is no command; whether the module says so."""
         raise self._lacks(Feature.REJECTS_UNKNOWN)
 
+    def explore(self, block: int, *, may_idle: bool) -> None:
+        """Try the module's own open points that no plan meets, on a scratch block of the card close up."""
+
     def restore_shipping(self) -> list[str]:
         """Find a running unit and undo what ``touched`` names, and any other rate or mode; what was done.
 
@@ -211,6 +224,23 @@ class Reader(CardAccess):
         except UnitError as error:
             return [str(error)]
         return faults + [f"EEPROM {span.start:04X}-{span[-1]:04X} is not blank" for span in written]
+
+    def _situation(self) -> Situation | None:
+        return super()._situation() if self.field_state[0] else "field_off"
+
+    def _switch_on_after_start(self) -> bool:
+        if self.field_was_set or not self._may_go("field_off_at_start"):
+            return False
+        self.behaviour.saw("field_off_at_start", True)
+        self.set_field(True)
+        return True
+
+    def _wake_by_field(self) -> bool:
+        if self.has(Feature.SELECT_NOT_HALTED) or not self.has(Feature.FIELD_CONTROL):
+            return False
+        with self.field(on=False):
+            self.ports.clock.sleep(_CARD_RESET_S)
+        return True
 
     def _eeprom_left_written(self) -> list[range]:
         """The touched addresses that are not blank, in spans that one write can take."""

@@ -1,4 +1,4 @@
-"""What happened on a link, so that a retry cannot hide a flaky unit."""
+"""The tally of what happened to one unit, so that a retry cannot hide a flaky one."""
 
 from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
@@ -14,6 +14,14 @@ class Exchange(NamedTuple):
     reply: Frame
     seconds: float
     """From the command's hand-over to the port until its reply was whole, so with both on the wire."""
+
+
+class Burst(NamedTuple):
+    """The repeats of an exchange that was missed. Both counts include that one."""
+
+    what: str
+    missed: int
+    tries: int
 
 
 @dataclass
@@ -35,3 +43,12 @@ class LinkStats:
     exchanges: deque[Exchange] = field(default_factory=lambda: deque(maxlen=_KEPT))
     problems: deque[str] = field(default_factory=lambda: deque(maxlen=_KEPT))
     """The text of each error and restart."""
+    stray_bytes: int = 0
+    """Bytes outside any frame, around replies that were in order."""
+    failed_starts: list[str] = field(default_factory=list)
+    """What was seen of each power-up after which the unit did not answer."""
+    card_exchanges: int = 0
+    """Those that worked with the test card close up."""
+    card_misses: int = 0
+    """Those that failed there and worked when repeated. Misses within a burst are counted in it."""
+    bursts: list[Burst] = field(default_factory=list)

@@ -1,5 +1,6 @@
 """Getting frames on and off one bus, and keeping late replies away from the next command."""
 
+import math
 from collections import deque
 from collections.abc import Callable, Collection
 from typing import Protocol
@@ -7,9 +8,8 @@ from typing import Protocol
 from rig.bench.ports import Ports
 from rig.modules.errors import BadReply, LinkError, NoReply, TruncatedReply
 from rig.modules.framing import Damaged, Decoder, Frame, Framing, frames_within, spaced
+from rig.modules.pace import Pace
 
-POLL_ANSWERED_S = 0.12
-"""Relatives of these modules answer within 100 ms, and a USB bridge adds up to 16 ms."""
 _GAP_S = 0.04
 """A longer pause ends a reply that has no frame to end it."""
 _IDLE_BYTES = 5
@@ -27,10 +27,11 @@ class Wire(Protocol):
     def forget(self) -> None:
         """The unit has restarted, so nothing is owed."""
 
-    def settle(self, code: int | None = None, *, for_poll: bool = False) -> bytes:
+    def settle(self, code: int | None = None, *, for_poll: bool = False, pause_s: float = 0.0) -> bytes:
         """Wait out the replies owed, before a command with this code. Returns what came that was not owed.
 
-        A poll is in a hurry, and waits only for answers to earlier polls.
+        A poll is in a hurry, and waits only for answers to earlier polls. ``pause_s`` is the least time
+        since the last byte heard.
         """
 
     def send(self, data: bytes, *, insist: bool = False) -> None:
@@ -66,17 +67,21 @@ def damage(what: str, damaged: Damaged, heard: bytes) -> LinkError:
 
 
 class UartWire:
-    def __init__(self, ports: Ports, framing: Framing) -> None:
+    def __init__(self, ports: Ports, framing: Framing, pace: Pace) -> None:
         self.framing = framing
+        self.heard_at = -math.inf
+        self.count_strays: Callable[[int], None] | None = None
+        """Set after a proper reply. It is given the number of other bytes that came around it."""
+        self._pace = pace
         self._uart = ports.uart
         self._clock = ports.clock
-        self._slowest_poll_s: float | None = None
         self.silent_s = 0.0
         """How long the latest run of polls went without one byte coming back."""
         self.forget()
 
     def forget(self) -> None:
         self._clear()
+        self.count_strays = None
         self._late_until: float | None = None
         self._polled_at: float | None = None
         self._polls_owed = 0
@@ -96,28 +101,44 @@ class UartWire:
     def expect_nothing_late(self) -> None:
         self._late_until = None
 
-    def settle(self, code: int | None = None, *, for_poll: bool = False) -> bytes:
+    def settle(self, code: int | None = None, *, for_poll: bool = False, pause_s: float = 0.0) -> bytes:
         owed = self._late_until is not None or self._polled_at is not None
-        until, quiet_s = 0.0, 0.0
+        until, quiet_s, pace = 0.0, 0.0, self._pace
         if self._late_until is not None and not for_poll:
             until, quiet_s, self._late_until = self._late_until, _GAP_S, None
         if self._polled_at is not None:
             told_apart = code is not None and self.framing.poll.code not in self.framing.reply_codes(code)
-            if self._slowest_poll_s is not None and (told_apart or for_poll):
+            if pace.poll_s is not None and (told_apart or for_poll):
                 # An answer that is later still is skipped by its code, or answers a poll anyway.
-                quiet_s = min(POLL_ANSWERED_S, 2 * self._slowest_poll_s + 0.02)
-                self._polls_owed = min(self._polls_owed, round(POLL_ANSWERED_S / quiet_s))
+                quiet_s = min(pace.patience_s, 2 * pace.poll_s + 0.02)
+                self._polls_owed = min(self._polls_owed, round(pace.patience_s / quiet_s))
             else:
-                quiet_s, self._polls_owed = POLL_ANSWERED_S, 0
+                quiet_s, self._polls_owed = pace.patience_s, 0
             until = max(until, self._polled_at + quiet_s + self.seconds_for(12))
             self._polled_at = None
+        if pause_s := max(pause_s, pace.pause_s):
+            until, quiet_s = max(until, self.heard_at + pause_s), max(quiet_s, pause_s)
         unread = b"".join(self.framing.encode(event) for event in self._events if isinstance(event, Frame))
         unread += self._decoder.unfinished
-        waiting = self._uart.arrived()
+        waiting = self._note_heard(self._uart.arrived())
         if until or waiting:
             unread += waiting + self._read_until_quiet(until, quiet_s)
+        count, self.count_strays = self.count_strays, None
+        if count and not owed:
+            count(self._strays())
         self._clear()
         return b"" if owed else unread
+
+    def drain(self, quiet_s: float) -> None:
+        """Read until nothing has come for this long, and take nothing to be owed any more."""
+        self._read_until_quiet(self._clock.now() + quiet_s, quiet_s)
+        self.forget()
+
+    def _strays(self) -> int:
+        # The 00 that is stuffed behind a checksum may have come after its frame was taken.
+        heard = self.heard.removeprefix(b"\0")
+        frames = (event for event in Decoder(self.framing).feed(heard) if isinstance(event, Frame))
+        return max(0, len(heard) - sum(len(self.framing.encode(frame)) for frame in frames))
 
     def send(self, data: bytes, *, insist: bool = False) -> None:
         self._uart.write(data)
@@ -158,9 +179,6 @@ class UartWire:
             return True
         return False
 
-    def note_poll_time(self, seconds: float) -> None:
-        self._slowest_poll_s = max(self._slowest_poll_s or 0.0, seconds)
-
     @property
     def polling(self) -> bool:
         return self._polling_since is not None
@@ -184,7 +202,7 @@ class UartWire:
         self._polls_owed -= 1
         if first:
             self._polled_at = None
-            self.note_poll_time(self._clock.now() - now)
+            self._pace.note_poll(self._clock.now() - now)
         return answer
 
     def listen(self, wait_s: float) -> bytes:
@@ -208,8 +226,11 @@ class UartWire:
 
     def _read(self, deadline: float) -> bytes:
         """Looks at the input even when the deadline has passed, for the host may have been stalled."""
-        data = self._uart.read(max(0.0, deadline - self._clock.now()))
-        self.heard = (self.heard + data)[-_MOST_BYTES:]
+        return self._note_heard(self._uart.read(max(0.0, deadline - self._clock.now())))
+
+    def _note_heard(self, data: bytes) -> bytes:
+        if data:
+            self.heard, self.heard_at = (self.heard + data)[-_MOST_BYTES:], self._clock.now()
         return data
 
     def _sent(self) -> float:

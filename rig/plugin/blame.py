@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from rig.errors import CannotMeasure, FatalUnitError, InputError, NotDone, StationError, UnitError
+from rig.modules.errors import NotOffered
 from rig.plugin.watch import STOPPED, OutOfTime
 from rig.results.journal import storable
 from rig.results.record import Reason, Verdict
@@ -16,6 +17,7 @@ from rig.results.wording import sentence
 _MAX_TEXT = 2000
 _TELL_THE_ENGINEER = "The unit was not judged; tell the test engineer."
 _EQUIP = "Equip the fixture, or waive the measurement in the fixture file with a reason."
+_WAIVE = "Waive the check, or take the plans that `rig init` writes now; then run `rig learn`."
 _ASSERTS_FOR_THE_PLAN = ("_pytest.outcomes", "_pytest.raises", "_pytest.python_api")
 
 
@@ -47,6 +49,8 @@ def blame(error: BaseException, step: str, title: str, *, in_fixture: bool = Fal
     if isinstance(error, StationError | InputError):
         hint = "" if "rig doctor" in said else "The unit was not judged; run `rig doctor`."
         return Blame(because(Verdict.ERROR, said, hint), ends_run=True)
+    if isinstance(error, NotOffered):
+        return Blame(because(Verdict.INCOMPLETE, f"{title}: {said}", _WAIVE))
     if isinstance(error, UnitError):
         return Blame(because(Verdict.FAIL, f"{title}: {said}"), ends_run=isinstance(error, FatalUnitError))
     if isinstance(error, CannotMeasure):

@@ -1,8 +1,9 @@
 """The bench and the reader of one run: opened when a test first asks, and left safe on every way out."""
 
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from rig.bench import Bench, Fixture, open_bench
@@ -11,6 +12,8 @@ from rig.errors import NotDone, StationError
 from rig.modules import Reader
 from rig.plugin.log import RunLog
 from rig.plugin.watch import Watch
+from rig.procedures.witness import attend
+from rig.profile.file import Profile
 from rig.results.record import Instrument
 
 Person = Callable[[str, Callable[[], None]], bool | None]
@@ -34,7 +37,13 @@ class Wiring:
 
 class Hardware:
     def __init__(
-        self, wiring: Wiring, driver: type[Reader], barred: Mapping[str, str], log: RunLog, watch: Watch
+        self,
+        wiring: Wiring,
+        driver: type[Reader],
+        barred: Mapping[str, str],
+        profile: Profile | None,
+        log: RunLog,
+        watch: Watch,
     ) -> None:
         self.open_bench: Bench | None = None
         self.open_reader: Reader | None = None
@@ -42,6 +51,7 @@ class Hardware:
         self._wiring = wiring
         self._driver = driver
         self._barred = barred
+        self._profile = profile
         self._log = log
         self._watch = watch
         self._exit = ExitStack()
@@ -68,16 +78,18 @@ class Hardware:
             self._describe(self.open_bench)
             _check_calibration(self.open_bench)
             if wiring.fixture.slot(wiring.slot).rf_group:
-                self._log.event("pause", text="Waiting for another slot to switch its field off.")
-                with self._watch.paused():
+                with self._paused("Waiting for another slot to switch its field off."):
                     self.open_bench.take_rf_turn()
-                self._log.event("resume")
         return self.open_bench
 
     def reader(self) -> Reader:
         if self.open_reader is None:
             self.open_reader = self._driver(self.bench().ports)
             self.open_reader._bar(self._barred)
+            pause = partial(
+                self._paused, "The card was missed once. Repeating, to see how often that happens."
+            )
+            attend(self.bench(), self.open_reader, self._profile, "judge", pause=pause)
         return self.open_reader
 
     def ask(self, text: str, *, picture: str = "") -> bool:
@@ -105,6 +117,15 @@ class Hardware:
             with self._exit:
                 self._describe(bench)
             self.safe = True
+
+    @contextmanager
+    def _paused(self, why: str) -> Iterator[None]:
+        self._log.event("pause", text=why)
+        try:
+            with self._watch.paused():
+                yield
+        finally:
+            self._log.event("resume")
 
     def _watch_seat(self) -> None:
         """Every wait on the bench's clock looks at the seated switch. A unit must not be swapped unseen."""

@@ -8,7 +8,7 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from rig.errors import UnitError
+from rig.errors import CannotMeasure, UnitError
 from rig.plugin.log import RunLog
 from rig.reading import Reading
 from rig.results.journal import Start, storable
@@ -38,6 +38,7 @@ class Tally:
     def __init__(self, start: Start) -> None:
         self.limits = {limit.name: limit for limit in (*start.record.measurements, *start.unwanted)}
         self.wanted = [limit.name for limit in start.record.measurements if limit.outcome != Outcome.WAIVED]
+        self.allowed = start.allowed
         self.samples: list[tuple[str, Sample]] = []
 
     def matching(self, patterns: Iterable[str]) -> list[str]:
@@ -82,6 +83,8 @@ class Measure:
         for tries_left in reversed(range(_TRIES)):
             try:
                 sample = self._judged(limit, _as_reading(procedure()))
+            except CannotMeasure:
+                raise
             except UnitError as error:
                 self._keep(name, self._sample(None, Outcome.FAIL, detail=str(error)))
                 raise
@@ -123,6 +126,10 @@ class Measure:
             return self._sample(None, Outcome.ERROR, detail=wrong)
         reading = _in_unit(reading, limit)
         outcome = judge(limit, reading.value, reading.uncertainty, reading.at_least)
+        if outcome == Outcome.FAIL and (allowed := self._tally.allowed.get(limit.name)):
+            wider = limit.model_copy(update={"low": allowed[0], "high": allowed[1]})
+            if judge(wider, reading.value, reading.uncertainty, reading.at_least) != Outcome.FAIL:
+                outcome = Outcome.UNDECIDED
         value = _text(reading.value) if isinstance(reading.value, str) else reading.value
         return self._sample(
             value, outcome, reading.detail, uncertainty=reading.uncertainty, at_least=reading.at_least

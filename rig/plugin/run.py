@@ -3,10 +3,11 @@
 import fnmatch
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 
 from rig.modules import NoCard, driver_for
 from rig.plugin.blame import Blame, blame, leaves
+from rig.plugin.closing import closing_reasons
 from rig.plugin.hardware import Hardware, Wiring
 from rig.plugin.harmless import barred_changes
 from rig.plugin.log import RunLog
@@ -15,14 +16,19 @@ from rig.plugin.steps import TIME_LIMIT_S, PlannedStep
 from rig.plugin.watch import STOPPED, Watch
 from rig.procedures import confirm_station, leave_as_shipped, make_ready
 from rig.procedures.card import card_is_in
+from rig.procedures.whole_run import rare_events
 from rig.results.journal import Journal, Start
-from rig.results.record import Outcome, Reason, Sample, Step, Verdict
+from rig.results.record import Outcome, Reason, Sample, Step, Value, Verdict
 
 _STEP_OUTCOMES = {
     Verdict.ERROR: Outcome.ERROR,
     Verdict.FAIL: Outcome.FAIL,
     Verdict.INCOMPLETE: Outcome.NOT_RUN,
 }
+_RARE_EVENTS = (
+    "Failed starts: {failed_starts}; missed cards: {missed_cards}; damaged replies: {damaged_replies}; "
+    "stray bytes: {stray_bytes}"
+)
 _WORST_FIRST = (Outcome.ERROR, Outcome.FAIL, Outcome.NOT_RUN, Outcome.UNDECIDED, Outcome.PASS)
 
 
@@ -49,8 +55,10 @@ class Run:
         self.tally = Tally(start)
         self.measure = Measure(self.tally, self.log)
         barred = barred_changes(start.record.plan, start.unit)
-        self.hardware = Hardware(wiring, driver_for(start.record.model), barred, self.log, self.watch)
-        self._ended = False
+        self.hardware = Hardware(
+            wiring, driver_for(start.record.model), barred, start.profile, self.log, self.watch
+        )
+        self._ended = self._faulted = False
         self._spoilt: set[str] = set()
         self._now: _Progress
 
@@ -131,6 +139,7 @@ class Run:
         if Outcome.FAIL in outcomes and Outcome.ERROR not in outcomes and not self._station_is_sound():
             outcomes.add(Outcome.ERROR)
         outcome = min(outcomes, key=_WORST_FIRST.index)
+        self._faulted |= outcome in (Outcome.FAIL, Outcome.ERROR)
         measures = self.tally.matching(now.step.measures)
         self._spoilt |= {name for name, sample in samples if sample.outcome in (Outcome.FAIL, Outcome.ERROR)}
         if outcome != Outcome.PASS:
@@ -155,6 +164,7 @@ class Run:
             if self.hardware.open_reader is not None:
                 self.log.event("shipping", state="not confirmed")
                 self._tidy("Leaving the unit as it should ship", self._ship)
+                self._tidy("Closing the tally", self._close_tally)
         finally:
             self._tidy("Switching off", self.hardware.close)
             if self.log.failure:
@@ -167,6 +177,25 @@ class Run:
         self.log.event("shipping", state=state)
         if text:
             self.measure.note(text)
+
+    def _close_tally(self) -> None:
+        reader, fixture = self.hardware.reader(), self.hardware.bench().fixture
+        reader.behaviour.poll_ms = round((reader.link.pace.poll_s or 0.0) * 1000, 1)
+        events = rare_events(reader)
+        tries = reader.stats.card_exchanges + reader.stats.card_misses
+        tries += sum(burst.tries - 1 for burst in reader.stats.bursts)
+        self.log.event("seen", behaviour=asdict(reader.behaviour), rare_events=events, card_tries=tries)
+        if any(events.values()):
+            self.measure.note(_RARE_EVENTS.format(**events))
+        if self._ended or self._faulted:
+            return  # What a broken run or a failed unit has shown is no further evidence.
+
+        def judged(name: str) -> Value | None:
+            waived = fixture.waiver(name) is not None
+            return waived or next((sample.value for each, sample in self.tally.samples if each == name), None)
+
+        for reason in closing_reasons(reader, self.start.record.plan, judged):
+            self.log.problem(reason)
 
     def _tidy(self, title: str, action: Callable[[], None]) -> None:
         with self._caught(lambda error: self.log.problem(blame(error, "", title).reason)):

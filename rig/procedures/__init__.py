@@ -15,11 +15,14 @@ from rig.procedures.card import (
     refuses,
     withdraw_card,
 )
+from rig.procedures.card_states import check_halt, check_seek, check_stored_keys, first_report
 from rig.procedures.distance import approach, read_distance, start_approach, write_distance
+from rig.procedures.icc import clear_icc, time_icc
 from rig.procedures.purse import check_backup, check_not_a_value, check_overflow, check_purse
 from rig.procedures.readiness import check_shipping_state, leave_as_shipped, make_ready, power_cycle
 from rig.procedures.recovery import check_stays_up, restarts, time_dip, time_hang, time_upset
-from rig.procedures.timing import time_frame_timeout, time_icc, time_port_switch, time_startup
+from rig.procedures.timing import time_frame_timeout, time_port_switch, time_startup
+from rig.procedures.whole_run import check_like_profile, miss_rate
 
 __all__ = [
     "approach",
@@ -27,19 +30,26 @@ __all__ = [
     "check_addressing",
     "check_backup",
     "check_data",
+    "check_halt",
     "check_large_card",
+    "check_like_profile",
     "check_no_card",
     "check_not_a_value",
     "check_overflow",
     "check_pages",
     "check_purse",
+    "check_seek",
     "check_shipping_state",
     "check_stays_up",
+    "check_stored_keys",
     "check_uid",
+    "clear_icc",
     "confirm_station",
+    "first_report",
     "keyed_block",
     "leave_as_shipped",
     "make_ready",
+    "miss_rate",
     "power_cycle",
     "read_distance",
     "refuses",

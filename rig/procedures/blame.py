@@ -10,6 +10,7 @@ from rig.modules import Declined, Feature, Key, LinkError, Reader, driver_for
 from rig.procedures.blocks import inverted
 from rig.procedures.card import bring_card, card_is_in, is_mounted, keyed_block
 from rig.procedures.distance import forget_distant_writes
+from rig.procedures.witness import attend
 
 _ANSWERS_WITHIN_S = 1.0
 _NEW_CARD = "Enrol a new card with `rig card prepare`."
@@ -54,6 +55,7 @@ def reference_reader(bench: Bench) -> Iterator[Reader]:
         raise CannotMeasure("This fixture has no reference reader.")
     bring_card(bench, bench.stage.far_mm)
     reference = driver_for(bench.reference_model)(bench.reference)
+    attend(bench, reference, None, "repeat", place="near")
     config = bench.fixture.slot(bench.slot).reference
     try:
         reference.link.set_baud((config and config.baud) or reference.ratings.baud)
@@ -73,7 +75,7 @@ def reference_reader(bench: Bench) -> Iterator[Reader]:
 def _have_reference_confirm(bench: Bench) -> None:
     cards = bench.cards
     with reference_reader(bench) as reference:
-        card = reference.find_card() or reference.find_card()
+        card = reference.find_card()
         if card is None or not is_mounted(bench, card):
             raise StationError(
                 f"The reference reader sees {f'the card {card.uid.hex().upper()}' if card else 'no card'} "

@@ -6,6 +6,7 @@ from rig.bench import Bench
 from rig.errors import UnitError
 from rig.modules import CardRefused, Feature, Reader
 from rig.modules.framing import spaced
+from rig.procedures.card import begins_with_uid
 
 # Bytes that mean something to one framing or another must pass as data.
 _FRAMING_BYTES = bytes.fromhex("AA BB AA 00 FF 00 AB")
@@ -102,7 +103,7 @@ def _compare(block: int, written: bytes, read: bytes, old: bytes | None = None) 
 def _check_address_bits(bench: Bench, reader: Reader, blocks: tuple[int, ...]) -> None:
     """A bit stuck at 1 hides the maker's block, and one stuck at 0 shows it where it is not."""
     first = reader.read_block(0)
-    if not first.startswith(bench.cards.uid):
+    if not begins_with_uid(bench, first):
         raise UnitError(f"block 0 reads {spaced(first)}, which does not begin with the card's UID")
     for block in blocks:
         bench.cards.count_write(block, 0)

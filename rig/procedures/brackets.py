@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 from rig.bench import Bench, Edge
 from rig.bench.interfaces import Clock
@@ -11,7 +12,9 @@ from rig.reading import Reading
 WITHIN_S = 5.0
 """How long a unit is waited for: above every limit, and above the 3 s that a USB port may take."""
 _POLL_S = 0.005
-_SLOWEST_REPLY_S = 0.15
+_JITTER_S = 0.003
+"""By so much a reply's time may lie outside those of the polls that were timed."""
+_FEW = 4
 _LOOK_S = 0.002
 
 
@@ -41,14 +44,24 @@ def edge_of(clock: Clock, action: Callable[[], object]) -> Edge:
     return Edge(before, clock.now())
 
 
-def until_answer(clock: Clock, reader: Reader, edge: Edge, within_s: float = WITHIN_S) -> Bracket:
-    """From the last poll that is known to have gone unanswered, to the first valid reply."""
+def until_answer(
+    clock: Clock,
+    reader: Reader,
+    edge: Edge,
+    within_s: float = WITHIN_S,
+    *,
+    to: Literal["reply", "listening", "any sign"] = "reply",
+) -> Bracket:
+    """From the last poll that is known to have gone unanswered, to the first valid reply.
+
+    To "listening", the time that the unit takes over any poll is left out. "any sign" does not time it.
+    """
     polls: list[tuple[float, float]] = []
     silent_until = edge.before
     while True:
         began = clock.now()
         last = began - edge.after >= within_s
-        wait_s = _SLOWEST_REPLY_S if last else _POLL_S
+        wait_s = reader.link.pace.ping_s if last else _POLL_S
         if reader.ping(wait_s):
             break
         if last:
@@ -57,9 +70,14 @@ def until_answer(clock: Clock, reader: Reader, edge: Edge, within_s: float = WIT
         silent_until = began + wait_s
     answered_at = reader.link.answered_at or clock.now()
     # Polls follow each other faster than a reply takes, so the latest ones may simply not have been due yet.
-    reply_s = _reply_time_s(clock, reader) if polls else 0.0
+    times_s = reader.time_polls(closely=to == "listening") if polls and to != "any sign" else []
+    reply_s = max(times_s, default=0.0)
+    if to == "listening" and len(times_s) > _FEW:
+        # A stall only lengthens a time, so the shortest of several is safe to take off.
+        reply_s, answered_at = reply_s + _JITTER_S, answered_at - max(0.0, min(times_s) - _JITTER_S)
     unanswered = [began for began, sent_by in polls if sent_by + reply_s <= silent_until]
-    return Bracket.since(edge, max(unanswered, default=edge.before), answered_at, len(unanswered))
+    not_yet_at = max(unanswered, default=edge.before)
+    return Bracket.since(edge, not_yet_at, max(answered_at, not_yet_at), len(unanswered))
 
 
 def until_true(clock: Clock, look: Callable[[], bool], edge: Edge, within_s: float = WITHIN_S) -> Bracket:
@@ -78,10 +96,3 @@ def wait_for(bench: Bench, condition: Callable[[], bool], within_s: float = 2.0)
     """Whether the condition comes true in time. It is looked at once more after the time is up."""
     now = bench.clock.now()
     return until_true(bench.clock, condition, Edge(now, now), within_s).high_s is not None
-
-
-def _reply_time_s(clock: Clock, reader: Reader) -> float:
-    # The first poll also waits out the replies that the earlier ones are still owed.
-    reader.ping(_SLOWEST_REPLY_S)
-    before, after = edge_of(clock, lambda: reader.ping(_SLOWEST_REPLY_S))
-    return after - before

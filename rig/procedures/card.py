@@ -7,9 +7,8 @@ from rig.bench import Bench
 from rig.bench.cards import KEY_A, KEY_B, KEYED_BLOCKS
 from rig.errors import StationError, UnitError
 from rig.modules import Card, Declined, Key, NoCard, Reader
+from rig.modules.uids import form_of, uid_of_block_0
 from rig.procedures.brackets import wait_for
-
-_CASCADE_TAG = b"\x88"
 
 
 class KeyedBlock(NamedTuple):
@@ -78,9 +77,23 @@ def check_no_card(bench: Bench, reader: Reader) -> bool:
 
 
 def is_mounted(bench: Bench, card: Card) -> bool:
-    """Firmware for 4-byte UIDs reports only the first cascade level of a longer one."""
+    """The station's reader gives the test card's UID as in block 0, whatever form the module reports."""
     uid = bench.cards.uid
-    return card.uid == uid or (len(uid) > 4 and card.uid == _CASCADE_TAG + uid[:3])
+    return card.uid == uid or (len(uid) > 4 and card.uid == b"\x88" + uid[:3])
+
+
+def begins_with_uid(bench: Bench, first_block: bytes) -> bool:
+    """Whether block 0 is the test card's. StationError if the card was enrolled as some module reports it."""
+    enrolled = bench.cards.uid
+    if first_block.startswith(enrolled):
+        return True
+    true_uid = uid_of_block_0(first_block, enrolled)
+    if true_uid and (form := form_of(enrolled, true_uid)) and not form.spare_bytes:
+        raise StationError(
+            f"The test card {true_uid.hex().upper()} is enrolled as {bench.cards.mounted.uid}, which is only "
+            "how one module reports it. Run `rig card prepare` again."
+        )
+    return False
 
 
 def _refuse_real_card(bench: Bench, reader: Reader, card: Card) -> None:
@@ -90,13 +103,16 @@ def _refuse_real_card(bench: Bench, reader: Reader, card: Card) -> None:
         first = reader.read_block(0)
     except Declined:
         return
-    if len(card.uid) == 4 and first[:4] == card.uid and first[4] == first[0] ^ first[1] ^ first[2] ^ first[3]:
-        if is_mounted(bench, card):
+    if uid := uid_of_block_0(first, card.uid):
+        bench.cards.refuse_foreign(uid)
+        if uid == bench.cards.uid and card_is_in(bench):
+            return
+        if uid == bench.cards.uid:
             raise StationError(
                 f"The unit reads the test card although it should be away, at {bench.stage.away_mm:g} mm. "
                 "Check that the card is in its holder, or raise `away_mm` in the fixture file."
             )
         raise StationError(
-            f"The card {card.uid.hex().upper()} is in the unit's field, where it does not belong. "
+            f"The card {uid.hex().upper()} is in the unit's field, where it does not belong. "
             f"Take other cards away, and check that the test card {bench.cards.mounted.uid} is in its holder."
         )

@@ -9,7 +9,7 @@ from rig.bench import Bench
 from rig.errors import CannotMeasure
 from rig.modules import Declined, LinkError, Reader
 from rig.procedures.blocks import write
-from rig.procedures.card import bring_card, is_mounted
+from rig.procedures.card import begins_with_uid, bring_card, is_mounted
 from rig.procedures.search import Plot, Search
 from rig.reading import Reading
 
@@ -136,22 +136,41 @@ def _sees_test_card(bench: Bench, reader: Reader) -> bool:
     return is_mounted(bench, card)
 
 
+def _share(reader: Reader, works: Callable[[], bool], tries: int) -> float:
+    """A single failure counts as a chance miss if twice as many tries then all work."""
+    good = sum(works() for _ in range(tries))
+    if good == tries - 1 and all(works() for _ in range(2 * tries)):
+        reader.stats.card_misses += 1
+        return 1.0
+    return good / tries
+
+
 def _read_share(bench: Bench, reader: Reader) -> float:
-    good = 0
-    for _ in range(READ_TRIES):
+    def reads() -> bool:
         with suppress(Declined):
-            good += _sees_test_card(bench, reader) and reader.read_block(0).startswith(bench.cards.uid)
-    return good / READ_TRIES
+            return _sees_test_card(bench, reader) and begins_with_uid(bench, reader.read_block(0))
+        return False
+
+    return _share(reader, reads, READ_TRIES)
 
 
 def _write_at(bench: Bench, reader: Reader, gap_mm: float) -> _Writes:
     writes = _Writes(gap_mm)
-    for _ in range(WRITE_TRIES):
-        # Never a sector's last data block: nothing may have shown yet that the unit writes where it is told.
-        block = bench.cards.blocks("distance")[bench.cards.run % 2]
+    # Never a sector's last data block: nothing may have shown yet that the unit writes where it is told.
+    blocks = [bench.cards.blocks("distance")[bench.cards.run % 2] for _ in range(WRITE_TRIES)]
+    failed: list[int] = []
+
+    def writes_next() -> bool:
+        block = blocks.pop(0) if blocks else failed[0]
         with suppress(Declined):
             if _sees_test_card(bench, reader):
                 writes.blocks[block] = None
                 write(bench, reader, block, data := bench.cards.pattern())
                 writes.blocks[block] = data
+                return True
+        failed.append(block)
+        return False
+
+    if _share(reader, writes_next, WRITE_TRIES) < 1 and failed[0] in writes.blocks:
+        writes.blocks[failed[0]] = None
     return writes

@@ -1,19 +1,31 @@
 """Purse arithmetic, each result compared with our own sum and with the raw value block."""
 
 import struct
+from collections.abc import Callable
+from functools import partial
+from typing import TypeVar
 
 from rig.bench import Bench
 from rig.errors import CannotMeasure, UnitError
 from rig.modules import CardRefused, Reader
 from rig.modules.framing import spaced
 from rig.modules.mifare import VALUE_MAX, VALUE_MIN
+from rig.modules.selection import works
 from rig.procedures.blame import reference_reader
 from rig.procedures.blocks import write
 from rig.procedures.card import bring_card, refuses
 
+T = TypeVar("T")
+
+_TRIES = 3
+
 
 def check_purse(bench: Bench, reader: Reader) -> bool:
     """Carries and borrows through every byte, amounts that hold AA, and through zero both ways."""
+    return _anew_after_a_miss(bench, reader, partial(_check_arithmetic, bench, reader))
+
+
+def _check_arithmetic(bench: Bench, reader: Reader) -> bool:
     block, _ = bench.cards.purse_blocks()
     # The top byte is new in each run, so that an old balance cannot pass for this one.
     top = (1 + bench.cards.pattern(1)[0] % 0x3F) << 24
@@ -28,6 +40,10 @@ def check_purse(bench: Bench, reader: Reader) -> bool:
 
 def check_backup(bench: Bench, reader: Reader) -> bool:
     """A negative balance is copied to another block, and stays in its own."""
+    return _anew_after_a_miss(bench, reader, partial(_check_backup, bench, reader))
+
+
+def _check_backup(bench: Bench, reader: Reader) -> bool:
     block, backup = bench.cards.purse_blocks()
     balance = _initialise(bench, reader, block, -1 - int.from_bytes(bench.cards.pattern(3)))
     bench.cards.count_write(backup)
@@ -70,8 +86,27 @@ def check_overflow(bench: Bench, reader: Reader) -> bool:
     return True
 
 
+def _anew_after_a_miss(bench: Bench, reader: Reader, check: Callable[[], T]) -> T:
+    """A purse change is never sent again. If one is refused, the check begins anew, with a new balance."""
+    for refusals in range(_TRIES):
+        try:
+            result = check()
+            break
+        except CardRefused:
+            if refusals == _TRIES - 1 or not (reader.witness and reader.witness.place == "near"):
+                raise
+    if refusals and reader.witness:
+        block, _ = bench.cards.purse_blocks()
+        if any(works(partial(_initialise, bench, reader, block, 0)) for _ in range(_TRIES)):
+            for _ in range(refusals):
+                reader.witness.missed("increment", lambda: works(lambda: reader.increment(block, 1)), block)
+    return result
+
+
 def _wraps(bench: Bench, reader: Reader, block: int, end: int) -> bool:
-    _initialise(bench, reader, block, end)
+    if not works(partial(_initialise, bench, reader, block, end)):
+        _initialise(bench, reader, block, end)
+        reader.stats.card_misses += 1
     bench.cards.count_write(block)
     change = reader.increment if end == VALUE_MAX else reader.decrement
     refused = refuses(lambda: change(block, 1), CardRefused)

@@ -34,6 +34,7 @@ def make_ready(bench: Bench, reader: Reader) -> None:
         reach(reader)
     except NoReply as silence:
         if not was_on:
+            note_failed_start(bench, reader, str(silence))
             raise
         # A unit that failed a test has been switched off. This one fell silent unseen, which must count.
         reader.link.fault(NoReply(f"The unit had stopped answering between two tests. {silence}"))
@@ -46,8 +47,18 @@ def power_cycle(bench: Bench, reader: Reader, volts: float | None = None) -> Fou
     """Switch off, discharge and start again; the rate and mode at which the unit then answers."""
     bench.power.off()
     bench.power.on(volts)
-    reach(reader)
+    try:
+        reach(reader)
+    except NoReply as silence:
+        note_failed_start(bench, reader, str(silence))
+        raise
     return _settings(reader)
+
+
+def note_failed_start(bench: Bench, reader: Reader, what_was_seen: str) -> None:
+    """It counts against the unit even if the next start works, unless the supply was below its range."""
+    if bench.power.volts >= bench.ratings.min_v:
+        reader.stats.failed_starts.append(what_was_seen)
 
 
 def reach(reader: Reader) -> None:

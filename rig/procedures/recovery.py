@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from rig.bench import Bench, Edge
 from rig.errors import CannotMeasure, StationError, UnitError
-from rig.modules import Feature, NoReply, Reader, Upset
-from rig.modules.wire import POLL_ANSWERED_S
+from rig.modules import Feature, FieldOff, NoCard, NoReply, Reader, Upset
+from rig.modules.sounding import needs_pause
 from rig.procedures.brackets import Bracket, edge_of, until_answer
-from rig.procedures.card import bring_card
+from rig.procedures.card import bring_card, refuses
 from rig.reading import Reading
 
 DIP_S = 0.02
@@ -23,29 +23,74 @@ _SHORTEST_BOOT_S = 0.1
 
 def check_stays_up(bench: Bench, reader: Reader, seconds: float = _WATCH_S) -> bool:
     """Poll without a pause. One poll lost is a link error; a longer silence is a restart."""
-    until = bench.clock.now() + seconds
-    while bench.clock.now() < until:
-        if reader.ping(POLL_ANSWERED_S):
+    clock, pace = bench.clock, reader.link.pace
+    until = clock.now() + seconds
+    while clock.now() < until:
+        began, waited_s = clock.now(), pace.patience_s
+        if reader.ping(waited_s):
             continue
-        if not reader.ping(POLL_ANSWERED_S):
-            said = f"the unit fell silent for more than {POLL_ANSWERED_S * 1000:.0f} ms while it was polled"
-            if bench.has("icc") and bench.icc():
-                said += ", with ICC low. Look for a bridge between ICC and SPS"
+        lost_one = reader.ping(waited_s)
+        said = f"the unit fell silent for more than {waited_s * 1000:.0f} ms while it was polled"
+        if bench.has("icc") and bench.icc():
+            said += ", with ICC low. Look for a bridge between ICC and SPS"
+        if _is_its_pace(reader, waited_s, lost_one=lost_one):
+            until += clock.now() - began
+        elif lost_one:
+            reader.link.fault(NoReply("A poll went unanswered."))
+        else:
             raise UnitError(said)
-        reader.link.fault(NoReply("A poll went unanswered."))
     return True
 
 
-def restarts(reader: Reader, action: Callable[[], object]) -> bool:
-    """Whether the action restarts the unit: a field that was switched off is then on again. The card is near.
+def _is_its_pace(reader: Reader, waited_s: float, *, lost_one: bool) -> bool:
+    """Whether the wait was too short for this unit, as when a card has come near, or the poll too early."""
+    pace, paused_s = reader.link.pace, reader.link.pace.pause_s
+    times_s = reader.time_polls()
+    if times_s and 1.5 * min(times_s) > waited_s and pace.patience_s > waited_s:
+        return True
+    return lost_one and (pace.pause_s > paused_s or needs_pause(reader.link))
 
-    The action returns once the unit answers. Needs Feature.FIELD_CONTROL.
+
+def restarts(reader: Reader, action: Callable[[], object]) -> bool:
+    """Whether the action restarts the unit: its field is then as after power-up, or its login is lost.
+
+    The card is near, and the action returns once the unit answers. Needs Feature.FIELD_CONTROL.
     """
-    reader.set_field(False)
+    starts_on = not reader.behaviour.has_gone("field_off_at_start")
+    reader.set_field(not starts_on)
     action()
-    restarted = reader.find_card() is not None
+    by_field = _field_is_on(reader) == starts_on
     reader.set_field(True, auto_request=reader.has(Feature.AUTO_REQUEST))
+    restarted = by_field or (reader.login_lasts and _ends_login(reader, action))
+    if restarted:
+        reader.behaviour.saw("reset_keeps_field", not by_field)
+    if not by_field:
+        reader.set_field(True, auto_request=reader.has(Feature.AUTO_REQUEST))
     return restarted
+
+
+def _field_is_on(reader: Reader) -> bool:
+    try:
+        with reader.bare():
+            reader.select()
+    except FieldOff:
+        return False
+    except NoCard:
+        return reader.find_card() is not None
+    return True
+
+
+def _ends_login(reader: Reader, action: Callable[[], object]) -> bool:
+    """A login outlasts a poll, and not this action. Each is tried twice, for a read may be missed."""
+
+    def outlasts(event: Callable[[], object]) -> bool:
+        reader.set_field(True)
+        reader.read_block(0)
+        event()
+        with reader.bare():
+            return not refuses(lambda: reader.read_block(0))
+
+    return any(outlasts(reader.ping) for _ in range(2)) and not any(outlasts(action) for _ in range(2))
 
 
 def time_upset(bench: Bench, reader: Reader, name: str) -> Reading:

@@ -1,22 +1,27 @@
-"""Start-up time, port switch time and the ICC pin's delay."""
+"""Start-up time, port switch time and the time-out of an unfinished frame."""
 
+from contextlib import suppress
 from typing import Literal
 
 from rig.bench import Bench, Edge
 from rig.errors import CannotMeasure
 from rig.modules import BadReply, Feature, NoReply, Reader
-from rig.procedures.brackets import WITHIN_S, edge_of, until_answer, until_true
-from rig.procedures.readiness import make_ready, probe, rule_out_short
+from rig.procedures.brackets import WITHIN_S, Bracket, edge_of, until_answer, until_true
+from rig.procedures.readiness import make_ready, note_failed_start, probe, rule_out_short
 from rig.reading import Reading
 
 _GAVE_UP = b"\xee"
+_QUICK_SWITCH_S = 0.1
+_HUNG_FOR_S = 0.75
+"""A start that takes this much longer than the next has hung. A port switch explains no more than 400 ms."""
 
 
 def time_startup(bench: Bench, reader: Reader, volts: float | None = None) -> Reading:
-    """From the power's edge on a discharged unit to its first valid reply; NoReply if none comes at any rate.
+    """From the power's edge on a discharged unit until it takes commands; NoReply if it does at no rate.
 
     A unit that is on with its lines still isolated is in its first power-up. That is timed in place of
-    another, except where isolation holds an SPS pin low: the port switch would pass for the start-up.
+    another, except where isolation holds an SPS pin low: the port switch would pass for the start-up. It is
+    then only seen to succeed.
     """
     power = bench.power
     if power.means == "operator":
@@ -25,20 +30,26 @@ def time_startup(bench: Bench, reader: Reader, volts: float | None = None) -> Re
         )
     volts = bench.ratings.nominal_v if volts is None else volts
     rule_out_short(bench, volts)
-    first = power.is_on and not power.connected and power.volts == volts
-    if first and power.edge and not reader.has(Feature.I2C):
+    first = None
+    if power.is_on and not power.connected and power.edge:
+        timed = power.volts == volts and not reader.has(Feature.I2C)
         power.connect()
-        reading = _time_from(bench, reader, power.edge)
+        first = _start(bench, reader, power.edge, timed=timed)
         # A unit that was up before the first poll could have started at any time.
-        if reading is not None and reading.value != reading.uncertainty:
-            return reading
-    power.off()
-    if (reading := _time_from(bench, reader, power.on(volts))) is None:
+        if timed and first is not None and first.low_s:
+            return first.reading(f"at {volts:g} V")
+    for _ in range(2):
         power.off()
-        reading = _time_from(bench, reader, power.on(volts))
-    if reading is None:
+        if (bracket := _start(bench, reader, power.on(volts))) is not None:
+            break
+    else:
         raise NoReply("The unit changes its baud rate or checksum mode at each power-up.")
-    return reading
+    usual_s = (bracket.high_s or WITHIN_S) + (reader.link.pace.poll_s or 0.0)
+    if first is not None and first.low_s > usual_s + _HUNG_FOR_S:
+        note_failed_start(
+            bench, reader, f"At its first power-up the unit was silent for {first.low_s:.1f} s."
+        )
+    return bracket.reading(f"at {volts:g} V")
 
 
 def time_port_switch(bench: Bench, reader: Reader, to: Literal["uart", "i2c"]) -> Reading:
@@ -48,26 +59,10 @@ def time_port_switch(bench: Bench, reader: Reader, to: Literal["uart", "i2c"]) -
     if bench.ports.active == to:
         bench.ports.switch("i2c")
         reader.wait_ready()
-    bracket = until_answer(bench.clock, reader, bench.ports.switch(to))
+    bracket = until_answer(bench.clock, reader, bench.ports.switch(to), to="listening")
+    if bracket.high_s is not None and to == "i2c":
+        reader.behaviour.saw("quick_port_switch", bracket.high_s < _QUICK_SWITCH_S)
     return bracket.reading("" if bracket.high_s is not None else f"no reply on {to.upper()}")
-
-
-def time_icc(bench: Bench, reader: Reader, *, card: bool) -> Reading:
-    """How long ICC takes to show a card, or none. The card is in place and the field is switched.
-
-    A stage could not time this: where the card enters the field differs from unit to unit.
-    """
-    clock = bench.clock
-
-    def switch(on: bool) -> Edge:
-        return edge_of(clock, lambda: reader.set_field(on, auto_request=True))
-
-    if bench.icc() == card:
-        before = until_true(clock, lambda: bench.icc() != card, switch(not card))
-        if before.high_s is None:
-            return before.reading("ICC does not change")
-    bracket = until_true(clock, lambda: bench.icc() == card, switch(card))
-    return bracket.reading("" if bracket.high_s is not None else "ICC does not change")
 
 
 def time_frame_timeout(bench: Bench, reader: Reader) -> Reading:
@@ -90,18 +85,18 @@ def time_frame_timeout(bench: Bench, reader: Reader) -> Reading:
     return bracket.reading("" if heard else "no EE came")
 
 
-def _time_from(bench: Bench, reader: Reader, edge: Edge) -> Reading | None:
+def _start(bench: Bench, reader: Reader, edge: Edge, *, timed: bool = True) -> Bracket | None:
     """None if the unit was polled at the wrong rate or mode; the reader now has the right ones."""
     polled_at = reader.baud, reader.checksum
-    bracket = until_answer(bench.clock, reader, edge)
-    at = f"at {bench.power.volts:g} V"
+    bracket = until_answer(bench.clock, reader, edge, to="listening" if timed else "any sign")
     if bracket.high_s is not None:
-        return bracket.reading(at)
-    heard = reader.link.heard()
-    if not bench.ports.uart.present:
-        raise NoReply(f"The unit's USB port did not appear in {WITHIN_S:g} s {at}.")
-    try:
-        found = probe(reader)
-    except NoReply:
-        raise NoReply(f"No reply in {WITHIN_S:g} s {at}, at any baud rate. {heard}") from None
-    return bracket.reading(at) if (found.baud, found.checksum) == polled_at else None
+        return bracket
+    at, heard = f"at {bench.power.volts:g} V", reader.link.heard()
+    silence = f"The unit's USB port did not appear in {WITHIN_S:g} s {at}."
+    if bench.ports.uart.present:
+        with suppress(NoReply):
+            found = probe(reader)
+            return bracket if (found.baud, found.checksum) == polled_at else None
+        silence = f"No reply in {WITHIN_S:g} s {at}, at any baud rate. {heard}"
+    note_failed_start(bench, reader, silence)
+    raise NoReply(silence)

@@ -9,8 +9,9 @@
     step_end     step; unchecked: that check was broken off
     point, note, firmware, trace (rows), shipping (state)
     prompt       text, picture, automatic (the virtual bench answers it); then answer: yes
-    pause        text, while the slot waits for its turn with the field; then resume
+    pause        text, while the slot waits for its turn with the field or repeats a miss; then resume
     problem      reason; `spares` marks an ERROR that cannot have caused an earlier failure
+    seen         behaviour (a `Behaviour`), rare_events, card_tries
     end          at_s; safe: whether the bench was left in its safe state
 
 Whoever may still write to a journal holds a shared lock on it, so one that nobody holds is a broken run.
@@ -23,10 +24,11 @@ import time
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
 from rig.errors import StationError
 from rig.files import sync_folder
+from rig.profile.file import Profile
 from rig.results.record import Measurement, Record
 from rig.settings.unit import UnitSettings
 
@@ -46,7 +48,13 @@ class Start(BaseModel):
     unwanted: tuple[Measurement, ...] = ()
     """The other limits of the file: for other plans, or not opted in."""
     hints: dict[str, str] = {}
+    doubts: dict[str, str] = {}
+    """The hints for undecided readings, where the limit is a guess."""
+    allowed: dict[str, tuple[float, float]] = {}
+    """A value beyond such a guess and inside this range of the datasheet's is undecided."""
     unit: UnitSettings
+    profile: Profile | None = Field(default=None, exclude=True)
+    """For the worker alone. The record names it by its hash."""
 
 
 class Journal:

@@ -39,12 +39,18 @@ class Limit(Table):
     high: Annotated[int | float, BeforeValidator(_number)] | None = None
     equals: Annotated[Value, BeforeValidator(_value)] | None = None
     source: Literal["datasheet", "house"]
+    section: str = Field(default="", max_length=40)
+    """Of the datasheet."""
+    allowed: list[Annotated[int | float, BeforeValidator(_number)]] | None = Field(
+        default=None, min_length=2, max_length=2
+    )
+    """What the datasheet allows, around a house limit. While that is a guess, no value in here fails."""
     note: str = ""
     title: str = ""
     hint: str = ""
     decision: Literal["guarded", "simple"] = "guarded"
     plans: list[str] | None = Field(default=None, min_length=1)
-    requires: OptIn | None = None
+    requires: OptIn | Literal["profile"] | None = None
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:
@@ -52,6 +58,8 @@ class Limit(Table):
             raise ValueError("give `low`, `high` or both; or else `equals` alone.")
         if self.low is not None and self.high is not None and self.low > self.high:
             raise ValueError(f"`low` ({self.low}) is above `high` ({self.high}). Correct one of them.")
+        if self.allowed and self.allowed[0] > self.allowed[1]:
+            raise ValueError("write `allowed` with its lower end first.")
         return self
 
     def in_plan(self, plan: str) -> bool:

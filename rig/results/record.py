@@ -67,6 +67,8 @@ class Measurement(_Part):
     outcome: Outcome
     decision: Literal["guarded", "simple"] = "guarded"
     source: Literal["datasheet", "house"]
+    section: str = ""
+    """Where the datasheet says so."""
     provisional: bool = False
     note: str = ""
     readings: tuple[Sample, ...] = ()
@@ -160,6 +162,10 @@ class Record(_Part):
     """Such as the fixture's name, the card, the antenna and the serial number as scanned."""
     instruments: tuple[Instrument, ...] = ()
     limits: LimitsUsed
+    profile: str = ""
+    """The SHA-256 of the module's profile; empty if none had been learnt."""
+    rare_events: dict[str, int] = {}
+    """The run's failed starts, missed cards, damaged replies and stray bytes, whatever its verdict."""
     software: dict[str, str] = {}
     previous: str = ""
     """The SHA-256 of the store's record before this one."""

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from rig.results.journal import Event, Start, compact_json
-from rig.results.judge import with_readings
+from rig.results.judge import judge, with_readings
 from rig.results.record import (
     Instrument,
     Measurement,
@@ -37,7 +37,7 @@ def build_record(events: Sequence[Event]) -> Record:
         of[event["event"]].append(event)
     start = Start.model_validate(of["start"][0]["start"])
     record = _observed(start.record, of)
-    reasons = _ranked(record, start.hints, of)
+    reasons = _ranked(record, start, of)
     return record.model_copy(
         update={"verdict": reasons[0].verdict if reasons else Verdict.PASS, "reasons": reasons}
     )
@@ -74,13 +74,14 @@ def _observed(draft: Record, of: dict[str, list[Event]]) -> Record:
             "shipping_state": of["shipping"][-1]["state"] if of["shipping"] else "untouched",
             "instruments": tuple(Instrument.model_validate(each) for each in bench.get("instruments", ())),
             "conditions": {**draft.conditions, **bench.get("conditions", {})},
+            "rare_events": of["seen"][-1]["rare_events"] if of["seen"] else {},
             "simulated": draft.simulated or bench.get("simulated", False),
         }
     )
 
 
-def _ranked(record: Record, hints: dict[str, str], of: dict[str, list[Event]]) -> tuple[Reason, ...]:
-    found = [reason for each in record.measurements for reason in _against(each, hints.get(each.name, ""))]
+def _ranked(record: Record, start: Start, of: dict[str, list[Event]]) -> tuple[Reason, ...]:
+    found = [reason for each in record.measurements for reason in _against(each, start)]
     found += [Reason.model_validate(event["reason"]) for event in of["problem"]]
     if not of["end"] and not any(reason.verdict != Verdict.FAIL and not reason.check for reason in found):
         found.append(_CUT_SHORT)
@@ -118,7 +119,7 @@ def _unproven(record: Record, of: dict[str, list[Event]]) -> set[str]:
     }
 
 
-def _against(measurement: Measurement, hint: str) -> Iterator[Reason]:
+def _against(measurement: Measurement, start: Start) -> Iterator[Reason]:
     name = measurement.name
     if measurement.outcome == Outcome.ERROR:
         yield Reason(
@@ -128,9 +129,15 @@ def _against(measurement: Measurement, hint: str) -> Iterator[Reason]:
             hint="Check the plan and the instrument.",
         )
     elif measurement.outcome == Outcome.FAIL:
-        yield Reason(verdict=Verdict.FAIL, check=name, text=finding(measurement), hint=hint)
+        yield Reason(
+            verdict=Verdict.FAIL, check=name, text=finding(measurement), hint=start.hints.get(name, "")
+        )
     elif measurement.outcome == Outcome.UNDECIDED:
         hint = "The reading is too close to its limit to decide with this uncertainty."
+        value, uncertainty = measurement.value, measurement.uncertainty
+        if value is not None and judge(measurement, value, uncertainty, measurement.at_least) == Outcome.FAIL:
+            hint = "The datasheet allows this value."
+        hint = f"{hint} {start.doubts.get(name, '')}".rstrip()
         yield Reason(verdict=Verdict.INCOMPLETE, check=name, text=finding(measurement), hint=hint)
 
 

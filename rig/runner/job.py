@@ -14,6 +14,7 @@ from typing import Any, Self
 from rig.bench import Fixture
 from rig.errors import InputError
 from rig.modules import driver_for
+from rig.profile.file import ProfileFile, load_profile, profile_beside
 from rig.resources import data_folder, plan_files
 from rig.results.journal import Start, storable
 from rig.results.limits import Limit, Limits, load_limits
@@ -21,6 +22,7 @@ from rig.results.record import Kind, Measurement, Outcome, Record, Verdict, Waiv
 from rig.results.scan import read_serial
 from rig.results.wording import title_from
 from rig.runner.calendar import clock_synchronised
+from rig.runner.learnt import applied, doubts
 from rig.settings import Settings
 from rig.version import __version__
 
@@ -31,6 +33,7 @@ _OPT_INS = {
     "eeprom_expendable": "the settings do not call the EEPROM expendable",
     "sleep": "the settings do not allow sleep",
     "hang_command": "the settings name no hang command",
+    "profile": "no profile has been learnt",
 }
 
 
@@ -47,6 +50,10 @@ class Job:
     slots: tuple[int, ...] = (1,)
     defects: tuple[str, ...] = ()
     seed: int | None = None
+    profile: Path | bool = True
+    """The module's profile: a file, the one that goes with the fixture, or none."""
+    cards: Path | None = None
+    """Where the cards' wear is kept; by default in the results folder."""
 
     @property
     def folder(self) -> Path:
@@ -59,7 +66,23 @@ class Job:
         driver_for(self.model)
         if not self.folder.is_dir():
             raise InputError(f"There is no folder of plans at {self.testplans}. Check --testplans.")
-        return load_limits(self.folder, self.model, self.plan)
+        learnt = self.learnt()
+        return applied(
+            load_limits(self.folder, self.model, self.plan), self.model, learnt.profile if learnt else None
+        )
+
+    def learnt(self, *, simulated: bool = True) -> ProfileFile | None:
+        """The profile, read afresh. One from a virtual unit needs a fixture that is ``simulated``."""
+        if isinstance(self.profile, Path):
+            return load_profile(self.profile, self.model)
+        if not self.profile:
+            return None
+        if self.fixture != VIRTUAL:
+            return profile_beside(Path(self.fixture), self.model, simulated=simulated)
+        from rig.virtual import MODELS
+        from rig.virtual.kinds import twin_profile
+
+        return twin_profile(self.model) if self.model in MODELS else None
 
 
 @dataclass(frozen=True)
@@ -97,13 +120,19 @@ class Unit:
 def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
     """The first event of a unit's journal. Worker and verdict both go by it, so they cannot disagree."""
     limits, driver = job.limits(), driver_for(job.model)
+    learnt = job.learnt(simulated=fixture.is_simulated)
+    conditions = {key: storable(text) for key, text in unit.conditions.items()}
+    if learnt:
+        conditions["profile"] = f"SHA-256 {learnt.sha256[:16]}, {learnt.profile.learnt_on}"
     required, unwanted, waivers, not_tested = [], [], [], list(driver.not_tested)
     for name, limit in limits.file.limits.items():
         measurement = _unmeasured(name, limit, provisional=not limits.file.accepted_by)
         reason = fixture.waiver(name)
         if not limit.in_plan(job.plan):
             unwanted.append(measurement)
-        elif limit.requires and not getattr(job.settings.unit, limit.requires):
+        elif limit.requires and not (
+            learnt if limit.requires == "profile" else getattr(job.settings.unit, limit.requires)
+        ):
             unwanted.append(measurement)
             not_tested.append(f"{measurement.title}: {_OPT_INS[limit.requires]}")
         elif reason is not None:
@@ -132,12 +161,22 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         waivers=tuple(waivers),
         not_applicable=tuple(limits.file.not_applicable),
         not_tested=tuple(not_tested),
-        conditions={key: storable(text) for key, text in unit.conditions.items()},
+        conditions=conditions,
         limits=limits.used,
+        profile=learnt.sha256 if learnt else "",
         software={**_versions(), "plan": plan_digest[:16]},
     )
     hints = {name: limit.hint for name, limit in limits.file.limits.items() if limit.hint}
-    return Start(record=record, unwanted=tuple(unwanted), hints=hints, unit=job.settings.unit)
+    allowed = {name: limit.allowed for name, limit in limits.file.limits.items() if limit.allowed}
+    return Start(
+        record=record,
+        unwanted=tuple(unwanted),
+        hints=hints,
+        doubts=doubts(limits, job.model),
+        allowed={name: (low, high) for name, (low, high) in allowed.items()},
+        unit=job.settings.unit,
+        profile=learnt.profile if learnt else None,
+    )
 
 
 def digest_of(folder: Path) -> str:
@@ -164,6 +203,7 @@ def _unmeasured(name: str, limit: Limit, provisional: bool) -> Measurement:
         outcome=Outcome.NOT_RUN,
         decision=limit.decision,
         source=limit.source,
+        section=limit.section if limit.source == "datasheet" else "",
         provisional=provisional and limit.source == "house",
         note=limit.note,
     )

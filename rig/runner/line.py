@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
-from rig.results.journal import SUFFIX, Follower, Journal
+from rig.results.journal import SUFFIX, Event, Follower, Journal
 from rig.results.record import Record
 from rig.results.verdict import build_record, wire_trace
 from rig.runner.job import Job, Unit, start_of
@@ -22,6 +22,8 @@ class Trial:
     trace: bytes
     abuses: tuple[str, ...]
     busy_s: float
+    seen: Event | None = None
+    """The journal's event with what the unit showed, which `rig learn` takes."""
 
 
 class VirtualLine:
@@ -37,7 +39,7 @@ class VirtualLine:
         answer: bool | None = None,
     ) -> None:
         self._answer = answer
-        self._job = Job(model, plan=plan, testplans=testplans, settings=settings or Settings())
+        self._job = Job(model, plan=plan, testplans=testplans, settings=settings or Settings(), profile=False)
         self._exit = ExitStack()
 
     def __enter__(self) -> Self:
@@ -57,17 +59,27 @@ class VirtualLine:
         model: str | None = None,
         plan: str | None = None,
         settings: Settings | None = None,
+        station_profile: Path | bool | None = None,
         **options: Any,
     ) -> Trial:
-        """One unit. Model, plan and settings default to the line's; `options` go to `VirtualBench`."""
+        """One unit. Model, plan and settings default to the line's; `options` go to `VirtualBench`.
+
+        By default the station has the profile that the twin was given, or the twin's own; with open points
+        it has none.
+        """
         from rig.virtual import VirtualBench
 
         given = self._job
+        if station_profile is None:
+            station_profile = (
+                Path(options["profile"]) if options.get("profile") else not options.get("open_points")
+            )
         job = Job(
             model or given.model,
             plan=plan or given.plan,
             testplans=given.testplans,
             settings=settings or given.settings,
+            profile=station_profile,
         )
         unit = Unit(serial)
         fixture = VirtualBench(job.model, **options).fixture
@@ -82,5 +94,6 @@ class VirtualLine:
         finally:
             worker.close()
             path.unlink(missing_ok=True)
-        seen = ending if isinstance(ending, Ending) else Ending()
-        return Trial(build_record(events), wire_trace(events), seen.abuses, seen.busy_s)
+        end = ending if isinstance(ending, Ending) else Ending()
+        seen = next((event for event in events if event["event"] == "seen"), None)
+        return Trial(build_record(events), wire_trace(events), end.abuses, end.busy_s, seen)

@@ -28,7 +28,7 @@ class Site:
     def __init__(self, job: Job) -> None:
         self.job = job
         self.broker: Path | None = None
-        self.state_dir = job.results.absolute() / "cards"
+        self.state_dir = (job.cards or job.results / "cards").absolute()
         self._journals = job.results.absolute() / "journals"
         self._store_in_doubt = False
         self._exit = ExitStack()

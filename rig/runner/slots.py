@@ -11,6 +11,7 @@ from rig.bench import Bench, Fixture, check_fixture, load_fixture, open_bench, s
 from rig.bench.interfaces import Operator, Trace
 from rig.errors import CannotMeasure, InputError, StationError
 from rig.modules import Reader, driver_for
+from rig.procedures.witness import OnMiss, attend
 from rig.runner.job import VIRTUAL, Job
 from rig.runner.terminal import ask_at_terminal
 
@@ -43,6 +44,7 @@ def claim_slots(job: Job) -> Iterator[Slots]:
         elif job.defects or job.seed is not None:
             raise InputError("Defects and seeds go only with the fixture `virtual`. Give them to `rig sim`.")
         fixture = load_fixture(path)
+        job.learnt(simulated=fixture.is_simulated)
         for slot in job.slots:
             check_fixture(fixture, slot, ratings)
             if reference := fixture.slot(slot).reference:
@@ -94,13 +96,20 @@ def open_slot(
 ) -> Iterator[tuple[Bench, Reader]]:
     """A locked slot and its unpowered unit, for a tool with no plan. Card wear is counted in `results`."""
     driver = driver_for(model)
-    with claim_slots(Job(model, fixture, slots=(slot,), defects=defects, seed=seed)) as slots:
+    job = Job(model, fixture, slots=(slot,), defects=defects, seed=seed)
+    with claim_slots(job) as slots:
         operator = operator or operator_at_terminal(slots.fixture, slot)
         state_dir = results and results / "cards"
         with open_bench(
             slots.fixture, slot, driver.ratings, operator=operator, trace=trace, state_dir=state_dir
         ) as bench:
-            yield bench, driver(bench.ports)
+            yield bench, reader_for(job, bench, "repeat")
+
+
+def reader_for(job: Job, bench: Bench, on_miss: OnMiss) -> Reader:
+    """The unit's reader, for a tool with no plan. It knows the test card and the job's profile."""
+    learnt = job.learnt()
+    return attend(bench, driver_for(job.model)(bench.ports), learnt.profile if learnt else None, on_miss)
 
 
 def operator_at_terminal(fixture: Fixture, slot: int) -> Operator:

@@ -50,6 +50,12 @@ def value_of(block: bytes) -> int | None:
     return value if block == value_block(value, block[12]) else None
 
 
+def atqa(kind: str, uid: bytes) -> bytes:
+    """Bit 6 says that the UID has 7 bytes."""
+    first, second = ATQA[kind]
+    return bytes([first | 0x40 * (len(uid) == 7), second])
+
+
 def trailer_of(block: int) -> int:
     return block | (3 if block < 128 else 15)
 
@@ -95,7 +101,8 @@ class Classic(Card):
     def __init__(self, kind: str, uid: bytes, *, prepared: bool = False, wraps: bool = False) -> None:
         blocks, sak = (64, 0x08) if kind == "s50" else (256, 0x18)
         memory = [TRANSPORT_TRAILER if block == trailer_of(block) else bytes(16) for block in range(blocks)]
-        memory[0] = uid + bytes([uid[0] ^ uid[1] ^ uid[2] ^ uid[3], sak]) + ATQA[kind] + b"bcdefghi"
+        check_byte = bytes([uid[0] ^ uid[1] ^ uid[2] ^ uid[3]]) if len(uid) == 4 else b""
+        memory[0] = (uid + check_byte + bytes([sak]) + atqa(kind, uid) + b"bcdefghi")[:16]
         if prepared:
             memory[7] = PREPARED_TRAILER
         super().__init__(kind, uid, memory)
@@ -194,9 +201,13 @@ class Ultralight(Card):
             super().tear(block, data, progress)
 
 
-def make_card(kind: str, slot: int = 1, *, prepared: bool = True, wraps: bool = False) -> Card:
+def make_card(
+    kind: str, slot: int = 1, *, prepared: bool = True, wraps: bool = False, long_uid: bool = False
+) -> Card:
     """Its UID depends on the kind and the slot alone, as an enrolled card outlasts the units."""
     if kind == "ultralight":
         return Ultralight(bytes([0x04, 0x6E, 0x1F, 0xB2, 0x5C, 0x49, 0x7F + slot]))
     stem = b"\x5a\x3c\x91" if kind == "s50" else b"\xc6\x27\x7d"
+    if long_uid:
+        stem = b"\x04\x4d\x12" + stem
     return Classic(kind, stem + bytes([0xE0 + slot]), prepared=prepared, wraps=wraps)

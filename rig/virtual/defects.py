@@ -27,8 +27,18 @@ class Defect:
         changes = {**entry.get("set", {}), **entry.get(model, {})}
         changes |= {name: getattr(traits, name) * factor for name, factor in entry.get("scale", {}).items()}
         changes |= {name: getattr(traits, name) + more for name, more in entry.get("add", {}).items()}
+        if "other_way" in entry:
+            changes["open_points"] = traits.open_points ^ {entry["other_way"]}
         flaws = entry.get("flaws", [] if changes else [self.name])
         return replace(traits, **changes, flaws=traits.flaws | set(flaws))
+
+    def check_on(self, model: str) -> str:
+        """As ``check``, unless this model's datasheet leaves the matter open."""
+        return "profile_match" if model in self._entry.get("open_on", ()) else self.check
+
+    def is_a_number(self, model: str) -> bool:
+        """It is a value just beyond a built-in limit, and may be a good one under another limit."""
+        return model in self._entry
 
 
 def _load(*names: str) -> dict[str, Defect]:

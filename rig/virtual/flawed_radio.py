@@ -26,7 +26,12 @@ class FlawedRadio(Radio):
         self._last_read: tuple[int, bytes] | None = None
         self._purse_steps: list[tuple[int, int]] = []
         self._known: Card | None = None
-        self._latched_off = False
+        self._latched_off = self._missing = False
+        self._commands = 0
+
+    def begin_command(self) -> None:
+        self._commands += 1
+        self._missing = "card_often_missed" in self._flaws and self._commands % 40 == 0
 
     def switch(self, on: bool) -> None:
         if "field_stays_off" in self._flaws and self.on and not on:
@@ -45,7 +50,7 @@ class FlawedRadio(Radio):
     def uid(self, card: Card) -> bytes:
         if "uid_bit_stuck" in self._flaws:
             return _with_bit(card.uid, 1, 2, 0)
-        return card.uid[::-1] if "uid_reversed" in self._flaws else card.uid
+        return card.uid
 
     def select(self, *, wake: bool = True) -> Steps[Card]:
         if "field_on_for_commands" in self._flaws and not self.on:
@@ -178,7 +183,8 @@ class FlawedRadio(Radio):
         return data
 
     def _heard(self) -> list[Card]:
-        if "antenna_joint_cracked" in self._flaws and self._one_in(8):
+        missing, self._missing = self._missing, False
+        if missing or ("antenna_joint_cracked" in self._flaws and self._one_in(8)):
             return []
         return super()._heard()
 

@@ -18,7 +18,11 @@ class Holder:
     def __init__(self, timeline: Timeline, options: Options, slot: int, moved: Callable[[], None]) -> None:
         self._timeline, self._moved = timeline, moved
         prepared, wraps = not (options.blank_cards or options.powered), "purse_wraps" in options.open_points
-        self.cards = {kind: make_card(kind, slot, prepared=prepared, wraps=wraps) for kind in options.cards}
+        long_uid = "card_has_long_uid" in options.open_points
+        self.cards = {
+            kind: make_card(kind, slot, prepared=prepared, wraps=wraps, long_uid=long_uid)
+            for kind in options.cards
+        }
         self.card: Card | None = next(iter(self.cards.values()))
         self._spacer_mm = NEAR_MM if options.powered else AWAY_MM
         self.grbl: Grbl | None = None

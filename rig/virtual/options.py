@@ -3,12 +3,15 @@
 import difflib
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from rig.errors import InputError
+from rig.profile.file import Profile, load_profile
 from rig.virtual.cards import KINDS
 from rig.virtual.defects import BUILDS, DEFECTS
 from rig.virtual.faults import FAULTS
 from rig.virtual.instruments import METERS, SUPPLIES
+from rig.virtual.kinds import AMOUNTS, amounts_in
 from rig.virtual.traits import MODELS, OPEN_POINTS
 
 MAX_SLOTS = 4
@@ -36,7 +39,7 @@ class Options:
     fault_after_s: float | None = None
     """When the faults of mid-run begin, counted from the first power-up, in place of their own times."""
     open_points: Collection[str] = ()
-    """Names from OPEN_POINTS that go the other way."""
+    """Names from OPEN_POINTS that go the other way, and amounts such as "reply_ms=150"."""
     hang_command: bool = True
     """The firmware has the debug command 7E."""
     supply: str = "e36312a"
@@ -63,12 +66,17 @@ class Options:
     seated: bool = True
     powered: bool = False
     """The unit starts on, on its UART, with a blank card on the antenna."""
+    profile: str = ""
+    """The path of a profile, whose units the twin is to behave like."""
 
     def __post_init__(self) -> None:
         require_known("virtual module", [self.model], MODELS)
         require_defects(self.model, self.defects)
         require_known("station fault", self.faults, FAULTS)
-        require_known("open point", self.open_points, OPEN_POINTS)
+        names = [point.partition("=")[0] for point in self.open_points]
+        require_known("open point", names, [*OPEN_POINTS, *AMOUNTS])
+        amounts_in(self.open_points)
+        self.learnt()
         require_known("supply", [self.supply], SUPPLIES)
         require_known("meter", [self.meter], METERS)
         require_known("part of the fixture", self.without, PARTS)
@@ -81,6 +89,9 @@ class Options:
             )
         for name in self.faults:
             self.require_means_for(name)
+
+    def learnt(self) -> Profile | None:
+        return load_profile(Path(self.profile), self.model).profile if self.profile else None
 
     def has(self, part: str) -> bool:
         if part in ("bus_select", "i2c") and "sps" in self.without:

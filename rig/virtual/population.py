@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from rig.profile.file import Profile
 from rig.virtual.defects import BUILDS, DEFECTS
+from rig.virtual.kinds import as_learnt, with_open_points
 from rig.virtual.traits import TYPICAL, Traits
 
 MARGINAL_SHARE = 0.2
@@ -72,20 +74,23 @@ _RANGE_SPREAD_MM = 1.8
 
 
 def make_traits(
-    model: str, seed: int, defects: Iterable[str] = (), open_points: Iterable[str] = ()
+    model: str,
+    seed: int,
+    defects: Iterable[str] = (),
+    open_points: Iterable[str] = (),
+    profile: Profile | None = None,
 ) -> Traits:
-    traits = TYPICAL[model]
+    traits = as_learnt(model, profile, seed) if profile else TYPICAL[model]
     if seed:
-        traits = _varied(traits, model, random.Random(f"{model} {seed}"))
-    traits = replace(traits, open_points=frozenset(open_points))
-    if "quick_port_switch" in traits.open_points:
-        traits = replace(traits, switch_s=0.005)
+        # The marginal units are sized for our own limits, which a profile may have moved.
+        traits = _varied(traits, [] if profile else _MARGINAL[model], random.Random(f"{model} {seed}"))
+    traits = with_open_points(traits, model, open_points)
     for name in defects:
         traits = (DEFECTS.get(name) or BUILDS[name]).applied_to(traits, model)
     return replace(traits, write_mm=min(traits.write_mm, traits.read_mm))
 
 
-def _varied(typical: Traits, model: str, chance: random.Random) -> Traits:
+def _varied(typical: Traits, marginal: list[dict[str, Any]], chance: random.Random) -> Traits:
     def deviation() -> float:
         while abs(drawn := chance.gauss()) > 3:
             pass
@@ -97,6 +102,6 @@ def _varied(typical: Traits, model: str, chance: random.Random) -> Traits:
     tuning_mm = _RANGE_SPREAD_MM * deviation()
     changes["read_mm"] = typical.read_mm + tuning_mm
     changes["write_mm"] = typical.write_mm + tuning_mm + 0.4 * deviation()
-    if chance.random() < MARGINAL_SHARE:
-        changes |= chance.choice(_MARGINAL[model])
+    if marginal and chance.random() < MARGINAL_SHARE:
+        changes |= chance.choice(marginal)
     return replace(typical, **changes)

@@ -3,6 +3,7 @@
 Each exchange is a generator that yields the seconds it takes, so a power cut can end it half way.
 """
 
+import math
 import random
 from collections.abc import Callable, Generator, Iterable
 from dataclasses import dataclass
@@ -47,11 +48,19 @@ class Radio:
         """The selected card."""
         self._login = (-1, "")
         self._halted: set[Card] = set()
+        self._requested = False
+        """The selected card was selected by a command, and not by a look in the background."""
+        self._awake_at = -math.inf
 
     def switch(self, on: bool) -> None:
+        if on and not self.on:
+            self._awake_at = self._timeline.now + self._traits.card_wake_s
         self.on = on
         self.notice_movement()
         self._air.field_changed()
+
+    def begin_command(self) -> None:
+        """The firmware has taken a command for the card."""
 
     def power_down(self) -> None:
         Radio.switch(self, False)
@@ -70,18 +79,33 @@ class Radio:
     def uid(self, card: Card) -> bytes:
         return card.uid
 
-    def short_uid(self, card: Card) -> bytes:
-        """The first cascade level, which is all that firmware for 4-byte UIDs reports."""
-        uid = self.uid(card)
-        return uid if len(uid) == 4 else b"\x88" + uid[:3]
+    def reported_uid(self, card: Card, *, whole: bool = False, event: bool = False) -> bytes:
+        """Firmware for 4-byte UIDs reports one cascade level of a longer one."""
+        uid, ways = self.uid(card), self._traits.open_points
+        if len(uid) > 4 and not whole and (event or "long_uid_in_full" not in ways):
+            uid = uid[3:] if "long_uid_last_part" in ways else b"\x88" + uid[:3]
+        return uid[::-1] if ("uid_reversed" in ways) != (event and "event_uid_reversed" in ways) else uid
 
     def poll(self) -> Card | None:
         """A look in the background. It selects a card that is awake, and disturbs no login."""
         self.notice_movement()
         heard = self._heard()
+        if "auto_request_wakes_halted_card" in self._traits.open_points:
+            self._halted.clear()
         if self.card is None:
             self._choose(card for card in heard if card not in self._halted)
         return self.card if self.card in heard else next(iter(heard), None)
+
+    def request(self, *, wake: bool = True) -> Steps[Card]:
+        """A select that is tried once. Under ISO 14443-3 it only sends a selected card back to idle."""
+        self.notice_movement()
+        if self.card and self._requested and "selected_card_ignores_request" in self._traits.open_points:
+            self.card = None
+            yield SELECT_S
+            raise NoCard
+        card = yield from self.select(wake=wake)
+        self._requested = True
+        return card
 
     def select(self, *, wake: bool = True) -> Steps[Card]:
         yield SELECT_S
@@ -130,7 +154,7 @@ class Radio:
 
     def _choose(self, cards: Iterable[Card]) -> None:
         self.card = max(cards, key=lambda card: card.uid, default=None)
-        self._login = (-1, "")
+        self._login, self._requested = (-1, ""), False
 
     def _key(self, block: int) -> str:
         return self._login[1] if self._login[0] == trailer_of(block) else ""
@@ -147,6 +171,9 @@ class Radio:
 
     def _heard(self) -> list[Card]:
         if self._air.jammed() and self._noise.random() < 0.5:
+            return []
+        miss_rate = self._traits.miss_rate
+        if self._timeline.now < self._awake_at or (miss_rate and self._noise.random() < miss_rate):
             return []
         return [card for card, gap_mm in self._air.cards() if self._works(self._margin_mm(gap_mm))]
 

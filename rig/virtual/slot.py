@@ -98,7 +98,7 @@ class Slot:
         options = self._options
         require_defects(options.model, defects)
         self.lift()
-        traits = make_traits(options.model, seed, defects, options.open_points)
+        traits = make_traits(options.model, seed, defects, options.open_points, options.learnt())
         if not options.hang_command:
             traits = replace(traits, flaws=traits.flaws | {"no_hang_command"})
         air = Air(self._cards_in_reach, self._jammed, self._settle_soon)
@@ -259,7 +259,12 @@ class Slot:
             self.unit.hear(arrival)
 
     def _from_pin(self, arrival: Arrival) -> None:
-        if self._reaches("uart"):
+        if not self._reaches("uart"):
+            return
+        if self.unit and (tick_s := self.unit.traits.usb_latency_s):
+            due = math.ceil(self._timeline.now / tick_s) * tick_s
+            self._timeline.at(due, lambda: self.uart.receive(arrival.data))
+        else:
             self.uart.receive(arrival.data)
 
     def _cards_in_reach(self) -> Iterator[tuple[Card, float]]:

@@ -3,19 +3,14 @@
 import math
 from dataclasses import dataclass
 
+from rig.profile.points import POINTS
+
 MODELS = ("sum1356m", "sm132", "ssrfid")
 
 OPEN_POINTS = {
-    "checksum_unstuffed": ("sum1356m", "A checksum of AA is not followed by 00"),
-    "idle_needs_its_byte": ("sum1356m", "The idle command is refused without its data byte"),
-    "quick_port_switch": ("sum1356m", "The port switches in 5 ms, not in 200 ms"),
-    "i2c_stretches": ("sum1356m", "A busy module stretches the I2C clock and does not refuse the read"),
-    "reply_at_new_rate": ("ssrfid", "Commands 0E and 0F are answered at the new baud rate"),
-    "reply_in_new_mode": ("ssrfid", "Command 0F is answered in the new checksum mode"),
-    "sectors_from_zero": ("ssrfid", "The EEPROM's sectors count from 0"),
-    "purse_wraps": (None, "The card is a clone whose value wraps round where it should overflow"),
+    name: (point.models[0] if len(point.models) == 1 else None, point.other) for name, point in POINTS.items()
 }
-"""Where real hardware may differ from the default: name -> (the model, or None for all; the other way)."""
+"""Where real hardware may differ: name -> (the model, or None for several; the other way)."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +45,17 @@ class Traits:
     watchdog_s: float = 1.0
     frame_timeout_s: float = 5.0
     reply_lag_s: float = 0.0
+    card_lag_s: float = 0.0
+    """What a card command takes beyond that."""
+    command_lag_s: tuple[tuple[int, float], ...] = ()
+    """The same for single commands, by their codes."""
+    card_wake_s: float = 0.0
+    usb_latency_s: float = 0.0
+    miss_rate: float = 0.0
+    spare_bytes: tuple[tuple[int, int], ...] = ()
+    """By a command's code, how many bytes follow the data of its success."""
+    failures: tuple[tuple[tuple[int, str], bytes], ...] = ()
+    """By a command's code and why it fails, the reply's code and data in place of the twin's own."""
     version: str = "UM 1.3"
     flaws: frozenset[str] = frozenset()
     open_points: frozenset[str] = frozenset()

@@ -73,6 +73,10 @@ class GrblStage:
             link.send("$$")
             self._settings_asked = True
 
+    @property
+    def arrived(self) -> bool:
+        return self._arrived
+
     def start_move(self, gap_mm: float) -> None:
         config = self._config
         if not config.min_mm <= gap_mm <= config.far_mm:

@@ -27,6 +27,11 @@ class ManualStage:
         self.uncertainty_mm = config.uncertainty_mm
         self.near_mm = max((mm for mm in self._heights_mm if mm <= config.near_mm), default=config.near_mm)
 
+    @property
+    def arrived(self) -> bool:
+        gap_mm, placed_mm = self.gap_mm, self._placed_mm
+        return gap_mm is not None and placed_mm is not None and abs(gap_mm - placed_mm) < _SAME_MM
+
     def start_move(self, gap_mm: float) -> None:
         if not 0 <= gap_mm <= self.far_mm:
             raise CannotMeasure(f"A gap of {gap_mm:g} mm is outside the fixture's 0 to {self.far_mm:g} mm.")
@@ -42,7 +47,7 @@ class ManualStage:
 
     def wait(self) -> None:
         gap_mm = self.gap_mm
-        if gap_mm is None or (self._placed_mm is not None and abs(gap_mm - self._placed_mm) < _SAME_MM):
+        if gap_mm is None or self.arrived:
             return
         self._placed_mm = None
         if gap_mm >= self.away_mm:

@@ -116,6 +116,10 @@ class Stage(Protocol):
     def gap_mm(self) -> float | None:
         """The gap after ``wait``; None before the first move. A spacer may be higher than asked."""
 
+    @property
+    def arrived(self) -> bool:
+        """The card is known to be at ``gap_mm``."""
+
     def start_move(self, gap_mm: float) -> None:
         """Set off for this gap, giving up any move under way. Beyond the travel it raises CannotMeasure."""
 

@@ -1,16 +1,25 @@
 from collections.abc import Collection
+from contextlib import suppress
 
 from rig.bench.interfaces import Ratings
 from rig.errors import InputError
 from rig.modules import mifare
-from rig.modules.errors import BadReply, CardRefused, Declined, FieldOff, LinkError, NoCard, NoReply
+from rig.modules.errors import (
+    BadReply,
+    CardRefused,
+    Declined,
+    FieldOff,
+    LinkError,
+    NoCard,
+    NoReply,
+    NotOffered,
+)
 from rig.modules.framing import Frame, frames_within, spaced
 from rig.modules.reader import Reader
 from rig.modules.sm132.frames import (
     BAUD_RATES,
     DONE,
     KEY_TYPES,
-    STATUS,
     UPDATER,
     Code,
     Sm132Framing,
@@ -23,7 +32,9 @@ from rig.modules.values import Card, Feature, Key, Upset
 _CARD_SIZES = (1, 5, 8)
 _WRITES = (Code.WRITE_BLOCK, Code.WRITE_VALUE, Code.INCREMENT, Code.DECREMENT)
 _BAUD_REPLY_AFTER_S = 0.5
+_PORTS_SILENT = "port_commands_silent"
 _RESET_S = 2.0
+_RESTART_BEGINS_S = 0.005
 
 
 class Sm132(Reader):
@@ -58,29 +69,54 @@ class Sm132(Reader):
     )
     framing_type = Sm132Framing
     key_slots = 16
+    login_lasts = True
+
+    _found: Card | None = None
+    """The card with which a seek was answered at once."""
 
     def card_kind(self) -> str:
         return self.select().kind or "unknown"
 
     def halt(self) -> None:
-        self._ensure_selected()
-        self._do(Code.HALT, repeat=False)
+        self._halt(lambda: self._do(Code.HALT, repeat=False))
 
     def start_seek(self) -> None:
-        self._do(Code.SEEK, repeat=False)
+        self._found, command = None, Frame(Code.SEEK)
+        reply = self.link.exchange(command, _CARD_SIZES, repeat=False, whole=True)
+        if len(reply.data) > 1:
+            self.behaviour.saw("seek_answers_once", True)
+            self._found = self._sought(reply)
+        elif reply.data != DONE:
+            if self._bare or reply.data != b"U" or not self._switch_on_after_start():
+                raise self._failure(command, reply)
+            self.start_seek()
 
     def wait_seek(self, wait_s: float) -> Card | None:
+        if found := self._found:
+            self._found = None
+            return found
         try:
             frame = self.link.uart.next_frame("seek (82)", self.ports.clock.now() + wait_s)
             if frame is None:
                 return None
-            if frame.code != Code.SEEK or len(frame.data) not in _CARD_SIZES[1:]:
+            if frame.code != Code.SEEK or len(frame.data) < _CARD_SIZES[1]:
                 raise self.link.unexpected(frame, "seek (82)")
         except LinkError as error:
             raise self.link.fault(error) from None
+        return self._sought(frame)
+
+    def _sought(self, frame: Frame) -> Card:
         self._forget_card()
         self._keep_selection()
-        return card_of(frame.data)
+        return self._identified(self._card_in(frame), event=True)
+
+    def _card_in(self, frame: Frame) -> Card:
+        """The select example calls a 1K card type 01, which the table gives to the Ultralight."""
+        card, known = card_of(frame.data), self.witness.card if self.witness else None
+        is_s50 = known.kind == "s50" and len(known.uid) == 4 if known else len(card.uid) == 4
+        if is_s50 and card.kind in ("s50", "ultralight") and frame.code == Code.SELECT:
+            self.behaviour.saw("s50_reported_as_type_1", card.kind == "ultralight")
+        return Card(card.uid, "s50") if is_s50 and card.kind == "ultralight" else card
 
     def read_pages(self, page: int) -> bytes:
         return self._on_card(page, None, lambda: self._on_block(Code.READ_BLOCK, page, b"", 16))
@@ -91,11 +127,18 @@ class Sm132(Reader):
             self._allow("special")
         else:
             mifare.check_data_page(page)
-        self._write(page, None, lambda: self._write_and_compare(Code.WRITE_PAGE, page, bytes(data)))
+        self._write(
+            page,
+            None,
+            lambda: self._write_and_compare(Code.WRITE_PAGE, page, bytes(data)),
+            once=allow_special,
+        )
 
     def firmware(self) -> str:
         data = self.link.exchange(Sm132Framing.poll, Sm132Framing.poll_sizes).data
-        return "".join(chr(byte) if 0x20 <= byte < 0x7F else f"\\x{byte:02x}" for byte in data.rstrip(b"\0 "))
+        text = "".join(chr(byte) if 0x20 <= byte < 0x7F else f"\\x{byte:02x}" for byte in data.rstrip(b"\0 "))
+        self.behaviour.firmware = text
+        return text
 
     def reset(self) -> None:
         try:
@@ -103,39 +146,62 @@ class Sm132(Reader):
             self.link.exchange(Frame(Code.RESET), (1,), wait_s=_RESET_S, repeat=False)
         finally:
             self.link.restarted()
+        if not self._bare:
+            # The datasheet does not say whether the version comes before the restart or after it.
+            self.link.restarting()
+            self.link.drain(self.link.pace.careful_pause_s + _RESTART_BEGINS_S)
+            answers = self.ping()
+            self.behaviour.saw("reset_answers_first", not answers)
+            if not answers:
+                self.wait_ready()
 
     def sleep(self) -> None:
         self._expect(Code.SLEEP, b"", b"\x00", repeat=False)
         self.link.poll_before_next()
 
     def read_inputs(self) -> int:
-        return self.link.exchange(Frame(Code.READ_INPUTS), (1,)).data[0]
+        return self._port_command(Frame(Code.READ_INPUTS))
 
     def write_outputs(self, bits: int) -> int:
         mifare.check_range("outputs' state", bits, 0, 3)
-        return self.link.exchange(Frame(Code.WRITE_OUTPUTS, bytes([bits])), (1,)).data[0]
+        return self._port_command(Frame(Code.WRITE_OUTPUTS, bytes([bits])))
 
-    def _failure(self, command: Frame, reply: Frame) -> Declined | BadReply:
-        letter, reason = chr(reply.data[0]), status_words(reply)
+    def _port_command(self, command: Frame) -> int:
+        """Sections 4.15 and 4.16 say that these cannot be used on this board, and then give their replies."""
+        if not self.behaviour.has_gone(_PORTS_SILENT):
+            # Silence that is expected need not be waited out, since these do not touch the card.
+            wait_s = self.link.pace.patience_s if self._goes(_PORTS_SILENT) else self.link.pace.reply_s
+            with suppress(NotOffered):
+                reply = self.link.exchange(command, (1,), repeat=False, may_be_silent_for_s=wait_s)
+                self.behaviour.saw(_PORTS_SILENT, False)
+                return reply.data[0]
+            if not self._may_go(_PORTS_SILENT):
+                raise self.link.fault(NoReply(f"No reply to {self.link.replies.name(command)} this time."))
+            self.behaviour.saw(_PORTS_SILENT, True)
+        raise NotOffered(
+            "The module does not answer the port commands, and its datasheet says that it need not."
+        )
+
+    def _failure(self, command: Frame, reply: Frame) -> Declined:
+        """The letters differ between the datasheet's tables and its examples, so any but L is a refusal."""
+        letter = reply.data[:1].decode("latin-1")
         kind: type[Declined] = CardRefused
         if letter == "U" and reply.code in (Code.SEEK, Code.SELECT, Code.HALT):
             kind = FieldOff
-        elif letter == "N" and reply.code == Code.SELECT:
+        elif reply.code == Code.SELECT:
             kind = NoCard
-        elif letter not in STATUS[reply.code]:
-            name = self.link.framing.name(command.code)
-            return self.link.fault(BadReply(f"Bad reply to {name}: {reason}."))
         elif letter == "E" or reply.code in (Code.STORE_KEY, Code.SET_BAUD_RATE):
             kind = Declined
         elif letter == "N" and self._bare and reply.code != Code.AUTHENTICATE:
             # A card that has refused also reads as no tag. Outside `bare`, a select tells which it was.
             kind = NoCard
-        return self._declined(kind, command, reason)
+        return self._declined(kind, command, status_words(reply))
 
     def _do(self, code: Code, data: bytes = b"", *, repeat: bool = True) -> None:
         command = Frame(code, data)
-        reply = self.link.exchange(command, (1,), repeat=repeat, needs_login=code == Code.AUTHENTICATE)
-        if reply.data != DONE:
+        logs_in = code == Code.AUTHENTICATE
+        reply = self.link.exchange(command, (1, 5) if logs_in else (1,), repeat=repeat, needs_login=logs_in)
+        if reply.data[:1] != DONE:
             raise self._failure(command, reply)
 
     def _expect(self, code: Code, data: bytes, expected: bytes, *, repeat: bool = True) -> None:
@@ -154,8 +220,8 @@ class Sm132(Reader):
 
     def _on_block(self, code: Code, block: int, data: bytes, size: int, *, repeat: bool = True) -> bytes:
         command = Frame(code, bytes([block]) + data)
-        reply = self._exchange_on_card(command, (1, 1 + size), repeat)
-        if len(reply.data) == 1:
+        reply = self._exchange_on_card(command, (0, 1, 1 + size), repeat)
+        if len(reply.data) <= 1:
             raise self._failure(command, reply)
         self._compare(code, command.data[:1], reply.data[:1])
         return reply.data[1:]
@@ -165,10 +231,12 @@ class Sm132(Reader):
 
     def _select(self, halted_too: bool) -> Card:
         command = Frame(Code.SELECT)
-        reply = self.link.exchange(command, _CARD_SIZES)
+        reply = self.link.exchange(command, _CARD_SIZES, whole=True)
+        if reply.data != b"U" and not self.field_was_set:
+            self.behaviour.ways.setdefault("field_off_at_start", [False])
         if len(reply.data) == 1:
             raise self._failure(command, reply)
-        return card_of(reply.data)
+        return self._card_in(reply)
 
     def _log_in(self, block: int, key: Key) -> None:
         self._do(Code.AUTHENTICATE, bytes([block]) + key_field(key))
@@ -217,7 +285,9 @@ class Sm132(Reader):
         link.set_baud(baud)
         in_time = clock.now() - began < 0.9 * _BAUD_REPLY_AFTER_S
         replies = list(frames_within(link.framing, heard))
-        replies = replies or list(frames_within(link.framing, link.uart.listen(2 * _BAUD_REPLY_AFTER_S)))
+        replies = replies or list(
+            frames_within(link.framing, link.uart.listen(_BAUD_REPLY_AFTER_S + link.pace.reply_s))
+        )
         refusal = Frame(command.code, b"N")
         if refusal in replies:
             link.set_baud(old)

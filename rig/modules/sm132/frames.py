@@ -12,6 +12,9 @@ UPDATER = 0x95
 BAUD_RATES = (9600, 19200, 38400, 57600, 115200)
 DONE = b"L"
 _LONGEST_DATA = 40
+_LETTERS = b"LNUXFIE"
+_MISPRINTS = {(0x8E, b"F"): 0x47, (0x8C, b"N"): 0xDA}
+"""Failures whose examples in the datasheet have a wrong checksum."""
 
 
 class Code(IntEnum):
@@ -67,16 +70,19 @@ STATUS: dict[int, dict[str, str]] = {
 _KINDS = {1: "ultralight", 2: "s50", 3: "s70"}
 _VALUES = (Code.READ_VALUE, Code.WRITE_VALUE, Code.INCREMENT, Code.DECREMENT)
 _BLOCKS = (Code.READ_BLOCK, Code.WRITE_BLOCK, Code.WRITE_PAGE, *_VALUES)
+_SHORT_FAILURES = (Code.WRITE_BLOCK, Code.WRITE_PAGE, Code.INCREMENT, Code.DECREMENT)
 KEY_TYPES = {"A": 0xAA, "B": 0xBB}
 
 
 def status_words(frame: Frame) -> str:
+    if not frame.data:
+        return "no status"
     meaning = STATUS.get(frame.code, {}).get(chr(frame.data[0]), "not in the datasheet")
     return f"status {frame.data[0]:02X} ({meaning})"
 
 
 def card_of(data: bytes) -> Card:
-    """The UID is taken in wire order, as in the select example. Unverified: the maker's SDK reverses it."""
+    """With its UID in wire order, as in the select example. The maker's SDK reverses it."""
     return Card(data[1:], _KINDS.get(data[0], "unknown"))
 
 
@@ -108,10 +114,39 @@ class Sm132Framing(Framing):
             return None
         if not 1 <= data[2] <= _LONGEST_DATA + 1:
             return Damaged(f"no frame has the length {data[2]:02X}")
-        end = 3 + data[2]
+        if len(data) < 5:
+            return None
+        length, code = data[2:4]
+        end = 3 + length
+        # Some tables give a length of 01 or 06 to a reply that is one status letter.
+        if (
+            data[4] in _LETTERS
+            and code in STATUS
+            and (length == 1 or (length, code) == (6, Code.AUTHENTICATE))
+        ):
+            if len(data) < 6:
+                return None
+            end = 5 if length == 1 or data[5] == sum(data[2:5]) & 0xFF else end
         if len(data) <= end:
             return None
-        return checked(Frame(data[3], data[4:end]), end + 1, data[end], sum(data[2:end]) & 0xFF)
+        frame, expected = Frame(code, data[4:end]), sum(data[2:end]) & 0xFF
+        misprinted = data[end] == _MISPRINTS.get(frame)
+        if misprinted or data[end] == expected:
+            self._note_form(frame, length, misprinted=misprinted)
+        return checked(frame, end + 1, data[end], data[end] if misprinted else expected)
+
+    def _note_form(self, frame: Frame, length: int, *, misprinted: bool) -> None:
+        if frame in _MISPRINTS:
+            self.saw("misprinted_checksums", misprinted)
+        if frame.code == Code.AUTHENTICATE and len(frame.data) in (1, 5):
+            self.saw("login_length_6", length == 6)
+        if frame.code in _SHORT_FAILURES and len(frame.data) <= 1:
+            self.saw("failure_length_1", length == 1)
+
+    def is_failure(self, command: Frame, reply: Frame) -> bool:
+        if reply.code == Code.FIRMWARE_VERSION:
+            return len(reply.data) == 1 and reply.data in _LETTERS
+        return reply.code in STATUS and len(reply.data) <= 1 and reply.data != DONE
 
     def reply_codes(self, code: int) -> Collection[int]:
         return (Code.FIRMWARE_VERSION if code == Code.RESET else code,)

@@ -1,18 +1,21 @@
 """The replies of a running compact command."""
 
+from collections.abc import Callable
+
 from rig.bench.ports import Ports
 from rig.modules.errors import BadReply, TruncatedReply
 from rig.modules.framing import spaced
 from rig.modules.link import Link
+from rig.modules.pace import POLL_ANSWERED_S
 from rig.modules.ssrfid.frames import COMPACT, COMPACT_NAMES
 from rig.modules.values import WatchMode
-from rig.modules.wire import POLL_ANSWERED_S
 
 
 class Events:
     """Compact replies have no frame, and a UID may begin with AB, FF or EE. So they are only counted off."""
 
-    def __init__(self, link: Link, ports: Ports, mode: WatchMode) -> None:
+    def __init__(self, link: Link, ports: Ports, mode: WatchMode, as_uid: Callable[[bytes], bytes]) -> None:
+        self._as_uid = as_uid
         self._link = link
         self._uart = ports.uart
         self._code = COMPACT[mode]
@@ -32,7 +35,7 @@ class Events:
                 TruncatedReply(f'Truncated reply to "{name}": {spaced(event)} of 4 bytes.')
             )
         if self._size > 1:
-            return event
+            return self._as_uid(event)
         if event[0] not in (self._code, self._code ^ 0xFF):
             expected = f"{self._code:02X} or {self._code ^ 0xFF:02X}"
             raise self._link.fault(

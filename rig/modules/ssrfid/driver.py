@@ -9,13 +9,12 @@ from rig.interrupts import uninterrupted
 from rig.modules import mifare
 from rig.modules.errors import BadReply, CardRefused, Declined, LinkError, NoCard, Unsupported
 from rig.modules.framing import Frame, describe, frames_within, spaced, xor_of
-from rig.modules.link import REPLY_S, Link
+from rig.modules.link import Link
 from rig.modules.reader import NextEvent, Reader
 from rig.modules.ssrfid import eeprom, frames
 from rig.modules.ssrfid.compact import Events
 from rig.modules.ssrfid.frames import BAUD_RATES, COMPACT, COMPACT_BASE, Code, SsrfidFraming
 from rig.modules.values import Card, Feature, Key, Upset, WatchMode
-from rig.modules.wire import POLL_ANSWERED_S
 
 # A wallet read: whatever completes it changes nothing, and none of its later bytes is a compact command.
 _CUT_OFF = bytes.fromhex("AB 0A 08")
@@ -69,7 +68,8 @@ class Ssrfid(Reader):
         return self._framing.checksum
 
     def card_kind(self) -> str:
-        return frames.CARD_KINDS.get(self._command(Code.CARD_TYPE, b"", (2,), failure=NoCard), "unknown")
+        atqa = self._request(lambda: self._command(Code.CARD_TYPE, b"", (2,), failure=NoCard))
+        return self._kind(frames.CARD_KINDS.get(atqa, "unknown"))
 
     def set_checksum(self, on: bool) -> None:
         with uninterrupted():
@@ -87,6 +87,8 @@ class Ssrfid(Reader):
 
     def reset(self) -> None:
         self._command(Code.STANDBY)
+        if self.link.pace.pause_s:
+            self.link.drain(self.link.pace.pause_s)
 
     def rejects_bad_checksum(self) -> bool:
         if not self.checksum:
@@ -95,7 +97,7 @@ class Ssrfid(Reader):
 
     def rejects_unknown_command(self) -> bool:
         self.link.synchronise()
-        return self.link.converse_bytes(b"\x55", REPLY_S) == frames.NOT_UNDERSTOOD
+        return self.link.converse_bytes(b"\x55", self.link.pace.reply_s) == frames.NOT_UNDERSTOOD
 
     def time_unfinished_frame(self, timeout_s: float = 8.0) -> float | None:
         self.link.upset(_CUT_OFF)
@@ -131,7 +133,7 @@ class Ssrfid(Reader):
         self.stats.sent[COMPACT_BASE + COMPACT[mode]] += 1
         try:
             self.link.upset(bytes([COMPACT[mode]]))
-            yield Events(self.link, self.ports, mode)
+            yield Events(self.link, self.ports, mode, lambda uid: self._identified(Card(uid), event=True).uid)
         except BaseException:
             # A module left enrolling would store every card that it meets.
             with suppress(Exception), uninterrupted():
@@ -149,7 +151,7 @@ class Ssrfid(Reader):
         """Standby with its checksum suits both modes, for a module ignores what follows a whole command."""
         with_sum, without = (SsrfidFraming(mode).encode(SsrfidFraming.poll) for mode in (True, False))
         self.stats.sent[Code.STANDBY] += 1
-        heard = self.link.converse_bytes(with_sum, POLL_ANSWERED_S + self.link.uart.seconds_for(4))
+        heard = self.link.converse_bytes(with_sum, self.link.pace.ping_s + self.link.uart.seconds_for(4))
         if without not in heard:
             return False
         before, self._framing.checksum = self.checksum, with_sum in heard
@@ -169,7 +171,7 @@ class Ssrfid(Reader):
         )
 
     def _select(self, halted_too: bool) -> Card:
-        return Card(self._command(Code.SERIAL_NUMBER, b"", (4, 7), failure=NoCard))
+        return Card(self._command(Code.SERIAL_NUMBER, b"", (4, 7), failure=NoCard, whole=True))
 
     def _read_block(self, block: int, key: Key) -> bytes:
         return self._card_command(Code.READ_BLOCK, block, key, size=16)
@@ -195,7 +197,7 @@ class Ssrfid(Reader):
     def _reconfigure(self, command: Frame, baud: int, checksum: bool) -> None:
         """The reply may come at either rate and in either mode, so only a poll proves the change."""
         old_baud, old_checksum = self.baud, self.checksum
-        heard = self.link.converse(command, REPLY_S)
+        heard = self.link.converse(command, self.link.pace.reply_s)
         if Frame(command.code ^ 0xFF) in frames_within(SsrfidFraming(), heard):
             raise self._declined(Declined, command)
         self.link.set_baud(baud)
@@ -203,6 +205,12 @@ class Ssrfid(Reader):
         if not (self.ping() or self.ping()):
             self._framing.checksum = old_checksum
             raise self._stayed_behind(old_baud)
+        success = SsrfidFraming().encode(Frame(command.code))
+        if baud != old_baud:
+            self.behaviour.saw("reply_at_new_rate", success not in heard)
+        if checksum != old_checksum and success in heard:
+            with_sum = SsrfidFraming(checksum=True).encode(Frame(command.code))
+            self.behaviour.saw("reply_in_new_mode", with_sum not in heard)
 
     def _eeprom_left_written(self) -> list[range]:
         return self._eeprom.not_blank(chain(*self.touched.eeprom))

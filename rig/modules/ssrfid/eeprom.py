@@ -110,7 +110,9 @@ class Eeprom:
             finally:
                 self._write_back(kept)
             if done and not self._written(sector):
-                self._first_number = None if was_blank else first_number
+                if not was_blank:
+                    self._first_number = first_number
+                    self._link.behaviour.saw("sectors_from_zero", first_number == 0)
                 return
         raise Declined(f"Refused: the module did not erase the EEPROM sector at {sector * SECTOR:04X}.")
 
@@ -123,7 +125,10 @@ class Eeprom:
 
     def _erase(self, number: int) -> bool:
         command = Frame(Code.ERASE_EEPROM, bytes([number]))
-        return self._link.exchange(command, (0, 1), wait_s=_WRITE_S, repeat=False).code == command.code
+        reply = self._link.exchange(command, (0, 1), wait_s=_WRITE_S, repeat=False)
+        if reply.code == command.code:
+            self._link.behaviour.saw("erase_reply_names_sector", bool(reply.data))
+        return reply.code == command.code
 
     def _written(self, sector: int) -> list[range]:
         return self.not_blank(range(sector * SECTOR, (sector + 1) * SECTOR)) if sector >= 0 else []

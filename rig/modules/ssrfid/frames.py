@@ -22,6 +22,7 @@ CARD_KINDS = {
     b"\x44\x00": "ultralight",
     b"\x04\x00": "s50",
     b"\x02\x00": "s70",
+    b"\x42\x00": "s70",
     b"\x08\x00": "pro",
     b"\x44\x03": "desfire",
 }
@@ -75,6 +76,11 @@ class SsrfidFraming(Framing):
         if length < 2:
             return Damaged(f"no frame has the length {length:02X}")
         end = 1 + length
+        if code >= Code.STANDBY ^ 0xFF and length <= 3:
+            # The text gives a failure the length 03, and the tables give it 02. Neither gives it data.
+            self.saw("failure_length_3", length == 3)
+            if not self._has_checksum(code) or data[3:4] in (b"", bytes([length ^ code])):
+                end = 3
         if len(data) < end + self._has_checksum(code):
             return None
         frame = Frame(code, data[3:end])
@@ -86,7 +92,7 @@ class SsrfidFraming(Framing):
 
     def answers_poll(self, frame: Frame) -> bool:
         # A failure is what a unit in the other checksum mode may say.
-        return frame == self.poll
+        return frame.code == self.poll.code
 
     def explain(self, stray: bytes) -> str:
         meanings = {NOT_UNDERSTOOD: "command not understood", GAVE_UP: "gave up on an unfinished frame"}

@@ -1,9 +1,12 @@
+from functools import partial
+
 from rig.bench.interfaces import Ratings
 from rig.modules import mifare
-from rig.modules.errors import CardRefused, NoCard
-from rig.modules.framing import Damaged, Frame, spaced
+from rig.modules.errors import CardRefused, Declined, NoCard
+from rig.modules.framing import Damaged, Frame, spaced, xor_of
 from rig.modules.link import Link
 from rig.modules.reader import Reader
+from rig.modules.selection import works
 from rig.modules.sum1356m.frames import Code, I2cFraming, UartFraming, key_byte
 from rig.modules.sum1356m.i2c import I2cWire
 from rig.modules.values import Card, Feature, Key, Upset
@@ -42,6 +45,7 @@ class Sum1356m(Reader):
     framing_type = UartFraming
     i2c_framing_type = I2cFraming
     key_slots = 32
+    keeps_keys = False
 
     @classmethod
     def describe(cls, data: bytes, *, sent: bool, bus: str = "uart") -> str:
@@ -58,17 +62,47 @@ class Sum1356m(Reader):
         )
 
     def halt(self) -> None:
-        self._ensure_selected()
-        # Success is the same bytes as the command, and nothing else would show that a halt was only echoed.
-        self.link.distrust_echo()
-        self._command(Code.HALT, failure=NoCard, repeat=False)
+        def command() -> None:
+            # Success is the same bytes as the command, and nothing else would show that it was only echoed.
+            self.link.distrust_echo()
+            self._command(Code.HALT, failure=NoCard, repeat=False)
+
+        self._halt(command)
 
     def idle(self) -> None:
-        self._command(Code.IDLE, b"\x55")
+        """The table gives the command a data byte, and the examples none."""
+        try:
+            self._command(Code.IDLE, b"\x55")
+        except Declined:
+            if self._bare:
+                raise
+            self._idle_without_byte()
+            self.behaviour.saw("idle_refuses_its_byte", True)
+        else:
+            self.behaviour.saw("idle_refuses_its_byte", False)
         self.link.poll_before_next()
 
+    def explore(self, block: int, *, may_idle: bool) -> None:
+        read = bytes([Code.READ_BLOCK, 0, block]) + Key().secret
+        # With these bytes, the checksum of the reply to a read is AA.
+        self.write_block(block, bytes([xor_of(b"\x12\x21\xaa")]) + bytes(15))
+        self._prepare(block, Key(), only_try=True)
+        if (heard := self.raw(read)).startswith(b"\xaa\xbb\x12\x21") and heard[20:21] == b"\xaa":
+            self.behaviour.saw("checksum_unstuffed", heard[21:22] != b"\0")
+        if may_idle:
+            self.behaviour.saw("idle_needs_its_byte", not works(self._idle_without_byte))
+            self.wait_ready()
+
+    def _idle_without_byte(self) -> None:
+        # Its success is the same bytes as the command, and ruling out an echo would wake the module.
+        command = Frame(Code.IDLE)
+        heard = self.link.converse(command, self.link.pace.reply_s)
+        self.link.poll_before_next()
+        if command not in self.link.frames_in(heard):
+            raise self._declined(Declined, command)
+
     def _make_link(self) -> Link:
-        i2c = None if self.ports.i2c is None else I2cWire(self.ports, self.ports.i2c)
+        i2c = None if self.ports.i2c is None else partial(I2cWire, self.ports, self.ports.i2c)
         return Link(self.ports, UartFraming(), self.stats, self._note, i2c)
 
     def _card_command(
@@ -86,7 +120,7 @@ class Sum1356m(Reader):
         return self._command(code, data, (size,), failure=CardRefused, repeat=repeat)
 
     def _select(self, halted_too: bool) -> Card:
-        return Card(self._command(Code.REQUEST, bytes([not halted_too]), (4,), failure=NoCard))
+        return Card(self._command(Code.REQUEST, bytes([not halted_too]), (4,), failure=NoCard, whole=True))
 
     def _read_block(self, block: int, key: Key) -> bytes:
         return self._card_command(Code.READ_BLOCK, [block], key, size=16)

@@ -3,21 +3,27 @@
 from rig.bench.ports import I2c, Ports
 from rig.modules.errors import NoReply
 from rig.modules.framing import Damaged, Frame, Framing
+from rig.modules.pace import Pace
 from rig.modules.sum1356m.frames import LONGEST_DATA, I2cFraming
-from rig.modules.wire import POLL_ANSWERED_S, damage, silence_or_noise
+from rig.modules.wire import damage, silence_or_noise
+from rig.profile.behaviour import Behaviour
 
 ADDRESS = 0x50
 _AGAIN_S = 0.002
 _OVERHEAD = 3
+_SPARE = 8
+"""A reply is read in one transfer, so that leaves room for one that is longer than expected."""
 
 
 class I2cWire:
-    def __init__(self, ports: Ports, bus: I2c) -> None:
+    def __init__(self, ports: Ports, bus: I2c, pace: Pace, behaviour: Behaviour) -> None:
+        self._pace, self._behaviour = pace, behaviour
         self.framing: Framing = I2cFraming()
         self._ports = ports
         self._bus = bus
         self._clock = ports.clock
         self._idle = b""
+        self._was_busy = False
         self._sent_size = 0
         self.forget()
 
@@ -26,9 +32,9 @@ class I2cWire:
         self.polling = False
 
     def expect_late(self, seconds: float) -> None:
-        self._owed_until = self._clock.now() + min(seconds, POLL_ANSWERED_S)
+        self._owed_until = self._clock.now() + min(seconds, self._pace.patience_s)
 
-    def settle(self, code: int | None = None, *, for_poll: bool = False) -> bytes:
+    def settle(self, code: int | None = None, *, for_poll: bool = False, pause_s: float = 0.0) -> bytes:
         if self._owed_until is not None:
             self._read(LONGEST_DATA, 0.0 if for_poll else self._owed_until)
         self.forget()
@@ -37,7 +43,7 @@ class I2cWire:
     def send(self, data: bytes, *, insist: bool = False) -> None:
         self._ports.wait_ready()
         self._sent_size = len(data)
-        deadline = self._clock.now() + POLL_ANSWERED_S
+        deadline = self._clock.now() + self._pace.patience_s
         while True:
             last = not insist or self._clock.now() >= deadline
             if self._bus.write(ADDRESS, data):
@@ -56,6 +62,12 @@ class I2cWire:
             raise silence_or_noise(self.framing, what, self._idle, wait_s)
         if isinstance(parsed, Damaged):
             raise damage(what, parsed, data)
+        # A reply that was there at the first read may only have been quick, so one busy read settles it.
+        if self._was_busy:
+            self._behaviour.ways["i2c_stretches"] = [False]
+            self._behaviour.saw("i2c_busy_reads_ff", bool(self._idle))
+        else:
+            self._behaviour.ways.setdefault("i2c_stretches", [True])
         return parsed[0]
 
     def poll(self, wait_s: float) -> Frame | None:
@@ -68,7 +80,7 @@ class I2cWire:
             # A second write would replace the answer to the first, so a slow module would never be heard.
             due = self._owed_until is None or now >= self._owed_until
             if due and self._bus.write(ADDRESS, self.framing.encode(self.framing.poll)):
-                self.expect_late(POLL_ANSWERED_S)
+                self.expect_late(self._pace.patience_s)
                 self.polling = True
             if now >= deadline:
                 return None
@@ -87,14 +99,14 @@ class I2cWire:
 
     def _read(self, longest: int, deadline: float) -> bytes:
         """Empty if there was no reply. The last read begins after the deadline, so no stall fakes that."""
-        self._idle = b""
+        self._idle, self._was_busy = b"", False
         while True:
             last = self._clock.now() >= deadline
-            data = self._bus.read(ADDRESS, longest + _OVERHEAD) or b""
+            data = self._bus.read(ADDRESS, min(longest + _SPARE, LONGEST_DATA) + _OVERHEAD) or b""
             # A busy module may also acknowledge and drive nothing, or send a length of zero.
             if data.strip(b"\xff") and data[0] != 0:
                 return data
-            self._idle = data or self._idle
+            self._idle, self._was_busy = data or self._idle, True
             if last:
                 return b""
             self._clock.sleep(_AGAIN_S)

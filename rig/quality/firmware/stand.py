@@ -14,7 +14,7 @@ from rig.procedures import bring_card, check_addressing, check_uid, make_ready
 from rig.results.record import Record
 from rig.results.store import Store
 from rig.runner import VIRTUAL, Job, Supervisor, Unit, VirtualLine, attended
-from rig.runner.slots import claim_slots, operator_at_terminal
+from rig.runner.slots import claim_slots, operator_at_terminal, reader_for
 
 
 @dataclass
@@ -91,7 +91,7 @@ class Stand:
             operator, cards = operator_at_terminal(self.fixture, self.slot), self.job.results / "cards"
             opening = open_bench(self.fixture, self.slot, driver.ratings, operator=operator, state_dir=cards)
         with opening as bench:
-            yield bench, driver(bench.ports)
+            yield bench, reader_for(self.job, bench, "raise")
 
     def _options(self) -> dict[str, Any]:
         self.noise_seed += 1

@@ -12,7 +12,7 @@ from rig.settings import Settings
 from rig.settings.unit import UnitSettings
 from rig.virtual import DEFECTS, FAULTS, Defect, VirtualBench
 
-_EVERY_OPT_IN = UnitSettings(keys_expendable=True, eeprom_expendable=True, sleep=True, hang_command="7E")
+EVERY_OPT_IN = UnitSettings(keys_expendable=True, eeprom_expendable=True, sleep=True, hang_command="7E")
 _GOOD_UNITS_PER_CONTROL = 50
 _SEEDS_PER_CAMPAIGN = 1_000_000
 
@@ -39,7 +39,7 @@ class Selection:
 def select(model: str, plan: str | None, settings: Settings | None, good: int, seed: int) -> Selection:
     """With no plan or settings given, each defect gets the least plan and opt-in that the catalogue names."""
     base_plan, base = plan or "end-of-line", settings or Settings()
-    opted_in = settings or Settings(unit=_EVERY_OPT_IN)
+    opted_in = settings or Settings(unit=EVERY_OPT_IN)
     first_seed = seed * _SEEDS_PER_CAMPAIGN
     chosen = Selection([], [], [])
     for defect in (defect for defect in DEFECTS.values() if model in defect.models):
@@ -51,7 +51,15 @@ def select(model: str, plan: str | None, settings: Settings | None, good: int, s
             under = opted_in if defect.requires else base
             options = {"defects": (defect.name,), "noise_seed": seed}
             chosen.cases.append(
-                Case("defect", defect.name, defect.cause, plan or defect.plan, under, options, defect.check)
+                Case(
+                    "defect",
+                    defect.name,
+                    defect.cause,
+                    plan or defect.plan,
+                    under,
+                    options,
+                    defect.check_on(model),
+                )
             )
     ways = {(case.plan, case.settings is not base) for case in chosen.cases} - {(base_plan, False)}
     for other_plan, opts_in in sorted(ways):
@@ -72,7 +80,10 @@ def _beyond(defect: Defect, model: str, plan: str | None, settings: Settings) ->
         return f"It needs `{defect.requires}` in the settings."
     if plan == "incoming":
         limits = load_limits(data_folder("testplans"), model, plan).file.limits
-        if not any(fnmatchcase(name, defect.check) and limit.in_plan(plan) for name, limit in limits.items()):
+        if not any(
+            fnmatchcase(name, defect.check_on(model)) and limit.in_plan(plan)
+            for name, limit in limits.items()
+        ):
             return "Catching it means writing to the unit's non-volatile memory."
     return ""
 

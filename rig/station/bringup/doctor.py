@@ -91,7 +91,7 @@ class Doctor:
             name: limit
             for name, limit in self.limits.limits.items()
             if limit.in_plan(self.plan)
-            and (not limit.requires or getattr(self.unit, limit.requires))
+            and (limit.requires in (None, "profile") or getattr(self.unit, limit.requires))
             and self.fixture.waiver(name) is None
         }
 

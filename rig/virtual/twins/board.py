@@ -3,14 +3,14 @@
 import math
 import random
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import ClassVar
 
-from rig.virtual.cards import trailer_of
+from rig.virtual.cards import Card, Refused, trailer_of
 from rig.virtual.flawed_radio import FlawedRadio
-from rig.virtual.radio import Air, Radio, Steps
+from rig.virtual.radio import Air, NoCard, Radio, Steps
 from rig.virtual.timeline import Busy, Timeline
 from rig.virtual.traits import Traits, current_factor
 from rig.virtual.uart import Arrival, Wire
@@ -25,6 +25,7 @@ DISCHARGE_S = 0.12
 WARM_BOOT_SHARE = 0.6
 _BOOT_JITTER_S = 0.001
 _OVERRUN_BYTES = 8
+_TURNAROUND_S = 0.005
 
 
 class State(Enum):
@@ -50,6 +51,8 @@ class Socket:
 class Board:
     max_v: ClassVar[float] = 5.5
     _rarest_baud: ClassVar[int] = 0
+    _card_commands: ClassVar[Collection[int]]
+    _greeting: ClassVar[bytes] = b"Ready\r\n"
 
     def __init__(self, socket: Socket, traits: Traits, noise: random.Random) -> None:
         self.socket, self.traits, self.flaws, self._noise = socket, traits, traits.flaws, noise
@@ -70,6 +73,9 @@ class Board:
         self._command = b""
         self._unanswered_purse_command = b""
         self._has_written = self._reply_is_lost = False
+        self._has_started = self._just_requested = False
+        self._reply_delay_s = 0.0
+        self._last_reply_at = -math.inf
 
     @property
     def as_shipped(self) -> bool:
@@ -146,10 +152,15 @@ class Board:
     def _hear(self, arrival: Arrival) -> None:
         raise NotImplementedError
 
+    def _goes(self, open_point: str) -> bool:
+        """Whether this unit goes the other way."""
+        return open_point in self.traits.open_points
+
     def _power_up(self, *, warm: bool) -> None:
         self.socket.busy.end("discharging")
         self._restart(self.traits.boot_s * (WARM_BOOT_SHARE if warm else 1), cold=not warm)
-        if warm and "no_brown_out_reset" in self.flaws:
+        first, self._has_started = not self._has_started, True
+        if (warm and "no_brown_out_reset" in self.flaws) or (first and "first_start_hangs" in self.flaws):
             self._stop(State.HUNG)
         elif warm:
             self._upset("hang_after_dip")
@@ -181,6 +192,8 @@ class Board:
     def _started(self, *, cold: bool) -> None:
         self.state, self._listening_since = State.RUNNING, self._timeline.now
         self._begin(cold=cold)
+        if self._goes("greets_at_start"):
+            self.socket.tx.send(self._greeting, self.line_baud)
         if "reset_loop" in self.flaws:
             self._later(0.002, lambda: self._restart(self.traits.boot_s))
         if "watchdog_not_fed" in self.flaws:
@@ -219,12 +232,24 @@ class Board:
         self._command = command if changes_purse else b""
         if changes_purse:
             self._unanswered_purse_command = b""
-        self._run(steps)
+        self._run(steps, self._lag_s(command[0]))
 
-    def _run(self, steps: Steps[None]) -> None:
+    def _lag_s(self, code: int) -> float:
+        lag_s = self.traits.reply_lag_s + dict(self.traits.command_lag_s).get(code, 0.0)
+        if code in self._card_commands:
+            self.radio.begin_command()
+            lag_s += self.traits.card_lag_s
+        return lag_s
+
+    def _queues(self) -> bool:
+        """The lag is then in the reply's way, and the firmware goes on to the next command meanwhile."""
+        return self._goes("queues_commands")
+
+    def _run(self, steps: Steps[None], lag_s: float) -> None:
         self._task = steps
+        self._reply_delay_s = lag_s if self._queues() else 0.0
         self.socket.busy.begin("executing")
-        self._later(DECODE_S + self.traits.reply_lag_s, self._step)
+        self._later(DECODE_S + lag_s - self._reply_delay_s, self._step)
 
     def _step(self) -> None:
         task = self._task
@@ -245,7 +270,46 @@ class Board:
             return
         if "tx_weak_low" in self.flaws:
             frame = b"\xff" * len(frame)
-        self.socket.tx.send(self._spoiled(frame), self.line_baud)
+        data, baud, now = self._spoiled(frame), self.line_baud, self._timeline.now
+
+        def transmit() -> None:
+            self.socket.tx.send(data, baud)
+            if self._goes("deaf_after_reply"):
+                self._listening_since = self.socket.tx.free_at + _TURNAROUND_S
+
+        if self._reply_delay_s:
+            self._last_reply_at = max(self._last_reply_at + 1e-6, now + self._reply_delay_s)
+            self._later(self._last_reply_at - now, transmit)
+        else:
+            transmit()
+
+    def _send_frame(self, frame: bytes) -> None:
+        self._send(frame + b"\r\n" if self._goes("bytes_after_reply") else frame)
+
+    def _spare(self, code: int) -> bytes:
+        """What follows the data of a success."""
+        return b"\x08\x04\x00".ljust(16, b"\0")[: dict(self.traits.spare_bytes).get(code, 0)]
+
+    def _failure(self, code: int, why: Exception | None, usual: bytes) -> bytes:
+        """The code and data of a failure."""
+        situation = "refused" if isinstance(why, Refused) else "no_card" if self.radio.on else "field_off"
+        return dict(self.traits.failures).get((code, situation), usual)
+
+    def _request(self, *, wake: bool = True) -> Steps[Card]:
+        self._just_requested = False
+        card = yield from self.radio.request(wake=wake)
+        self._just_requested = True
+        return card
+
+    def _reach_card(self, *, wake: bool) -> Steps[None]:
+        """What a card command that carries its key does before it logs in."""
+        requested, self._just_requested = self._just_requested, False
+        if self._goes("request_before_each_command") and not requested:
+            raise NoCard
+        if self._goes("command_needs_idle_card"):
+            yield from self.radio.request(wake=wake)
+        elif wake:
+            yield from self.radio.select()
 
     def _spoiled(self, frame: bytes) -> bytes:
         """A reply as a flaky link leaves it."""

@@ -2,6 +2,7 @@
 
 import math
 import random
+from contextlib import suppress
 
 from rig.virtual.cards import TRANSPORT_KEY, Card, Refused
 from rig.virtual.radio import FIELD_RISE_S, NoCard, Steps
@@ -20,6 +21,7 @@ _DATA_BYTES = {
     0x91: (0,), 0x92: (1,), 0x93: (0,), 0x94: (1,), 0x96: (0,),
 }  # fmt: skip
 _WRITING = {0x89, 0x8A, 0x8B, 0x8C, 0x8D, 0x8E, 0x94}
+_MISPRINTS = {b"\x8e\x46": 0x47, b"\x8c\x4e": 0xDA}
 _TAG_TYPES = {"ultralight": 1, "s50": 2, "s70": 3}
 
 
@@ -27,6 +29,8 @@ class Sm132(Board):
     # 5.5 V is its absolute maximum, so no supply may be set above 5.4 V. The rest is the supply's error.
     max_v = 5.45
     _rarest_baud = 9600
+    _card_commands = frozenset({0x82, 0x83, 0x85, 0x86, 0x87, 0x89, 0x8A, 0x8B, 0x8D, 0x8E, 0x93})
+    _greeting = bytes.fromhex("FF 00 07 81 55 4D 20 31 2E 33 DC")
 
     def __init__(self, socket: Socket, traits: Traits, noise: random.Random) -> None:
         super().__init__(socket, traits, noise)
@@ -37,7 +41,9 @@ class Sm132(Board):
         self._frame_began = self._last_byte_at = -math.inf
         self._frames_taken = 0
         self._power_ups = 0
-        self._held = False
+        self._held = self._answered_reset = False
+        self._field: bool | None = None
+        """As last set by command since power-up."""
 
     @property
     def as_shipped(self) -> bool:
@@ -61,6 +67,7 @@ class Sm132(Board):
     def _power_up(self, *, warm: bool) -> None:
         super()._power_up(warm=warm)
         self._power_ups += 1
+        self._field = None
         if "usb_dead" not in self.flaws:
             self.socket.busy.begin("enumerating", self.traits.usb_s)
             self._plug_later(self.traits.usb_s, present=True)
@@ -86,8 +93,10 @@ class Sm132(Board):
     def _begin(self, *, cold: bool) -> None:
         self.baud = self.stored_baud
         self._frame.clear()
-        self.radio.switch(True)
-        if not cold:
+        kept = self._field if self._goes("reset_keeps_field") else None
+        self.radio.switch(not self._goes("field_off_at_start") if kept is None else kept)
+        answered, self._answered_reset = self._answered_reset, False
+        if not (cold or answered):
             self._reply(0x81, self.traits.version.encode("latin-1"))
 
     def _hear(self, arrival: Arrival) -> None:
@@ -112,7 +121,7 @@ class Sm132(Board):
             elif arrival.began - self._frame_began > len(frame) * 10 / self.line_baud:
                 self._drop_frame()
             else:
-                frame.clear()
+                self._refuse_frame()
         elif len(frame) == 1:
             self._frame_began = arrival.began
 
@@ -122,10 +131,45 @@ class Sm132(Board):
         self._frame.clear()
         self._upset("hang_on_cut_frame")
 
+    def _refuse_frame(self) -> None:
+        code = self._frame[3]
+        self._frame.clear()
+        if self._goes("answers_bad_checksum"):
+            self._reply(code, b"F")
+
     def _reply(self, code: int, data: bytes) -> None:
-        body = bytes([0, len(data) + 1, code]) + data
+        length = len(data) + 1
+        if code == 0x85 and self._goes("login_length_6"):
+            length = 6
+        elif code in (0x89, 0x8B, 0x8D, 0x8E) and len(data) == 1 and self._goes("failure_length_1"):
+            length = 1
+        body = bytes([0, length, code]) + data
         check = sum(body[:16] if "checksum_wrong_on_long_reply" in self.flaws else body)
-        self._send(b"\xff" + body + bytes([check & 0xFF]))
+        if length == 2 and self._goes("misprinted_checksums"):
+            check = _MISPRINTS.get(body[2:], check)
+        self._send_frame(b"\xff" + body + bytes([check & 0xFF]))
+
+    def _answer(self, code: int, data: bytes) -> None:
+        self._reply(code, data + self._spare(code) if len(data) > 1 else data)
+
+    def _letter(self, code: int, why: Exception | None, usual: bytes) -> bytes:
+        return self._failure(code, why, bytes([code]) + usual)[1:]
+
+    def _reply_leaves(self) -> Steps[None]:
+        yield self._reply_delay_s
+        yield max(0.0, self.socket.tx.free_at - self._timeline.now) + 0.001
+
+    def _reset(self) -> Steps[None]:
+        if "soft_reset_hangs" in self.flaws:
+            self._stop(State.HUNG)
+            return
+        ignored = "soft_reset_ignored" in self.flaws
+        if ignored or self._goes("reset_answers_first"):
+            self._reply(0x81, self.traits.version.encode("latin-1"))
+            yield from self._reply_leaves()
+            self._answered_reset = not ignored
+        if not ignored:
+            self._restart(self.traits.boot_s)
 
     def _serve(self, code: int, data: bytes) -> Steps[None]:
         """The sheet names no reply to an unknown command or a wrong length, so there is none."""
@@ -133,24 +177,24 @@ class Sm132(Board):
             self.socket.abuse("command_95", "the module has entered its firmware updater")
             self._stop(State.HUNG)
         elif len(data) not in _DATA_BYTES.get(code, ()) or (
-            code in (0x91, 0x92) and "port_commands_missing" in self.flaws
+            code in (0x91, 0x92) and self._goes("port_commands_silent")
         ):
             return
-        elif code == 0x80 and "soft_reset_ignored" in self.flaws:
-            self._reply(0x81, self.traits.version.encode("latin-1"))
-        elif code == 0x80 and "soft_reset_hangs" in self.flaws:
-            self._stop(State.HUNG)
+        elif code == 0x92 and "port_commands_hang" in self.flaws:
+            self._hang()
         elif code == 0x80:
-            self._restart(self.traits.boot_s)
+            yield from self._reset()
         elif code == 0x96:
             self._reply(code, b"\0")
-            yield self.socket.tx.free_at - self._timeline.now + 0.001
+            yield from self._reply_leaves()
             if "sleep_ignored" not in self.flaws:
                 self._stop(State.ASLEEP)
-        elif code in (0x82, 0x83, 0x93):
-            self._reply(code, (yield from self._find(code)))
+        elif code == 0x82:
+            self._reply(code, (yield from self._begin_seek()))
+        elif code in (0x83, 0x93):
+            self._answer(code, (yield from self._find(code)))
         elif 0x85 <= code <= 0x8E and code != 0x8C:
-            self._reply(code, (yield from self._use_card(code, data[0], data[1:])))
+            self._answer(code, (yield from self._use_card(code, data[0], data[1:])))
         else:
             self._reply(code, (yield from self._configure(code, data)))
 
@@ -159,7 +203,8 @@ class Sm132(Board):
             return self.traits.version.encode("latin-1")
         if code == 0x90:
             rising = data[0] and not self.radio.on
-            self.radio.switch(bool(data[0]))
+            self._field = bool(data[0])
+            self.radio.switch(self._field)
             yield FIELD_RISE_S if rising else 0.0
             return bytes([bool(data[0])])
         if code in (0x91, 0x92):
@@ -186,38 +231,48 @@ class Sm132(Board):
         return b"L"
 
     def _find(self, code: int) -> Steps[bytes]:
-        if code == 0x82:
-            frames_taken = self._frames_taken
-            self._later(SEEK_S, lambda: self._seek(frames_taken))
         if not self.radio.on and "field_on_for_commands" not in self.flaws:
-            return b"U"
+            return self._letter(code, None, b"U")
         try:
             if code == 0x83:
-                return self._tag((yield from self.radio.select()))
-            if code == 0x93:
-                yield from self.radio.halt()
-        except NoCard:
+                return self._tag((yield from self._request(wake=not self._goes("select_skips_halted_card"))))
+            yield from self.radio.halt()
+        except NoCard as why:
             # A card never answers a halt, so the module cannot tell that there was none.
-            return b"N" if code == 0x83 else b"L"
-        return b"L"
+            if code == 0x83:
+                return self._letter(code, why, b"N")
+        return b"U" if self._goes("halt_reports_failure") else b"L"
 
-    def _seek(self, frames_taken: int) -> None:
+    def _begin_seek(self) -> Steps[bytes]:
+        there = self.radio.poll() if self._goes("waits_for_card_to_enter") else None
+        if self._goes("seek_answers_once") and not there and "seek_never_reports" not in self.flaws:
+            with suppress(NoCard):
+                return self._tag((yield from self.radio.select()), event=True)
+        frames_taken = self._frames_taken
+        self._later(SEEK_S, lambda: self._seek(frames_taken, there))
+        dark = not self.radio.on and "field_on_for_commands" not in self.flaws
+        return self._letter(0x82, None, b"U") if dark else b"L"
+
+    def _seek(self, frames_taken: int, passed_over: Card | None = None) -> None:
         """It goes on until a card comes or another command does."""
         if frames_taken != self._frames_taken or "seek_never_reports" in self.flaws:
             return
-        if self.radio.poll() is not None:
-            self._run(self._report_tag(frames_taken))
+        card = self.radio.poll()
+        if card is not None and card is not passed_over:
+            self._run(self._report_tag(frames_taken), self._lag_s(0x82))
         elif "seek_looks_once" not in self.flaws:
-            self._later(SEEK_S, lambda: self._seek(frames_taken))
+            self._later(SEEK_S, lambda: self._seek(frames_taken, card))
 
     def _report_tag(self, frames_taken: int) -> Steps[None]:
         try:
-            self._reply(0x82, self._tag((yield from self.radio.select())))
+            self._reply(0x82, self._tag((yield from self.radio.select()), event=True))
         except NoCard:
             self._later(SEEK_S, lambda: self._seek(frames_taken))
 
-    def _tag(self, card: Card) -> bytes:
-        return bytes([_TAG_TYPES[self.radio.kind(card)]]) + self.radio.uid(card)
+    def _tag(self, card: Card, *, event: bool = False) -> bytes:
+        kind = self.radio.kind(card)
+        number = 1 if kind == "s50" and self._goes("s50_reported_as_type_1") else _TAG_TYPES[kind]
+        return bytes([number]) + self.radio.reported_uid(card, whole=True, event=event)
 
     def _use_card(self, code: int, block: int, rest: bytes) -> Steps[bytes]:
         try:
@@ -234,13 +289,13 @@ class Sm132(Board):
                     block, 1 if code == 0x8D else -1, int.from_bytes(rest, "little"), block
                 )
             value = yield from self._read_value(block)
-        except NoCard:
+        except NoCard as why:
             pretends = code == 0x89 and "write_without_card_acknowledged" in self.flaws
-            return bytes([block]) + rest if pretends else b"N"
-        except Refused:
-            return b"F"
+            return bytes([block]) + rest if pretends else self._letter(code, why, b"N")
+        except Refused as why:
+            return self._letter(code, why, b"F")
         if value is None:
-            return b"I" if code in (0x87, 0x8A) else b"F"
+            return self._letter(code, Refused(), b"I" if code in (0x87, 0x8A) else b"F")
         return bytes([block]) + value
 
     def _login(self, block: int, option: int, given: bytes) -> Steps[bytes]:
@@ -255,8 +310,8 @@ class Sm132(Board):
             return b"U"
         try:
             yield from self.radio.login(block, key, secret)
-        except Refused:
-            return b"U" if "status_byte_changed" in self.flaws else b"N"
+        except Refused as why:
+            return b"U" if "status_byte_changed" in self.flaws else self._letter(0x85, why, b"N")
         return b"L"
 
     def _write(self, block: int, data: bytes) -> Steps[bytes]:

@@ -5,7 +5,7 @@ import random
 from functools import reduce
 from operator import xor
 
-from rig.virtual.cards import ATQA, Card, Refused
+from rig.virtual.cards import Card, Refused, atqa
 from rig.virtual.radio import NoCard, Steps
 from rig.virtual.traits import Traits
 from rig.virtual.twins.board import EEPROM_WRITE_S, Board, Socket, State
@@ -24,6 +24,7 @@ _WRITING = {0x04, 0x05, 0x06, 0x07, 0x0A, 0x0B, 0x0D, 0x0E, 0x0F}
 
 class Ssrfid(Board):
     _rarest_baud = 28800
+    _card_commands = range(0x01, 0x09)
 
     def __init__(self, socket: Socket, traits: Traits, noise: random.Random) -> None:
         super().__init__(socket, traits, noise)
@@ -125,15 +126,17 @@ class Ssrfid(Board):
                 found = yield from self._use_card(code, data)
             else:
                 found = b"" if code == 0x10 else (yield from self._use_eeprom(code, data))
-            self._reply(code, found)
-        except (NoCard, Refused):
-            self._reply(0xFD if code == 0x03 and "status_byte_changed" in self.flaws else code ^ 0xFF)
+            self._reply(code, found + self._spare(code))
+        except (NoCard, Refused) as why:
+            reply = self._failure(code, why, bytes([code ^ 0xFF]))
+            self._reply(0xFD if code == 0x03 and "status_byte_changed" in self.flaws else reply[0], reply[1:])
 
     def _reply(self, code: int, data: bytes = b"", *, checksum: bool | None = None) -> None:
-        body = bytes([len(data) + 2, code]) + data
+        miscounted = code >= 0xEF and not data and self._goes("failure_length_3")
+        body = bytes([3 if miscounted else len(data) + 2, code]) + data
         if self.checksum if checksum is None else checksum:
             body += bytes([reduce(xor, body[:16] if "checksum_wrong_on_long_reply" in self.flaws else body)])
-        self._send(b"\xab" + body)
+        self._send_frame(b"\xab" + body)
 
     def _configure(self, code: int, data: bytes) -> Steps[None]:
         number, checksum = self._rate_number(), self.checksum
@@ -154,24 +157,23 @@ class Ssrfid(Board):
             kept_number if "baud_not_kept" in self.flaws or skipped else number,
             kept_checksum if "checksum_mode_not_kept" in self.flaws else checksum,
         )
-        if "reply_at_new_rate" in self.traits.open_points:
+        if self._goes("reply_at_new_rate"):
             self.baud = RATES[number]
-        if "reply_in_new_mode" in self.traits.open_points:
+        if self._goes("reply_in_new_mode"):
             self.checksum = checksum
         self._reply(code, checksum=self.checksum and code != 0x0D)
         self.baud, self.checksum = RATES[number], checksum
 
     def _use_card(self, code: int, data: bytes) -> Steps[bytes]:
+        if code <= 0x02:
+            card = yield from self._request()
+            return atqa(self.radio.kind(card), card.uid) if code == 0x01 else self.radio.reported_uid(card)
         try:
-            card = yield from self.radio.select()
+            yield from self._reach_card(wake=True)
         except NoCard:
             if code == 0x04 and "write_without_card_acknowledged" in self.flaws:
                 return b""
             raise
-        if code == 0x01:
-            return ATQA[self.radio.kind(card)]
-        if code == 0x02:
-            return self.radio.short_uid(card)
         return (yield from self._use_block(code, data))
 
     def _use_block(self, code: int, data: bytes) -> Steps[bytes]:
@@ -212,7 +214,7 @@ class Ssrfid(Board):
             self.eeprom.write(int.from_bytes(data[1:3], "big"), data[3:], forced=bool(data[0]))
         self.eeprom_writes += 1
         yield ERASE_S if code == 0x0B or data[0] else EEPROM_WRITE_S
-        return b""
+        return data if code == 0x0B and self._goes("erase_reply_names_sector") else b""
 
     def _start_compact(self, arrival: Arrival) -> None:
         code = arrival.data[0]
@@ -224,7 +226,7 @@ class Ssrfid(Board):
         self._orders += 1
         self._ignore_tail()
         if "compact_commands_dead" not in self.flaws:
-            self._watch_soon(code, None)
+            self._watch_soon(code, self.radio.poll() if self._goes("waits_for_card_to_enter") else None)
 
     def _watch_soon(self, code: int, before: Card | None) -> None:
         self._watching, orders = (code, before), self._orders
@@ -236,8 +238,9 @@ class Ssrfid(Board):
             return
         card = self.radio.poll()
         self._watching = (code, card)
-        if card and card is not before:
-            self._send(self._on_card(code, self.radio.short_uid(card)))
+        repeats = code <= 2 and self._goes("compact_repeats") and not self._goes("waits_for_card_to_enter")
+        if card and (card is not before or repeats):
+            self._send(self._on_card(code, self.radio.reported_uid(card, event=True)))
         elif before and not card and code == 1 and "departure_not_reported" not in self.flaws:
             self._send(b"\xfe")
         self._later(self.traits.poll_s, lambda: self._watch(code, orders, card))

@@ -19,6 +19,8 @@ _WRITING = {0x22, 0x23, 0x25, 0x26, 0x27, 0x2D}
 
 
 class Sum1356m(Board):
+    _card_commands = range(0x20, 0x2A)
+
     def __init__(self, socket: Socket, traits: Traits, noise: random.Random) -> None:
         super().__init__(socket, traits, noise)
         self.keys = [TRANSPORT_KEY] * 32
@@ -78,8 +80,10 @@ class Sum1356m(Board):
         return True
 
     def i2c_read(self, address: int, count: int) -> bytes | None:
-        if not self._on_i2c(address) or not self._i2c_reply:
+        if not self._on_i2c(address):
             return None
+        if not self._i2c_reply:
+            return b"\xff" * count if self._goes("i2c_busy_reads_ff") else None
         reply, self._i2c_reply = self._i2c_reply, b""
         if count < len(reply):
             self._upset("hang_on_abandoned_i2c")
@@ -88,7 +92,10 @@ class Sum1356m(Board):
         return reply[: 32 if "i2c_reply_cut_at_32" in self.flaws else count][:count].ljust(count, b"\xff")
 
     def i2c_stretching(self) -> bool:
-        return "i2c_stretches" in self.traits.open_points and self._port == "i2c" and self._task is not None
+        return self._goes("i2c_stretches") and self._port == "i2c" and self._task is not None
+
+    def _queues(self) -> bool:
+        return super()._queues() and self._port == "uart"
 
     def _on_i2c(self, address: int) -> bool:
         own = I2C_ADDRESS + ("i2c_wrong_address" in self.flaws)
@@ -99,6 +106,8 @@ class Sum1356m(Board):
     def _begin(self, *, cold: bool) -> None:
         self._field, self._idle, self._card_seen = True, False, False
         self._last_poll = False
+        if self._goes("keys_lost_at_power_off"):
+            self.keys = [TRANSPORT_KEY] * 32
         self.auto_request = "auto_request_off_at_start" not in self.flaws
         self.radio.switch(True)
         self.set_sps(self._sps_pin)
@@ -110,7 +119,9 @@ class Sum1356m(Board):
         self._frame, self._after_aa, self._i2c_reply = None, False, b""
 
     def _poll(self) -> None:
-        if self.auto_request and not self._idle and not self._task:
+        if self._goes("icc_holds_with_field_off") and not self.radio.on:
+            pass
+        elif self.auto_request and not self._idle and not self._task:
             self._show(self.radio.poll() is not None)
         elif self.auto_request and self._task:
             self._later(0.005, self._poll, quiet=True)
@@ -153,7 +164,7 @@ class Sum1356m(Board):
 
     def _is_bare_checksum(self) -> bool:
         frame = self._frame
-        return "checksum_unstuffed" in self.traits.open_points and bool(frame and len(frame) == frame[0])
+        return self._goes("checksum_unstuffed") and bool(frame and len(frame) == frame[0])
 
     def _abandon_frame(self) -> None:
         frame, self._frame = self._frame, None
@@ -170,11 +181,12 @@ class Sum1356m(Board):
             self._accept(frame)
 
     def _accept(self, frame: bytes) -> None:
-        """The sheets name no reply to a bad checksum, so there is none."""
         if len(frame) >= 3 and (reduce(xor, frame) == 0 or "checksum_not_checked" in self.flaws):
             self._take(
                 frame[1:-1], self._serve(frame[1], frame[2:-1]), changes_purse=frame[1] in (0x25, 0x26)
             )
+        elif len(frame) >= 3 and self._goes("answers_bad_checksum"):
+            self._reply(bytes([frame[1] ^ 0xFF]))
 
     def _serve(self, code: int, data: bytes) -> Steps[None]:
         if self._idle:
@@ -182,18 +194,20 @@ class Sum1356m(Board):
             self._upset("idle_never_wakes")
             self.radio.switch(self._field and "idle_leaves_field_off" not in self.flaws)
             yield FIELD_RISE_S
-        if code == 0x12 and not data and "idle_needs_its_byte" not in self.traits.open_points:
-            data = b"\0"
+        if code == 0x12 and not self._goes("idle_refuses_its_byte" if data else "idle_needs_its_byte"):
+            data = data or b"\0"
+        elif code == 0x12:
+            data = b""
         try:
             if _DATA_BYTES.get(code) != len(data):
                 raise Refused
-            body = bytes([code]) + (yield from self._execute(code, data))
-        except NoCard:
-            pretends = code == 0x22 and "write_without_card_acknowledged" in self.flaws
-            body = bytes([code if pretends else code ^ 0xFF])
-        except Refused:
-            changed = code == 0x21 and "status_byte_changed" in self.flaws
-            body = bytes([0xDF if changed else code ^ 0xFF])
+            body = bytes([code]) + (yield from self._execute(code, data)) + self._spare(code)
+        except (NoCard, Refused) as why:
+            body = self._failure(code, why, bytes([code ^ 0xFF]))
+            if isinstance(why, NoCard) and code == 0x22 and "write_without_card_acknowledged" in self.flaws:
+                body = bytes([code])
+            if isinstance(why, Refused) and code == 0x21 and "status_byte_changed" in self.flaws:
+                body = b"\xdf"
         self._reply(body)
 
     def _reply(self, body: bytes) -> None:
@@ -204,10 +218,10 @@ class Sum1356m(Board):
             return
         if "stuffing_not_added" not in self.flaws:
             frame = frame.replace(b"\xaa", b"\xaa\x00")
-            if check == b"\xaa" and "checksum_unstuffed" not in self.traits.open_points:
+            if check == b"\xaa" and not self._goes("checksum_unstuffed"):
                 check += b"\x00"
         if self._port == "uart":
-            self._send(b"\xaa\xbb" + frame + check)
+            self._send_frame(b"\xaa\xbb" + frame + check)
         if self._idle:
             self.radio.switch(False)
 
@@ -224,9 +238,9 @@ class Sum1356m(Board):
             self._idle = True
             self._show(False)
         elif code == 0x20:
-            return self.radio.short_uid((yield from self.radio.select(wake=data[0] == 0)))
+            return self.radio.reported_uid((yield from self._request(wake=data[0] == 0)))
         elif code == 0x28:
-            yield from self.radio.halt()
+            yield from self._halt()
         elif code == 0x2D:
             if data[0] > 31:
                 raise Refused
@@ -237,6 +251,12 @@ class Sum1356m(Board):
             return (yield from self._use_card(code, data))
         return b""
 
+    def _halt(self) -> Steps[None]:
+        yield from self.radio.halt()
+        if self._goes("halt_reports_failure"):
+            # A card never answers a halt, and some firmware takes that for a failure.
+            raise Refused
+
     def _use_card(self, code: int, data: bytes) -> Steps[bytes]:
         mode, block, rest = data[0], data[1], data[3:] if code == 0x27 else data[2:]
         if code == 0x29:
@@ -244,6 +264,7 @@ class Sum1356m(Board):
                 raise Refused
             block *= 4
         secret, rest = self.keys[mode >> 2 & 31] if mode & 2 else rest[:6], rest[6:]
+        yield from self._reach_card(wake=self._goes("commands_wake_halted_card"))
         yield from self.radio.login(block, "AB"[mode & 1], secret)
         if code in (0x21, 0x29):
             found = b""

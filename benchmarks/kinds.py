@@ -1,0 +1,60 @@
+"""Good modules of kinds that nobody has seen: their verdicts with no profile, and after `rig learn`."""
+
+import os
+import tempfile
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from rig.results.record import Record
+from rig.runner import VirtualLine
+from rig.station.bringup.learn.lesson import Lesson
+from rig.station.bringup.learn.simulated import VirtualSchool
+from rig.station.bringup.learn.writing import save
+from rig.virtual import MODELS
+from rig.virtual.kinds import random_kind
+
+_OTHER_UNIT = 1_000_000
+
+
+@dataclass(frozen=True)
+class Outcome:
+    kind: list[str]
+    unlearnt: Record
+    lesson: Lesson
+    learnt: Record | None
+    """None if nothing could be learnt."""
+    abuses: tuple[str, ...]
+
+
+def campaign(model: str, seeds: range) -> list[Outcome]:
+    """Each seed is a kind. One unit of it is learnt from, and another is tested before and after."""
+    with VirtualLine(model) as line, VirtualSchool(model) as school, tempfile.TemporaryDirectory() as folder:
+
+        def test(seed: int) -> Outcome:
+            kind = random_kind(model, seed)
+            before = line.run(seed=seed, open_points=kind)
+            lesson = school.lesson(seed=seed + _OTHER_UNIT, open_points=kind)
+            if lesson.objections:
+                return Outcome(kind, before.record, lesson, None, before.abuses)
+            profile = save(school.summary(lesson), Path(folder) / f"{seed}.toml")
+            after = line.run(seed=seed, noise_seed=1, open_points=kind, station_profile=profile.path)
+            return Outcome(kind, before.record, lesson, after.record, before.abuses + after.abuses)
+
+        with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
+            return list(pool.map(test, seeds))
+
+
+def main(units: int = 200) -> None:
+    print(f"Verdicts of {units} good units, each of a kind of its own, on virtual time")
+    for model in MODELS:
+        outcomes = campaign(model, range(1, units + 1))
+        before = Counter(str(each.unlearnt.verdict) for each in outcomes)
+        after = Counter(str(each.learnt.verdict) if each.learnt else "not learnt" for each in outcomes)
+        longest_s = max(each.lesson.record.duration_s for each in outcomes)
+        print(f"  {model}: no profile {dict(before)}; learnt {dict(after)}; longest lesson {longest_s:.0f} s")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,76 @@
+"""A reply that has come: whether its length is right, and what it shows of the unit."""
+
+from collections.abc import Callable, Collection
+
+from rig.modules.errors import BadReply, Echo
+from rig.modules.framing import Frame, Framing, spaced
+from rig.modules.pace import TURNAROUND_S, Pace
+from rig.modules.stats import Exchange, LinkStats
+from rig.profile.behaviour import Behaviour, Situation
+
+MOST_SPARE_BYTES = 16
+_SHORTEST_UID = 4
+_STRAYS_RUNNING = 3
+
+
+class Replies:
+    def __init__(self, framing: Framing, stats: LinkStats, behaviour: Behaviour, pace: Pace) -> None:
+        self.may_be_longer = False
+        """Set by a station, which judges spare bytes against the module's profile."""
+        self.situation: Callable[[], Situation | None] | None = None
+        """Says why a command is bound to fail now, while such failures are noted."""
+        self.last_failure: tuple[int, bytes] | None = None
+        """The command's code, and the reply's code and data."""
+        self._framing, self._stats, self._behaviour, self._pace = framing, stats, behaviour, pace
+        self._strays_running = 0
+        framing.saw = behaviour.saw
+
+    def name(self, command: Frame) -> str:
+        return f"{self._framing.name(command.code)} ({command.code:02X})"
+
+    def fitted(self, command: Frame, reply: Frame, sizes: Collection[int], *, whole: bool) -> Frame:
+        """The reply without any spare bytes, unless it is wanted ``whole``; or a LinkError."""
+        size, most = len(reply.data), max(sizes)
+        if reply.code != command.code:
+            return reply
+        if size in sizes:
+            if not whole and not self._framing.is_failure(command, reply):
+                self._behaviour.sized(command.code, 0)
+            return reply
+        if reply == command:
+            raise Echo(
+                f"What was sent for {self.name(command)} came back. Look for a bridge between the lines."
+            )
+        if whole and _SHORTEST_UID < size <= most + MOST_SPARE_BYTES:
+            return reply
+        if self.may_be_longer and most < size <= most + MOST_SPARE_BYTES:
+            self._behaviour.sized(command.code, size - most)
+            return Frame(reply.code, reply.data[:most])
+        expected = " or ".join(map(str, sizes)) if len(sizes) < 5 else f"{min(sizes)} to {most}"
+        raise BadReply(
+            f"Bad reply to {self.name(command)}: expected {expected} bytes of data, "
+            f"and got {size}: {spaced(reply.data)}."
+        )
+
+    def note(self, command: Frame, reply: Frame, seconds: float, wire_s: float | None) -> None:
+        """``wire_s`` is the time of both on the UART, and None on another bus."""
+        self._stats.reply_s[command.code].append(seconds)
+        self._stats.exchanges.append(Exchange(command, reply, seconds))
+        if wire_s is not None and command.code == self._framing.poll.code:
+            self._pace.note_poll(seconds)
+        if self._framing.is_failure(command, reply):
+            self.last_failure = command.code, bytes([reply.code]) + reply.data
+            if self.situation and (situation := self.situation()):
+                self._behaviour.failed(command.code, situation, self.last_failure[1])
+        elif wire_s is not None:
+            self._behaviour.timed(command.code, seconds - wire_s)
+
+    def count_strays(self, count: int) -> None:
+        """Of the bytes around one reply. A unit whose every reply has some gets time to send them."""
+        self._stats.stray_bytes += count
+        self._strays_running = self._strays_running + 1 if count else 0
+        if self._strays_running == _STRAYS_RUNNING:
+            self._behaviour.ways["bytes_after_reply"] = [True]
+            self._pace.pause_s = TURNAROUND_S
+        elif not count:
+            self._behaviour.ways.setdefault("bytes_after_reply", [False])

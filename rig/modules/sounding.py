@@ -1,0 +1,63 @@
+"""Finding out with harmless polls how quickly a unit answers, and how soon it listens again."""
+
+from typing import TYPE_CHECKING
+
+from rig.bench.interfaces import Clock
+from rig.modules.pace import TURNAROUND_S
+
+if TYPE_CHECKING:
+    from rig.modules.link import Link
+
+_QUICK_S = 0.014
+"""A poll this quick has met no slow firmware and no USB latency."""
+_SLOW_S = 0.06
+_PHASES = 16
+"""A USB adapter hands over what it has received every 16 ms at most, so pauses step through that time."""
+_CLOSE_SAMPLES = 8
+_LOSSES = 3
+
+
+def time_polls(link: "Link", clock: Clock, *, closely: bool = False) -> list[float]:
+    """The seconds that polls take when no answer is owed; empty if one gets none.
+
+    ``closely`` takes enough of them to show their spread, unless the first is quick.
+    """
+    # The first answer may still belong to an earlier poll.
+    if link.timed_ping() is None:
+        return []
+    first_s = link.timed_ping()
+    if first_s is None and needs_pause(link):
+        first_s = link.timed_ping()
+    if first_s is None:
+        return []
+    if first_s <= _QUICK_S or (first_s <= _SLOW_S and not closely):
+        return [first_s]
+    if first_s > _SLOW_S:
+        link.drain(1.5 * first_s)
+    times_s = []
+    for number in range(_CLOSE_SAMPLES if closely else 2):
+        clock.sleep(number * 3 % _CLOSE_SAMPLES * _PHASES / _CLOSE_SAMPLES / 1000)
+        if (seconds := link.timed_ping()) is not None:
+            times_s.append(seconds)
+    return times_s
+
+
+def needs_pause(link: "Link") -> bool:
+    """Whether polls are lost right after a reply, and never after a pause. It is tried once for a unit.
+
+    From then on such a unit gets the pause.
+    """
+    pace = link.pace
+    if pace.pause_was_tried or pace.pause_s or not link.on_uart:
+        return False
+    pace.pause_was_tried, lost = True, 0
+    for phase in range(_PHASES):
+        link.drain(TURNAROUND_S + phase / 1000)
+        if not link.ping():
+            return False
+        lost += not link.ping()
+        if lost == _LOSSES:
+            pace.pause_s = TURNAROUND_S
+            break
+    link.behaviour.saw("deaf_after_reply", lost == _LOSSES)
+    return lost == _LOSSES

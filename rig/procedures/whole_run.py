@@ -1,0 +1,44 @@
+"""What only a whole run shows: its rare events, and whether the unit is like the learnt ones."""
+
+from rig.errors import CannotMeasure, UnitError
+from rig.modules import Reader
+from rig.profile.fingerprint import differences, other_firmware
+from rig.reading import Reading
+
+_MISSES_FOR_A_RATE = 5
+_MOST_DIFFERENCES = 4
+
+
+def miss_rate(reader: Reader) -> Reading:
+    """In per cent: the worst burst that followed a miss, or the whole run's rate once it has five misses."""
+    stats = reader.stats
+    counts = [(burst.missed, burst.tries, f"repeats of {burst.what}") for burst in stats.bursts]
+    if stats.card_misses >= _MISSES_FOR_A_RATE or not counts:
+        tries = stats.card_exchanges + stats.card_misses
+        # Too few misses give no rate: one in a short run would read as several per cent.
+        counts.append((stats.card_misses * (stats.card_misses >= _MISSES_FOR_A_RATE), tries, "exchanges"))
+    missed, tries, what = max(counts, key=lambda count: count[0] / max(1, count[1]))
+    detail = f"{missed} missed in {tries} {what}" if missed else ""
+    return Reading(100 * missed / max(1, tries), None, "%", detail=detail)
+
+
+def rare_events(reader: Reader) -> dict[str, int]:
+    stats = reader.stats
+    return {
+        "failed_starts": len(stats.failed_starts),
+        "missed_cards": stats.card_misses + sum(burst.missed - 1 for burst in stats.bursts),
+        "damaged_replies": stats.errors,
+        "stray_bytes": stats.stray_bytes,
+    }
+
+
+def check_like_profile(reader: Reader, *, firmware: bool = True) -> bool:
+    """In all that it has shown so far, the unit is like the learnt ones. ``firmware`` adds its version."""
+    if reader.profile is None:
+        raise CannotMeasure("No profile has been learnt for this module. Run `rig learn`.")
+    found = other_firmware(reader.profile, reader.behaviour) if firmware else []
+    found += differences(reader.profile, reader.behaviour, reader.commands)
+    if found:
+        more = f" There are {len(found) - _MOST_DIFFERENCES} more." if found[_MOST_DIFFERENCES:] else ""
+        raise UnitError(" ".join(found[:_MOST_DIFFERENCES]) + more)
+    return True

@@ -1,0 +1,1 @@
+"""What a datasheet leaves open, and what known-good units have shown of it."""

@@ -1,0 +1,1 @@
+"""`rig learn`: from known-good units to a module's profile."""

@@ -1,0 +1,36 @@
+"""What one known-good unit has shown, and whether it may be learnt from."""
+
+from dataclasses import dataclass
+from typing import Self
+
+from pydantic import TypeAdapter
+
+from rig.profile.behaviour import Behaviour
+from rig.results.journal import Event
+from rig.results.record import Reason, Record, Verdict
+
+
+@dataclass(frozen=True)
+class Lesson:
+    record: Record
+    trace: bytes
+    behaviour: Behaviour
+    card_tries: int
+
+    @classmethod
+    def of(cls, record: Record, trace: bytes, seen: Event | None) -> Self:
+        """``seen`` is the journal's event of that name, which a broken run lacks."""
+        if seen is None:
+            return cls(record, trace, Behaviour(), 0)
+        return cls(
+            record, trace, TypeAdapter(Behaviour).validate_python(seen["behaviour"]), seen["card_tries"]
+        )
+
+    @property
+    def objections(self) -> list[Reason]:
+        """Why nothing is learnt from it. That it cannot be judged without a profile is no objection."""
+        return [reason for reason in self.record.reasons if reason.check != "profile_match"]
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.objections[0].verdict if self.objections else Verdict.PASS
