@@ -1,9 +1,9 @@
-"""All benchmarks, or those named: python -m benchmarks [overhead cycle slots footprint scale]"""
+"""All benchmarks, or those named: python -m benchmarks [overhead cycle slots footprint scale kinds]"""
 
 import subprocess
 import sys
 
-NAMES = ("overhead", "cycle", "slots", "footprint", "scale")
+NAMES = ("overhead", "cycle", "slots", "footprint", "scale", "kinds")
 
 failed = []
 for name in sys.argv[1:] or NAMES:

@@ -28,3 +28,7 @@ Defects = Annotated[
     list[str] | None, typer.Option("--defect", help="A defect of the virtual unit; may be repeated.")
 ]
 Seed = Annotated[int | None, typer.Option("--seed", help="Chooses the virtual unit.")]
+Profile = Annotated[
+    Path | None,
+    typer.Option("--profile", help="A profile from `rig learn`; the twin behaves like its units."),
+]

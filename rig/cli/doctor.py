@@ -41,7 +41,8 @@ def doctor(
         raise InputError(f"There is no fixture file {fixture}. Check the path; `rig init` writes one.")
     findings = Findings() if as_json else Findings(_print)
     with findings.checking("files"):
-        limits = Job(model, plan=plan, testplans=testplans).limits().file
+        job = Job(model, fixture, plan, testplans)
+        limits, profile = job.limits().file, job.learnt()
     with findings.checking("files"):
         unit = load_settings(settings_file, fixture).unit
     with findings.checking("files"):
@@ -54,6 +55,7 @@ def doctor(
                 limits=limits,
                 plan=plan,
                 unit=unit,
+                profile=profile,
                 results=results,
                 findings=findings,
             )

@@ -33,4 +33,6 @@ def init(
     print(f"  cd {shlex.quote(str(folder))}")
     print(f"  rig doctor {station} --no-power")
     print(f"  rig card prepare {station}")
+    print(f"  rig doctor {station}")
+    print(f"  rig learn {station} --serial KNOWN-GOOD")
     print(f"  rig run {station} --serial A0001")

@@ -1,6 +1,7 @@
 """``rig prove``: which defects would these plans miss, and which good units would they fail?"""
 
 import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +11,7 @@ from rig.cli import _options as options
 from rig.cli._unused import point_out_station_files
 from rig.errors import InputError
 from rig.files import write_atomically
+from rig.profile.file import profile_path
 from rig.settings import load_settings
 
 app = typer.Typer()
@@ -32,6 +34,7 @@ def prove(
     settings_file: Annotated[
         Path | None, typer.Option("--settings", help="Prove with these opt-ins; by default with all.")
     ] = None,
+    profile: options.Profile = None,
     results: options.Results = options.DEFAULT_RESULTS,
     output: Annotated[
         Path | None, typer.Option(help="The matrix page; by default in the results folder.")
@@ -45,6 +48,8 @@ def prove(
     from rig.quality import proof as proving
 
     point_out_station_files(testplans, settings_file)
+    if profile is None and (here := profile_path(Path("fixture.toml"), model)).is_file():
+        print(f"This folder's profile is not used unless you give --profile {here}.", file=sys.stderr)
     settings = load_settings(settings_file) if settings_file else None
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
@@ -56,6 +61,7 @@ def prove(
             settings,
             good=good,
             seed=seed,
+            profile=profile,
             on_progress=lambda done, total: bar.update(task, completed=done, total=total),
         )
     page = output or results / "proofs" / f"{model}.html"

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rig.cli._options import Defects, Seed
+from rig.cli._options import Defects, Profile, Seed
 from rig.errors import InputError
 
 app = typer.Typer()
@@ -27,8 +27,13 @@ def sim(
     faults: Annotated[
         list[str] | None, typer.Option("--fault", help="A fault of the station; may be repeated.")
     ] = None,
+    open_points: Annotated[
+        list[str] | None,
+        typer.Option("--open-point", help="One that goes the other way, or NAME=NUMBER; may be repeated."),
+    ] = None,
+    profile: Profile = None,
     listing: Annotated[
-        bool, typer.Option("--list", help="List the defects, firmware builds and station faults, and end.")
+        bool, typer.Option("--list", help="List the defects, builds, station faults and open points.")
     ] = False,
 ) -> None:
     """Serve a virtual bench until ended."""
@@ -42,7 +47,14 @@ def sim(
     if model is None or folder is None:
         raise InputError("Give both --model and --dir, as in `rig sim --model sum1356m --dir bench`.")
     options = Options(
-        model, slots=slots, seed=seed or 0, defects=defects or (), faults=faults or (), powered=powered
+        model,
+        slots=slots,
+        seed=seed or 0,
+        defects=defects or (),
+        faults=faults or (),
+        powered=powered,
+        open_points=open_points or (),
+        profile=str(profile or ""),
     )
     require_on_wires(options.faults)
     with suppress(KeyboardInterrupt), open_server(options, folder) as server:
@@ -51,18 +63,25 @@ def sim(
 
 
 def _print_catalogues(model: str | None) -> None:
-    from rig.virtual import BUILDS, DEFECTS, FAULTS, MODELS, Defect, Fault
+    from rig.profile.points import POINTS
+    from rig.virtual import BUILDS, DEFECTS, FAULTS, MODELS
+    from rig.virtual.kinds import AMOUNTS
     from rig.virtual.options import require_known
 
     require_known("virtual module", [model] if model else [], MODELS)
-    sections: dict[str, list[Defect | Fault]] = {
-        "Defects (--defect)": [*DEFECTS.values()],
-        "Firmware builds (--defect)": [*BUILDS.values()],
-        "Station faults (--fault)": [fault for fault in FAULTS.values() if fault.on_wires],
+    faults = [fault for fault in FAULTS.values() if fault.on_wires]
+    sections = {
+        "Defects (--defect)": [(each.name, each.cause, each.models) for each in DEFECTS.values()],
+        "Firmware builds (--defect)": [(each.name, each.cause, each.models) for each in BUILDS.values()],
+        "Station faults (--fault)": [(each.name, each.cause, each.models) for each in faults],
+        "Open points (--open-point)": [
+            *((each.name, f"{each.other}.", each.models) for each in POINTS.values()),
+            *((f"{name}=N", f"{each.what}.", each.models) for name, each in AMOUNTS.items()),
+        ],
     }
     for heading, entries in sections.items():
         print(heading)
-        for entry in entries:
-            if model is None or model in entry.models:
-                only = "" if model or entry.models == MODELS else f" [{', '.join(entry.models)}]"
-                print(f"  {entry.name:<34}{entry.cause}{only}")
+        for name, text, models in entries:
+            if model is None or model in models:
+                only = "" if model or models == MODELS else f" [{', '.join(models)}]"
+                print(f"  {name:<34}{text}{only}")

@@ -83,7 +83,8 @@ class CardAccess(CardCommands):
             return self._last_read[1]
         # The change is sent even so: whether it is allowed is for the card to say.
         with suppress(CardRefused):
-            return self.read_value(block, key)
+            self._prepare(block, key, only_try=True)
+            return self._attempt(lambda: self._read_value(block, key))
         return None
 
     def _change_purse(

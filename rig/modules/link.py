@@ -338,6 +338,8 @@ class Link:
             # A unit that is starting, or changing its port, misses what is sent.
             self._must_poll, self._answered = True, False
             self.uart.forget()
+            # A USB adapter may have handed over the last life's reply after the power had gone.
+            self._ports.uart.discard()
             if self._i2c is not None:
                 self._i2c.forget()
         if self._ports.active == "uart":

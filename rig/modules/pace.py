@@ -8,6 +8,7 @@ REPLY_S = 0.5
 """How long a command is waited for by default. The time on the wire is added."""
 TURNAROUND_S = 0.02
 """The pause after each reply, for a unit that is not listening at once or has more to send."""
+SLOW_S = 0.06
 _CAREFUL_PAUSE_S = 0.01
 _PING_S, _FIRST_PING_S = 0.15, 0.35
 
@@ -33,6 +34,15 @@ class Pace:
     def patience_s(self) -> float:
         """A poll that is unanswered for this long was not heard."""
         return min(self.reply_s, max(POLL_ANSWERED_S, 1.5 * (self.poll_s or 0.0) + 0.03))
+
+    @property
+    def owed_s(self) -> float:
+        """How long to listen for one more answer, where missing it would do no harm."""
+        return self.patience_s if self.poll_s is None else min(self.patience_s, 2 * self.poll_s + 0.02)
+
+    @property
+    def is_slow(self) -> bool:
+        return (self.poll_s or 0.0) > SLOW_S
 
     @property
     def ping_s(self) -> float:

@@ -160,7 +160,7 @@ class Selection(Connection):
     def _explain_retry(self, ask: Callable[[], T], use: Callable[[], object] | None, *, near: bool) -> None:
         """A request failed and the next worked. Either that is the module's way, or the first was missed."""
 
-        def ignores_each_time() -> bool:
+        def ignores_after(use: Callable[[], object] | None) -> bool:
             for _ in range(ROUNDS):
                 if use and not (works(use) or self._first_of(ask, ROUNDS)):
                     return False
@@ -168,7 +168,11 @@ class Selection(Connection):
                     return False
             return True
 
-        if not self._confirms(IGNORES_REQUEST, ignores_each_time) and near and self.witness:
+        def experiment() -> bool:
+            # A card may ignore a request that follows a request, or only one that follows a login.
+            return ignores_after(None) or (use is not None and ignores_after(use))
+
+        if not self._confirms(IGNORES_REQUEST, experiment) and near and self.witness:
             self.witness.missed("select", lambda: bool(self._first_of(ask, 1)))
 
     def _identified(self, card: Card, *, event: bool = False) -> Card:
@@ -180,9 +184,11 @@ class Selection(Connection):
         order, backwards = "uid_reversed", form.reversed
         if event:
             order, backwards = "event_uid_reversed", backwards != self._goes("uid_reversed")
-        if self.behaviour.ways.get(order, [backwards]) != [backwards]:
-            return card  # A module has one order, so this report is wrong.
-        self.behaviour.saw(order, backwards)
+        # Not every module can read an Ultralight's own order from it, so it may be enrolled as reported.
+        if known.kind != "ultralight":
+            if self.behaviour.ways.get(order, [backwards]) != [backwards]:
+                return card  # A module has one order, so this report is wrong.
+            self.behaviour.saw(order, backwards)
         if not event:
             self.behaviour.sized(self.stats.exchanges[-1].command.code, form.spare_bytes)
             if len(known.uid) > 4:

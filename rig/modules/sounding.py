@@ -3,14 +3,13 @@
 from typing import TYPE_CHECKING
 
 from rig.bench.interfaces import Clock
-from rig.modules.pace import TURNAROUND_S
+from rig.modules.pace import SLOW_S, TURNAROUND_S
 
 if TYPE_CHECKING:
     from rig.modules.link import Link
 
 _QUICK_S = 0.014
 """A poll this quick has met no slow firmware and no USB latency."""
-_SLOW_S = 0.06
 _PHASES = 16
 """A USB adapter hands over what it has received every 16 ms at most, so pauses step through that time."""
 _CLOSE_SAMPLES = 8
@@ -30,9 +29,9 @@ def time_polls(link: "Link", clock: Clock, *, closely: bool = False) -> list[flo
         first_s = link.timed_ping()
     if first_s is None:
         return []
-    if first_s <= _QUICK_S or (first_s <= _SLOW_S and not closely):
+    if first_s <= _QUICK_S or (first_s <= SLOW_S and not closely):
         return [first_s]
-    if first_s > _SLOW_S:
+    if first_s > SLOW_S:
         link.drain(1.5 * first_s)
     times_s = []
     for number in range(_CLOSE_SAMPLES if closely else 2):
@@ -53,9 +52,9 @@ def needs_pause(link: "Link") -> bool:
     pace.pause_was_tried, lost = True, 0
     for phase in range(_PHASES):
         link.drain(TURNAROUND_S + phase / 1000)
-        if not link.ping():
+        if (seconds := link.timed_ping()) is None:
             return False
-        lost += not link.ping()
+        lost += not link.ping(max(pace.patience_s, 1.5 * seconds))
         if lost == _LOSSES:
             pace.pause_s = TURNAROUND_S
             break

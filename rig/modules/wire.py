@@ -110,7 +110,7 @@ class UartWire:
             told_apart = code is not None and self.framing.poll.code not in self.framing.reply_codes(code)
             if pace.poll_s is not None and (told_apart or for_poll):
                 # An answer that is later still is skipped by its code, or answers a poll anyway.
-                quiet_s = min(pace.patience_s, 2 * pace.poll_s + 0.02)
+                quiet_s = pace.owed_s
                 self._polls_owed = min(self._polls_owed, round(pace.patience_s / quiet_s))
             else:
                 quiet_s, self._polls_owed = pace.patience_s, 0
@@ -126,6 +126,8 @@ class UartWire:
         count, self.count_strays = self.count_strays, None
         if count and not owed:
             count(self._strays())
+            if pace.pause_s > pause_s:
+                self._read_until_quiet(self.heard_at + pace.pause_s, pace.pause_s)
         self._clear()
         return b"" if owed else unread
 

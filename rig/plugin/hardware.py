@@ -12,8 +12,8 @@ from rig.errors import NotDone, StationError
 from rig.modules import Reader
 from rig.plugin.log import RunLog
 from rig.plugin.watch import Watch
-from rig.procedures.witness import attend
-from rig.profile.file import Profile
+from rig.procedures.witness import OnMiss, attend
+from rig.results.journal import Start
 from rig.results.record import Instrument
 
 Person = Callable[[str, Callable[[], None]], bool | None]
@@ -41,7 +41,7 @@ class Hardware:
         wiring: Wiring,
         driver: type[Reader],
         barred: Mapping[str, str],
-        profile: Profile | None,
+        start: Start,
         log: RunLog,
         watch: Watch,
     ) -> None:
@@ -51,7 +51,7 @@ class Hardware:
         self._wiring = wiring
         self._driver = driver
         self._barred = barred
-        self._profile = profile
+        self._start = start
         self._log = log
         self._watch = watch
         self._exit = ExitStack()
@@ -89,7 +89,8 @@ class Hardware:
             pause = partial(
                 self._paused, "The card was missed once. Repeating, to see how often that happens."
             )
-            attend(self.bench(), self.open_reader, self._profile, "judge", pause=pause)
+            on_miss: OnMiss = "judge" if self._start.bursts else "repeat"
+            attend(self.bench(), self.open_reader, self._start.profile, on_miss, pause=pause)
         return self.open_reader
 
     def ask(self, text: str, *, picture: str = "") -> bool:

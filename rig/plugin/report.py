@@ -3,33 +3,25 @@
 It is made after the verdict, from the reports that pytest gave during the run, so it costs no cycle time.
 """
 
-import json
 import logging
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from html import escape
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pytest
 
 from rig.modules import driver_for
+from rig.modules.dialogue import Row, dialogue, rows_of
 from rig.results.judge import with_readings
 from rig.results.pages.templates import precompile, render
 from rig.results.record import Record, Step
 from rig.results.wording import limit_text, value_text
 
-_BUSES = ("uart", "i2c")
 _MAX_ROWS = 400
 _log = logging.getLogger(__name__)
-
-
-class _Row(NamedTuple):
-    at_s: float
-    channel: str
-    kind: str
-    data: str
 
 
 def warm_up_report() -> None:
@@ -52,7 +44,7 @@ def write_report(
 ) -> None:
     """The record is stored by now, so a report that cannot be written is only worth a warning."""
     try:
-        _write(session, reports, record, [_Row(*json.loads(line)) for line in trace.splitlines()], path)
+        _write(session, reports, record, rows_of(trace), path)
     except Exception as error:
         _log.warning("The engineer's report %s was not written: %r", path, error)
 
@@ -61,7 +53,7 @@ def _write(
     session: pytest.Session,
     reports: Sequence[tuple[str, pytest.TestReport]],
     record: Record,
-    rows: list[_Row],
+    rows: list[Row],
     path: Path,
 ) -> None:
     from pytest_html import extras
@@ -91,7 +83,7 @@ def _write(
 
 
 class _Heading:
-    def __init__(self, record: Record, rows: list[_Row]) -> None:
+    def __init__(self, record: Record, rows: list[Row]) -> None:
         self._record = record
         self._rows = rows
 
@@ -125,7 +117,7 @@ def _environment(record: Record) -> dict[str, str]:
     return {escape(name): escape(text) for name, text in facts.items()}
 
 
-def _details(record: Record, step: Step, rows: list[_Row]) -> str:
+def _details(record: Record, step: Step, rows: list[Row]) -> str:
     reads = [
         (with_readings(measurement, [sample]), sample.detail)
         for measurement in record.measurements
@@ -139,28 +131,15 @@ def _details(record: Record, step: Step, rows: list[_Row]) -> str:
     return render("engineer-step.html", step=step, readings=readings, listing=_listing(record, within))
 
 
-def _listing(record: Record, rows: list[_Row]) -> str:
-    """The trace as text. A poll that is repeated unanswered is folded into one line."""
-    driver = driver_for(record.model)
-    lines, repeats = [], 0
-    for row, following in zip(rows, [*rows[1:], None], strict=False):
-        if following is not None and following[1:] == row[1:]:
-            repeats += 1
-            continue
-        words = ""
-        if row.channel in _BUSES and row.kind in ("tx", "rx"):
-            words = driver.describe(bytes.fromhex(row.data), sent=row.kind == "tx", bus=row.channel)
-            words = "" if words.startswith(("no frame", "unfinished")) else f"  {words[:60]}"
-        times = f"  (the last of {repeats + 1})" if repeats else ""
-        lines.append(f"{row.at_s * 1000:.1f} {row.channel} {row.kind} {row.data}{words}{times}")
-        repeats = 0
+def _listing(record: Record, rows: list[Row]) -> str:
+    lines = dialogue(driver_for(record.model), rows)
     if len(lines) > _MAX_ROWS:
         left_out = f"({len(lines) - _MAX_ROWS} lines are only in the record's trace)"
         lines[_MAX_ROWS // 2 : -_MAX_ROWS // 2] = [left_out]
     return "\n".join(lines)
 
 
-def _bursts(rows: list[_Row], channel: str, gap_s: float) -> Iterator[tuple[float, float]]:
+def _bursts(rows: list[Row], channel: str, gap_s: float) -> Iterator[tuple[float, float]]:
     """The spans in which a channel was in use."""
     times = [row.at_s for row in rows if row.channel == channel]
     first = times[0]

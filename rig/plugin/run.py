@@ -55,9 +55,7 @@ class Run:
         self.tally = Tally(start)
         self.measure = Measure(self.tally, self.log)
         barred = barred_changes(start.record.plan, start.unit)
-        self.hardware = Hardware(
-            wiring, driver_for(start.record.model), barred, start.profile, self.log, self.watch
-        )
+        self.hardware = Hardware(wiring, driver_for(start.record.model), barred, start, self.log, self.watch)
         self._ended = self._faulted = False
         self._spoilt: set[str] = set()
         self._now: _Progress

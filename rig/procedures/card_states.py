@@ -22,7 +22,7 @@ def check_halt(bench: Bench, reader: Reader) -> bool:
     """A halted card falls silent, and can be selected again. The card is close up."""
     if not _halts(reader):
         with reader.field(on=True, auto_request=False):
-            if not _halts(reader):
+            if not (_halts(reader) or _halts(reader)):
                 asked = "answers a request for cards that are not halted"
                 how = f"still {asked}" if reader.has(Feature.SELECT_NOT_HALTED) else "can still be read"
                 raise UnitError(f"a halted card {how}")

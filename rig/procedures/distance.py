@@ -72,7 +72,7 @@ def read_distance(
     Without ``search``, a unit that works at ``needs_mm`` plus the stage's uncertainty gets "at least" that.
     """
     earlier = _approaches.get(bench, _Approach())
-    hunt = _search(bench, lambda gap_mm: _read_share(bench, reader), plot)
+    hunt = _search(bench, reader, lambda gap_mm: _read_share(bench, reader), plot)
     if earlier.reads:
         hunt.note(*earlier.reads)
         earlier.reads = None
@@ -95,7 +95,7 @@ def write_distance(
         return len(good) / WRITE_TRIES
 
     earlier = _approaches.get(bench, _Approach())
-    hunt = _search(bench, lambda gap_mm: verified(_write_at(bench, reader, gap_mm)), plot)
+    hunt = _search(bench, reader, lambda gap_mm: verified(_write_at(bench, reader, gap_mm)), plot)
     if writes := earlier.writes:
         earlier.writes = None
         hunt.note(writes.gap_mm, verified(writes))
@@ -106,12 +106,12 @@ def write_distance(
     return reading
 
 
-def _search(bench: Bench, share: Callable[[float], float], plot: Plot | None) -> Search:
+def _search(bench: Bench, reader: Reader, share: Callable[[float], float], plot: Plot | None) -> Search:
     def settled_share(gap_mm: float) -> float:
         _settle(bench)
         return share(gap_mm)
 
-    return Search(bench.stage, settled_share, plot)
+    return Search(bench.stage, settled_share, plot, coarse=reader.link.pace.is_slow)
 
 
 def _at_limit(bench: Bench, needs_mm: float) -> float:
@@ -138,7 +138,11 @@ def _sees_test_card(bench: Bench, reader: Reader) -> bool:
 
 def _share(reader: Reader, works: Callable[[], bool], tries: int) -> float:
     """A single failure counts as a chance miss if twice as many tries then all work."""
-    good = sum(works() for _ in range(tries))
+    good = 0
+    for done in range(1, tries + 1):
+        good += works()
+        if done - good > 1 and reader.link.pace.is_slow:
+            return good / done
     if good == tries - 1 and all(works() for _ in range(2 * tries)):
         reader.stats.card_misses += 1
         return 1.0

@@ -11,13 +11,18 @@ Plot = Callable[[float, float], None]
 """Takes each gap in mm, with the share of tries that worked there."""
 
 _STAGE_STEP_MM = 0.2
+_COARSE_STEP_MM = 2.5
 _SPACER_STEP_MM = 5.0
 
 
 class Search:
     """Keeps the largest gap at which every try worked, and the smallest at which one did not."""
 
-    def __init__(self, stage: Stage, share: Callable[[float], float], plot: Plot | None = None) -> None:
+    def __init__(
+        self, stage: Stage, share: Callable[[float], float], plot: Plot | None = None, *, coarse: bool = False
+    ) -> None:
+        """``coarse`` is for a unit whose tries take long."""
+        self._step_mm = _COARSE_STEP_MM if coarse else _STAGE_STEP_MM
         self._stage = stage
         self._share = share
         self._plot = plot
@@ -57,7 +62,7 @@ class Search:
         )
 
     def _bisect(self) -> None:
-        step_mm, digits = (_SPACER_STEP_MM, 0) if self._stage.manual else (_STAGE_STEP_MM, 2)
+        step_mm, digits = (_SPACER_STEP_MM, 0) if self._stage.manual else (self._step_mm, 2)
         while self._fails_mm is not None:
             from_mm = self._stage.near_mm if self._works_mm is None else self._works_mm
             if self._fails_mm - from_mm <= step_mm or not self._attempt(

@@ -10,7 +10,7 @@ from rig.procedures.card import bring_card, check_uid
 from rig.procedures.card_states import auto_request_wakes, check_seek, first_report
 from rig.procedures.readiness import make_ready
 
-_MOST_READS, _READING_S = 500, 6.0
+_MOST_READS, _READING_S = 500, 4.0
 _REPEATS_WITHIN_S = 0.5
 
 

@@ -6,6 +6,7 @@ from typing import Literal
 from rig.bench import Bench, Edge
 from rig.errors import CannotMeasure
 from rig.modules import BadReply, Feature, NoReply, Reader
+from rig.modules.pace import TURNAROUND_S
 from rig.procedures.brackets import WITHIN_S, Bracket, edge_of, until_answer, until_true
 from rig.procedures.readiness import make_ready, note_failed_start, probe, rule_out_short
 from rig.reading import Reading
@@ -80,6 +81,7 @@ def time_frame_timeout(bench: Bench, reader: Reader) -> Reading:
     bracket = until_true(clock, gave_up, Edge(sending.before, max(sending.after, uart.sent_at)), 2 * WITHIN_S)
     if heard and heard != _GAVE_UP:
         raise BadReply(f"Expected EE after an unfinished frame, and got {heard.hex(' ').upper()}.")
+    clock.sleep(TURNAROUND_S)
     if heard and not reader.ping():
         raise NoReply("The unit gave up on an unfinished frame, and then missed the next command.")
     return bracket.reading("" if heard else "no EE came")

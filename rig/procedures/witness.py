@@ -29,14 +29,15 @@ def attend(
     *,
     pause: Pause = nullcontext,
     place: Place | None = None,
+    any_card: bool = False,
 ) -> Reader:
     """Make a reader the station's own.
 
     A missed exchange is raised; or repeated and counted; or, with "judge", also followed by a burst of
     repeats, for which ``pause`` stops the test's time limit. ``place`` is for a reader that the stage does
-    not serve.
+    not serve, and ``any_card`` for a card that need not be the enrolled one.
     """
-    reader.witness = _Witness(bench, reader, on_miss, pause, place)
+    reader.witness = _Witness(bench, reader, on_miss, pause, place, any_card)
     reader.link.pace.reply_s = REPLY_S
     reader.link.replies.may_be_longer = True
     if profile:
@@ -51,12 +52,13 @@ class _Witness:
     on_miss: OnMiss
     pause: Pause
     fixed_place: Place | None
+    any_card: bool
     in_burst: bool = False
 
     @property
     def card(self) -> Card | None:
         cards = self.bench.cards
-        return Card(cards.uid, cards.kind) if cards.enrolled else None
+        return Card(cards.uid, cards.kind) if cards.enrolled and not self.any_card else None
 
     @property
     def place(self) -> Place:

@@ -42,10 +42,18 @@ def other_firmware(profile: Profile, seen: Behaviour) -> list[str]:
 def unexplained(profile: Profile | None, seen: Behaviour, commands: Mapping[int, str]) -> list[str]:
     """Replies that are longer than the datasheet has them, where no known-good unit can say if they may."""
     return [
-        f"The reply to {command_name(code, commands)} has {spare} bytes more than the datasheet gives it."
+        too_long(code, spare, commands)
         for code, replies in seen.replies.items()
         if (spare := max(replies.spare_bytes, default=0)) and not (profile and code in profile.replies)
     ]
+
+
+def too_long(code: str, spare_bytes: int, commands: Mapping[int, str]) -> str:
+    return f"The reply to {command_name(code, commands)} is longer than in the datasheet, by {_bytes(spare_bytes)}."
+
+
+def _bytes(count: int) -> str:
+    return "1 byte" if count == 1 else f"{count} bytes"
 
 
 def command_name(code: str, commands: Mapping[int, str]) -> str:
@@ -55,7 +63,8 @@ def command_name(code: str, commands: Mapping[int, str]) -> str:
 def _in_replies(name: str, seen: Replies, learnt: LearntReplies) -> Iterator[str]:
     if new := [spare for spare in seen.spare_bytes if spare not in learnt.spare_bytes]:
         more = new[0] - learnt.spare_bytes[0]
-        yield f"The reply to {name} has {abs(more)} bytes {'more' if more > 0 else 'fewer'} than was learnt."
+        way = "longer" if more > 0 else "shorter"
+        yield f"The reply to {name} is {way} than in the learnt units, by {_bytes(abs(more))}."
     for situation, replies in seen.failures.items():
         if (known := learnt.failures(situation)) and set(replies).isdisjoint(known):
             yield (

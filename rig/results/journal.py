@@ -53,6 +53,7 @@ class Start(BaseModel):
     allowed: dict[str, tuple[float, float]] = {}
     """A value beyond such a guess and inside this range of the datasheet's is undecided."""
     unit: UnitSettings
+    bursts: bool = True
     profile: Profile | None = Field(default=None, exclude=True)
     """For the worker alone. The record names it by its hash."""
 

@@ -52,6 +52,8 @@ class Job:
     seed: int | None = None
     profile: Path | bool = True
     """The module's profile: a file, the one that goes with the fixture, or none."""
+    bursts: bool = True
+    """Whether a missed exchange is followed by a burst of repeats, or only counted."""
     cards: Path | None = None
     """Where the cards' wear is kept; by default in the results folder."""
 
@@ -175,6 +177,7 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         doubts=doubts(limits, job.model),
         allowed={name: (low, high) for name, (low, high) in allowed.items()},
         unit=job.settings.unit,
+        bursts=job.bursts,
         profile=learnt.profile if learnt else None,
     )
 

@@ -37,9 +37,17 @@ class VirtualLine:
         settings: Settings | None = None,
         *,
         answer: bool | None = None,
+        bursts: bool = True,
     ) -> None:
         self._answer = answer
-        self._job = Job(model, plan=plan, testplans=testplans, settings=settings or Settings(), profile=False)
+        self._job = Job(
+            model,
+            plan=plan,
+            testplans=testplans,
+            settings=settings or Settings(),
+            profile=False,
+            bursts=bursts,
+        )
         self._exit = ExitStack()
 
     def __enter__(self) -> Self:
@@ -80,6 +88,7 @@ class VirtualLine:
             testplans=given.testplans,
             settings=settings or given.settings,
             profile=station_profile,
+            bursts=given.bursts,
         )
         unit = Unit(serial)
         fixture = VirtualBench(job.model, **options).fixture

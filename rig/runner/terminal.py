@@ -23,12 +23,13 @@ _ANSWERS = {"": True, "y": True, "yes": True, "n": False, "no": False}
 class Progress:
     """Follows a journal's events."""
 
-    def __init__(self, file: TextIO) -> None:
+    def __init__(self, file: TextIO, *, learning: bool = False) -> None:
+        """While ``learning``, the house limits are lifted, so they are not shown."""
         from rich.console import Console
 
         self._console = Console(file=file, soft_wrap=True, highlight=False, markup=False, emoji=False)
         self._limits: dict[str, Measurement] = {}
-        self._after_end = False
+        self._after_end, self._learning = False, learning
 
     def __call__(self, event: Event) -> None:
         match event["event"]:
@@ -36,8 +37,9 @@ class Progress:
                 record = Start.model_validate(event["start"]).record
                 self._limits = {limit.name: limit for limit in record.measurements}
                 simulated = ", SIMULATED" if record.simulated else ""
+                doing = "Learning from" if self._learning else "Testing"
                 self._line(
-                    "", f"Testing {record.model_title} {record.serial} ({record.plan}{simulated})", "bold"
+                    "", f"{doing} {record.model_title} {record.serial} ({record.plan}{simulated})", "bold"
                 )
             case "step":
                 self._after_end = event["after_end"]
@@ -45,7 +47,14 @@ class Progress:
                     self._line("", f"{event['at_s']:5.1f} s  {event['title']}")
             case "reading":
                 read = with_readings(self._limits[event["name"]], [Sample.model_validate(event["sample"])])
-                self._line(read.outcome, f"{read.title}: {value_text(read)}  [{limit_text(read)}]", indent=9)
+                if self._learning and read.source == "house" and read.unit and read.outcome == Outcome.PASS:
+                    self._line("READ", f"{read.title}: {value_text(read)}", indent=9)
+                else:
+                    self._line(
+                        read.outcome, f"{read.title}: {value_text(read)}  [{limit_text(read)}]", indent=9
+                    )
+            case "pause":
+                self._line("", event["text"], indent=9)
             case "step_end" if not self._after_end:
                 step = Step.model_validate(event["step"])
                 if step.outcome != Outcome.PASS and step.message:

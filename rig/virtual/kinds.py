@@ -42,10 +42,12 @@ _TIMES = {
 }
 _EXCLUDES = {
     "command_needs_idle_card": "request_before_each_command",
+    "queues_commands": "deaf_after_reply",
     "idle_needs_its_byte": "idle_refuses_its_byte",
     "i2c_stretches": "i2c_busy_reads_ff",
     "long_uid_in_full": "long_uid_last_part",
 }
+"""Of two ways that contradict each other, the first wins."""
 _OTHER_WAY_SHARE = 0.3
 
 

@@ -35,7 +35,7 @@ def test_there_are_enough_distinct_defects_and_few_that_end_of_line_cannot_see(m
 
 @each_model
 def test_each_limit_has_a_defect_meant_for_it_and_each_defect_a_limit(model):
-    limits, checks = limits_of(model), [defect.check for defect in defects_of(model) if defect.plan]
+    limits, checks = limits_of(model), [defect.check_on(model) for defect in defects_of(model) if defect.plan]
     assert [name for name in limits if name not in checks] == []
     assert [check for check in checks if not any(fnmatchcase(name, check) for name in limits)] == []
 

@@ -27,6 +27,7 @@ from rig.modules.sm132.frames import (
     key_field,
     status_words,
 )
+from rig.modules.uids import form_of
 from rig.modules.values import Card, Feature, Key, Upset
 
 _CARD_SIZES = (1, 5, 8)
@@ -34,7 +35,6 @@ _WRITES = (Code.WRITE_BLOCK, Code.WRITE_VALUE, Code.INCREMENT, Code.DECREMENT)
 _BAUD_REPLY_AFTER_S = 0.5
 _PORTS_SILENT = "port_commands_silent"
 _RESET_S = 2.0
-_RESTART_BEGINS_S = 0.005
 
 
 class Sm132(Reader):
@@ -113,7 +113,9 @@ class Sm132(Reader):
     def _card_in(self, frame: Frame) -> Card:
         """The select example calls a 1K card type 01, which the table gives to the Ultralight."""
         card, known = card_of(frame.data), self.witness.card if self.witness else None
-        is_s50 = known.kind == "s50" and len(known.uid) == 4 if known else len(card.uid) == 4
+        is_s50 = len(card.uid) == 4
+        if known and form_of(card.uid, known.uid):
+            is_s50 = known.kind == "s50" and len(known.uid) == 4
         if is_s50 and card.kind in ("s50", "ultralight") and frame.code == Code.SELECT:
             self.behaviour.saw("s50_reported_as_type_1", card.kind == "ultralight")
         return Card(card.uid, "s50") if is_s50 and card.kind == "ultralight" else card
@@ -149,7 +151,7 @@ class Sm132(Reader):
         if not self._bare:
             # The datasheet does not say whether the version comes before the restart or after it.
             self.link.restarting()
-            self.link.drain(self.link.pace.careful_pause_s + _RESTART_BEGINS_S)
+            self.link.drain(self.link.pace.owed_s)
             answers = self.ping()
             self.behaviour.saw("reset_answers_first", not answers)
             if not answers:

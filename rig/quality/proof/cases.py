@@ -6,8 +6,10 @@ from fnmatch import fnmatchcase
 from typing import Any, Literal
 
 from rig.errors import InputError
+from rig.profile.file import Profile
 from rig.resources import data_folder
 from rig.results.limits import load_limits
+from rig.runner.learnt import bounds_text
 from rig.settings import Settings
 from rig.settings.unit import UnitSettings
 from rig.virtual import DEFECTS, FAULTS, Defect, VirtualBench
@@ -36,7 +38,14 @@ class Selection:
     blind_spots: list[Defect]
 
 
-def select(model: str, plan: str | None, settings: Settings | None, good: int, seed: int) -> Selection:
+def select(
+    model: str,
+    plan: str | None,
+    settings: Settings | None,
+    good: int,
+    seed: int,
+    profile: Profile | None = None,
+) -> Selection:
     """With no plan or settings given, each defect gets the least plan and opt-in that the catalogue names."""
     base_plan, base = plan or "end-of-line", settings or Settings()
     opted_in = settings or Settings(unit=EVERY_OPT_IN)
@@ -45,7 +54,7 @@ def select(model: str, plan: str | None, settings: Settings | None, good: int, s
     for defect in (defect for defect in DEFECTS.values() if model in defect.models):
         if defect.plan is None:
             chosen.blind_spots.append(defect)
-        elif why := _beyond(defect, model, plan, opted_in):
+        elif why := _beyond(defect, model, plan, opted_in) or _sized_for_a_guess(defect, model, profile):
             chosen.out_of_scope.append((defect, why))
         else:
             under = opted_in if defect.requires else base
@@ -85,6 +94,14 @@ def _beyond(defect: Defect, model: str, plan: str | None, settings: Settings) ->
             for name, limit in limits.items()
         ):
             return "Catching it means writing to the unit's non-volatile memory."
+    return ""
+
+
+def _sized_for_a_guess(defect: Defect, model: str, profile: Profile | None) -> str:
+    learnt = profile.limits.items() if profile else ()
+    moved = [name for name, limit in learnt if bounds_text(limit) != limit.replaces]
+    if defect.is_a_number(model) and any(fnmatchcase(name, defect.check) for name in moved):
+        return "It lies just beyond a guessed limit that the profile has moved."
     return ""
 
 

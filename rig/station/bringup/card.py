@@ -1,9 +1,8 @@
 """Making a blank card a test card. This is the only code that writes a sector trailer."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
-from typing import Any, cast, get_args
+from typing import Any, cast
 
 import tomlkit
 from tomlkit.items import AoT, InlineTable
@@ -14,15 +13,24 @@ from rig.bench.fixture import parse_fixture
 from rig.bench.wiring import CardConfig, CardKind
 from rig.errors import InputError, StationError
 from rig.files import read_text, write_atomically
-from rig.modules import CardRefused, Declined, Feature, Key, Reader
+from rig.modules import Card, CardRefused, Feature, Key, Reader
+from rig.modules.framing import spaced
 from rig.modules.mifare import is_trailer
+from rig.modules.selection import works
+from rig.modules.uids import uid_of_block_0
+from rig.procedures.witness import attend
 
 _TRANSPORT_BITS = bytes.fromhex("FF0780")
 _FIRST_BLOCK_OF_4K_ONLY = 128
+_IN_USE = (
+    "Block {block} of this card is not in transport state, so the card is in use elsewhere. "
+    "Nothing was written; use a blank card."
+)
 
 
 def prepare_card(bench: Bench, reader: Reader, *, label: str = "", erase: bool = False) -> CardConfig:
     """Give the card in the holder its two keys. Nothing is written to a card that may be in use elsewhere."""
+    attend(bench, reader, reader.profile, "repeat", any_card=True)
     bench.stage.start_move(bench.stage.near_mm)
     bench.power.on()
     reader.wait_ready(timeout_s=6.0)
@@ -32,10 +40,10 @@ def prepare_card(bench: Bench, reader: Reader, *, label: str = "", erase: bool =
         raise StationError(
             "The unit sees no card. Put one in the holder, and use a unit that is known to be good."
         )
-    uid = card.uid.hex().upper()
+    kind, true_uid = _identify(reader, card)
+    uid = true_uid.hex().upper()
     if uid in bench.cards.other_slots:
         raise InputError(f"The card {uid} belongs to slot {bench.cards.other_slots[uid]}. Use another card.")
-    kind = _kind_of(reader, card.kind)
     known = next((each for each in bench.cards.enrolled if each.uid == uid), None)
     prepared = kind != "ultralight" and is_prepared(reader)
     if _holds_data(reader, kind, prepared) and not (erase or prepared or known):
@@ -59,18 +67,28 @@ def is_prepared(reader: Reader) -> bool:
     return trailer[6:9] == ACCESS_BYTES[:3]
 
 
-def _kind_of(reader: Reader, told: str | None) -> CardKind:
-    kind = told or (reader.card_kind() if reader.has(Feature.CARD_KIND) else None)
-    if kind is None:
-        kind = "s50"
-        with suppress(Declined):
-            reader.read_block(_FIRST_BLOCK_OF_4K_ONLY)
-            kind = "s70"
-    if kind not in get_args(CardKind):
+def _identify(reader: Reader, card: Card) -> tuple[CardKind, bytes]:
+    """From the card's own memory, since modules differ in how they report a UID and a kind."""
+    told = card.kind or (reader.card_kind() if reader.has(Feature.CARD_KIND) else None)
+    try:
+        first = reader.read_block(0)
+    except CardRefused:
+        if told == "ultralight":
+            pages = reader.read_pages(0) if reader.has(Feature.PAGES) else b""
+            return "ultralight", pages[:3] + pages[4:8] or card.uid
+        if told in (None, "s50", "s70"):
+            raise InputError(_IN_USE.format(block=0)) from None
         raise InputError(
-            f"This card is of the kind {kind!r}. Use a MIFARE Classic 1K or 4K, or an Ultralight."
+            f"This card is of the kind {told!r}. Use a MIFARE Classic 1K or 4K, or an Ultralight."
+        ) from None
+    uid = uid_of_block_0(first, card.uid)
+    if uid is None:
+        raise StationError(
+            f"The unit reports the UID {card.uid.hex().upper()}, and reads {spaced(first)} from block 0. "
+            "Nothing was written; use a unit that is known to be good."
         )
-    return cast(CardKind, kind)
+    is_4k = told == "s70" or (told != "s50" and works(lambda: reader.read_block(_FIRST_BLOCK_OF_4K_ONLY)))
+    return "s70" if is_4k else "s50", uid
 
 
 def _holds_data(reader: Reader, kind: CardKind, prepared: bool) -> bool:
@@ -90,10 +108,7 @@ def _holds_data(reader: Reader, kind: CardKind, prepared: bool) -> bool:
             data = b""
         has_trailer = is_trailer(4 * group + 3)
         if not data or (has_trailer and data[54:57] != _TRANSPORT_BITS):
-            raise InputError(
-                f"Block {4 * group} of this card is not in transport state, so the card is in use elsewhere. "
-                "Nothing was written; use a blank card."
-            )
+            raise InputError(_IN_USE.format(block=4 * group))
         holds_data = holds_data or bool(set(data[:48] if has_trailer else data) - {0x00, 0xFF})
     return holds_data
 

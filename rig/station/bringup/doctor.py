@@ -13,7 +13,10 @@ from rig.bench.interfaces import Devices, Operator, no_trace
 from rig.bench.lines import Lines
 from rig.bench.ports import Ports
 from rig.modules import Reader, driver_for
+from rig.procedures.witness import attend
+from rig.profile.file import ProfileFile
 from rig.results.limits import Limit, LimitsFile
+from rig.runner.learnt import bounds_text
 from rig.settings.unit import UnitSettings
 from rig.station.bringup.coverage import out_of_reach
 from rig.station.bringup.findings import Findings
@@ -36,6 +39,7 @@ class Doctor:
     limits: LimitsFile
     plan: str = "end-of-line"
     unit: UnitSettings = field(default_factory=UnitSettings)
+    profile: ProfileFile | None = None
     results: Path
     findings: Findings = field(default_factory=Findings)
     host: Host = field(default_factory=Host)
@@ -53,6 +57,44 @@ class Doctor:
         if not self.limits.accepted_by and any(each.source == "house" for each in self._wanted().values()):
             self.findings.add(
                 "warning", "limits", "House limits print as provisional. Review them, then set `accepted_by`."
+            )
+        if uncited := [
+            name for name, each in self._wanted().items() if each.source == "datasheet" and not each.section
+        ]:
+            self.findings.add(
+                "warning",
+                "limits",
+                f"No `section` of the datasheet is given for {', '.join(uncited)}. Add it.",
+            )
+        self._profile()
+
+    def _profile(self) -> None:
+        if self.profile is None:
+            self.findings.add(
+                "warning",
+                "profile",
+                "None has been learnt, so a clone passes and the house limits are our guesses. Seat a unit that "
+                f"is known to be good, and run `rig learn --model {self.driver.model}` with this fixture.",
+            )
+            return
+        learnt = self.profile.profile
+        self.findings.add(
+            "ok",
+            "profile",
+            f"{self.profile.sha256[:16]}, from {', '.join(learnt.serials)} on {learnt.learnt_on}.",
+        )
+        unused = [
+            name
+            for name, new in learnt.limits.items()
+            if (limit := self.limits.limits.get(name))
+            and bounds_text(new) not in (new.replaces, bounds_text(limit))
+        ]
+        if unused:
+            self.findings.add(
+                "warning",
+                "profile",
+                f"Its values for {', '.join(unused)} are not used, since the limits file has been accepted or "
+                "edited. Copy them there if you want them.",
             )
 
     def examine_slot(self, number: int, operator: Operator | None = None, *, power: bool = True) -> None:
@@ -163,7 +205,8 @@ class Doctor:
                 state_dir=self.results / "cards",
             )
             bench = stack.enter_context(opening)
-            try_unit(bench, self.driver(bench.ports), self.findings, prefix)
+            learnt = self.profile.profile if self.profile else None
+            try_unit(bench, attend(bench, self.driver(bench.ports), learnt, "repeat"), self.findings, prefix)
 
     def _accuracy(self, ammeter: Ammeter, role: str, topic: str) -> None:
         limits = {

@@ -5,6 +5,7 @@ from rig.bench.cards import describe
 from rig.errors import StationError, UnitError
 from rig.modules import Feature, Reader
 from rig.procedures.blame import reference_reader
+from rig.procedures.card import begins_with_uid, is_mounted
 from rig.station.bringup.card import is_prepared
 from rig.station.bringup.findings import Findings
 
@@ -82,7 +83,7 @@ def _start(bench: Bench, reader: Reader) -> None:
 def _try_i2c(bench: Bench, reader: Reader) -> None:
     bench.ports.switch("i2c")
     try:
-        reader.wait_ready(1.0)
+        reader.wait_ready(2.0)
     except UnitError as error:
         raise StationError(f"{error} Check SPS, `bus_select`, SDA and SCL.") from None
     finally:
@@ -96,12 +97,14 @@ def _try_card(bench: Bench, reader: Reader) -> None:
     if card is None:
         raise StationError(f"The unit sees no card. Put {expected} in the holder, and check the antenna.")
     bench.cards.refuse_foreign(card.uid)
-    if card.uid != bench.cards.uid:
+    if not is_mounted(bench, card):
         raise StationError(
             f"The card is {card}, not {expected}. Swap it, or enrol it with `rig card prepare`."
         )
     if bench.cards.kind != "ultralight" and not is_prepared(reader):
         raise StationError(f"The card {card} does not have the test keys. Run `rig card prepare`.")
+    if bench.cards.kind != "ultralight" and not begins_with_uid(bench, reader.read_block(0)):
+        raise StationError(f"Block 0 of the card {card} does not begin with its UID. Try another unit.")
 
 
 def _try_icc(bench: Bench, reader: Reader) -> None:
@@ -123,5 +126,5 @@ def _try_icc(bench: Bench, reader: Reader) -> None:
 def _try_reference(bench: Bench) -> None:
     with reference_reader(bench) as reference:
         card = reference.find_card()
-    if card is None or card.uid != bench.cards.uid:
+    if card is None or not is_mounted(bench, card):
         raise StationError(f"It does not see the test card at {bench.stage.far_mm:g} mm. Move it closer.")

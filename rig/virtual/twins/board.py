@@ -277,7 +277,7 @@ class Board:
             if self._goes("deaf_after_reply"):
                 self._listening_since = self.socket.tx.free_at + _TURNAROUND_S
 
-        if self._reply_delay_s:
+        if self._reply_delay_s or self._last_reply_at > now:
             self._last_reply_at = max(self._last_reply_at + 1e-6, now + self._reply_delay_s)
             self._later(self._last_reply_at - now, transmit)
         else:

@@ -46,7 +46,7 @@ def move(name: str, guess: Limit, samples: Sequence[Sample], *, units: int, poll
     refuted = (low is not None and least < low) or (high is not None and most > high)
     # How long a recovery or ICC's next look takes depends on when it was caught, so those are not narrowed.
     anew = refuted or (units >= UNITS_TO_TIGHTEN and not name.startswith(("watchdog_", "icc_")))
-    why = "every reading is well inside our guess, so it stays"
+    why = "our guess stays"
     if low is not None and (anew or least - doubt < low * (1 + clearance)):
         low = _rounded(least - margin * abs(least) - doubt, up=False)
     if high is not None and (anew or (most + doubt) * (1 + clearance) > high):
@@ -66,7 +66,7 @@ def move(name: str, guess: Limit, samples: Sequence[Sample], *, units: int, poll
 
 def move_miss_rate(name: str, guess: Limit, misses: Misses) -> Move:
     percent = 100 * misses.missed / max(1, misses.of) if misses.missed >= _MISSES_FOR_A_RATE else 0.0
-    high, why = guess.high, "the rate is well inside our guess, so it stays"
+    high, why = guess.high, "our guess stays"
     if high is not None and _RATE_FACTOR * percent > high:
         high, why = _rounded(_RATE_FACTOR * percent, up=True), f"{_RATE_FACTOR} times the rate"
     learnt = LearntLimit(low=guess.low, high=high, replaces=bounds_text(guess))

@@ -30,7 +30,7 @@ class VirtualSchool:
             VirtualBench(self._model, **self._fixture).fixture,
         )
         self._not_shown = write_syllabus(plans, self._model, fixture, 1, self._settings.unit, all_cards=True)
-        self._line = VirtualLine(self._model, PLAN, plans, self._settings).__enter__()
+        self._line = VirtualLine(self._model, PLAN, plans, self._settings, bursts=False).__enter__()
         return self
 
     def __exit__(self, *exception: object) -> None:

@@ -121,7 +121,7 @@ def _warnings(lessons: Sequence[Lesson], limits: LimitsFile, moves: Sequence[Mov
             fixed = all(each.name != read.name for each in moves)
             if fixed and judge(own, read.value, read.uncertainty, read.at_least) != Outcome.PASS:
                 warnings.append(
-                    f"{record.serial} would not pass “{read.title}”: it reads {float(read.value):.4g}, and your "
-                    f"limits file has {bounds_text(limit)}. Accepted and datasheet limits never move."
+                    f"{record.serial} would not pass “{read.title}”: it reads {float(read.value):.4g}, "
+                    f"and your limits file has {bounds_text(limit)}, which a profile does not move."
                 )
     return warnings

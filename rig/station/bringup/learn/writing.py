@@ -41,11 +41,11 @@ def _lines(summary: Summary) -> Iterator[str]:
     yield f"# What known-good {driver.title} units do where the datasheet is silent. `rig learn` wrote this."
     head = profile.model_dump(include={"format", "model", "learnt_on", "serials", "simulated", "firmware"})
     yield from (f"{key} = {_toml(value)}" for key, value in head.items() if value != [])
-    yield "\n# Which way each open point goes. false is our twin's way; [false, true] says that both were seen."
+    yield "\n# Which way each open point goes: false is our twin's way, and [false, true] is both."
     yield "[ways]"
     for name, ways in profile.ways.items():
-        both = len(ways) > 1
-        yield f"{name} = {_toml(ways if both else ways[0])}  # {way_in_words(name, ways[-1])}{', at times' * both}"
+        both, words = len(ways) > 1, way_in_words(name, ways[-1])
+        yield f"{name} = {_toml(ways if both else ways[0])}  # {words}{', at times' if both else ''}"
     if summary.points_not_shown:
         yield f"# Not shown, so either way passes: {', '.join(summary.points_not_shown)}"
     yield "\n[timing]"
@@ -64,7 +64,7 @@ def _lines(summary: Summary) -> Iterator[str]:
     yield "\n# The mean readings, which the twin takes on."
     yield "[typical]"
     yield from (f"{name} = {_toml(value)}" for name, value in profile.typical.items())
-    yield "\n# Provisional house limits. Each applies while the limits file still has the guess that it replaces."
+    yield "\n# Provisional house limits. Each applies while the limits file has the guess that it replaces."
     yield "[limits]"
     for each in summary.moves:
         key, table = tomlkit.key(each.name).as_string(), each.learnt.model_dump(exclude_none=True)
