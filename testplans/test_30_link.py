@@ -21,7 +21,7 @@ def change_baud(reader: Reader, baud: int) -> bool:
     old = reader.baud
     reader.change_baud(baud)
     with reader.talking_at(old):
-        if reader.ping(reader.link.pace.patience_s):
+        if reader.ping(reader.patience_s):
             raise UnitError(f"after a change to {baud} baud the unit still answers at {old}")
     reader.wait_ready()
     return True

@@ -69,7 +69,7 @@ def test_writes_and_reads_data(bench: Bench, reader: Reader, measure: Measure) -
     bring_card(bench)
     measure.until_decided("card_addressing", lambda: check_addressing(bench, reader))
     # More writes find more of the faults that come and go, and at a fast rate they cost little.
-    rounds = 4 if reader.baud > reader.ratings.baud and not reader.link.pace.is_slow else 2
+    rounds = 4 if reader.baud > reader.ratings.baud and reader.patience_s < 0.15 else 2
     measure.until_decided("card_data", lambda: check_data(bench, reader, rounds))
 
 

@@ -45,8 +45,8 @@ def learn(
 ) -> None:
     """Learn from known-good units what the datasheet leaves open, and write the module's profile.
 
-    Exit 0; or, with no profile written, 1 if a unit breaks the datasheet or the card's rules, 3 for a fault of
-    the station and 4 for a run that was not completed.
+    Exit 0; or, with no profile written, 1 if a unit breaks the datasheet or the card's rules, 3 for a fault
+    of the station and 4 for a run that was not completed.
     """
     driver_for(model)
     settings = load_settings(settings_file, fixture)
@@ -95,7 +95,7 @@ def _learnt(summary: Summary, path: Path) -> list[str]:
     lines = [f"Learnt from {', '.join(profile.serials)}{', SIMULATED' if profile.simulated else ''}."]
     lines.append(f"Open points that go another way than in our twin: {', '.join(other) or 'none'}.")
     lines += [
-        f"{move.guess.title or move.name}: now {move.text} {move.guess.unit}, in place of {move.learnt.replaces}."
+        f"{move.guess.title or move.name} ({move.guess.unit}): now {move.text}, was {move.learnt.replaces}."
         for move in summary.moves
         if move.moved
     ]

@@ -77,6 +77,11 @@ class Connection(ABC):
         """The mode in which the host talks now; None on a module that has no such mode."""
         return None
 
+    @property
+    def patience_s(self) -> float:
+        """How long this unit may take over a poll: 0.12 s, or more if it has been seen to be slow."""
+        return self.link.pace.patience_s
+
     def ping(self, wait_s: float | None = None) -> bool:
         """Send one harmless poll; True as soon as it, or an earlier unanswered one, is answered.
 
@@ -90,7 +95,7 @@ class Connection(ABC):
         """Poll until the unit answers; NoReply if it does not."""
         deadline = self.ports.clock.now() + timeout_s
         # Rapid polls leave answers owed, so a unit that has been answering gets one patient poll first.
-        if self.link.answered_at is not None and self.ping(min(timeout_s, self.link.pace.patience_s)):
+        if self.link.answered_at is not None and self.ping(min(timeout_s, self.patience_s)):
             return
         polls = 1
         while not self.ping(_POLL_S):

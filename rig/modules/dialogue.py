@@ -21,7 +21,7 @@ def rows_of(trace: bytes) -> list[Row]:
 
 
 def dialogue(driver: type[Reader], rows: Sequence[Row], channels: Collection[str] | None = None) -> list[str]:
-    """A reply that came in pieces is joined, and a poll that is repeated unanswered is folded into one line."""
+    """A reply that came in pieces is joined, and a poll that is repeated unanswered takes one line."""
     joined: list[Row] = []
     for row in (row for row in rows if channels is None or row.channel in channels):
         if joined and joined[-1][1:3] == row[1:3] == ("uart", "rx"):

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 from rig.bench import Bench, Edge
 from rig.bench.interfaces import Clock
@@ -50,11 +49,11 @@ def until_answer(
     edge: Edge,
     within_s: float = WITHIN_S,
     *,
-    to: Literal["reply", "listening", "any sign"] = "reply",
+    net: bool = False,
 ) -> Bracket:
     """From the last poll that is known to have gone unanswered, to the first valid reply.
 
-    To "listening", the time that the unit takes over any poll is left out. "any sign" does not time it.
+    A ``net`` time leaves out what the unit takes over any poll, and so ends when it began to listen.
     """
     polls: list[tuple[float, float]] = []
     silent_until = edge.before
@@ -70,9 +69,9 @@ def until_answer(
         silent_until = began + wait_s
     answered_at = reader.link.answered_at or clock.now()
     # Polls follow each other faster than a reply takes, so the latest ones may simply not have been due yet.
-    times_s = reader.time_polls(closely=to == "listening") if polls and to != "any sign" else []
+    times_s = reader.time_polls(closely=net) if polls else []
     reply_s = max(times_s, default=0.0)
-    if to == "listening" and len(times_s) > _FEW:
+    if net and len(times_s) > _FEW:
         # A stall only lengthens a time, so the shortest of several is safe to take off.
         reply_s, answered_at = reply_s + _JITTER_S, answered_at - max(0.0, min(times_s) - _JITTER_S)
     unanswered = [began for began, sent_by in polls if sent_by + reply_s <= silent_until]

@@ -59,7 +59,7 @@ def first_report(
     A module may report only a card that enters, so if it is silent, the card goes out and comes in again.
     With ``arrival``, the report that it has left is passed over.
     """
-    wait_s = _REPORT_WITHIN_S + reader.link.pace.patience_s
+    wait_s = _REPORT_WITHIN_S + reader.patience_s
     event = next_event(wait_s)
     at_once = event is not None and not (arrival and event is False)
     if not at_once:

@@ -13,6 +13,8 @@ from rig.reading import Reading
 
 _GAVE_UP = b"\xee"
 _QUICK_SWITCH_S = 0.1
+_READS_SPS_EARLY = "reads_sps_as_power_comes"
+_SAME_START_S = 0.04
 _HUNG_FOR_S = 0.75
 """A start that takes this much longer than the next has hung. A port switch explains no more than 400 ms."""
 
@@ -20,9 +22,9 @@ _HUNG_FOR_S = 0.75
 def time_startup(bench: Bench, reader: Reader, volts: float | None = None) -> Reading:
     """From the power's edge on a discharged unit until it takes commands; NoReply if it does at no rate.
 
-    A unit that is on with its lines still isolated is in its first power-up. That is timed in place of
-    another, except where isolation holds an SPS pin low: the port switch would pass for the start-up. It is
-    then only seen to succeed.
+    A unit that is on with its lines still isolated is in its first power-up, which is timed in place of
+    another. Where isolation holds an SPS pin low, the port switch could pass for the start-up, so there that
+    needs a profile which rules it out. Otherwise the first start is only seen to succeed.
     """
     power = bench.power
     if power.means == "operator":
@@ -33,11 +35,16 @@ def time_startup(bench: Bench, reader: Reader, volts: float | None = None) -> Re
     rule_out_short(bench, volts)
     first = None
     if power.is_on and not power.connected and power.edge:
-        timed = power.volts == volts and not reader.has(Feature.I2C)
         power.connect()
-        first = _start(bench, reader, power.edge, timed=timed)
+        connected_s = bench.clock.now() - power.edge.before
+        first = _start(bench, reader, power.edge)
         # A unit that was up before the first poll could have started at any time.
-        if timed and first is not None and first.low_s:
+        timed = first is not None and first.low_s and power.volts == volts
+        if (
+            first
+            and timed
+            and (not reader.has(Feature.I2C) or _is_no_port_switch(reader, first, connected_s))
+        ):
             return first.reading(f"at {volts:g} V")
     for _ in range(2):
         power.off()
@@ -45,12 +52,27 @@ def time_startup(bench: Bench, reader: Reader, volts: float | None = None) -> Re
             break
     else:
         raise NoReply("The unit changes its baud rate or checksum mode at each power-up.")
-    usual_s = (bracket.high_s or WITHIN_S) + (reader.link.pace.poll_s or 0.0)
-    if first is not None and first.low_s > usual_s + _HUNG_FOR_S:
+    later_s = first.low_s - (bracket.high_s or WITHIN_S) if first else 0.0
+    if first and reader.has(Feature.I2C):
+        reader.behaviour.saw(_READS_SPS_EARLY, later_s > _SAME_START_S)
+    if first and later_s > _HUNG_FOR_S:
         note_failed_start(
             bench, reader, f"At its first power-up the unit was silent for {first.low_s:.1f} s."
         )
     return bracket.reading(f"at {volts:g} V")
+
+
+def _is_no_port_switch(reader: Reader, first: Bracket, connected_s: float) -> bool:
+    """The learnt units start alike with SPS low at first, and this is their time and not a switch's."""
+    profile = reader.profile
+    if profile is None or profile.goes(_READS_SPS_EARLY) is not False or first.high_s is None:
+        return False
+    start_ms, switch_ms = (profile.typical.get(name) for name in ("startup_time", "port_switch_to_i2c"))
+    if start_ms is None or switch_ms is None:
+        return False
+    least_s, most_s = start_ms / 1000 - _SAME_START_S, start_ms / 1000 + _SAME_START_S
+    switched_s = connected_s + switch_ms / 1000
+    return least_s <= first.low_s and first.high_s <= most_s and switched_s + _SAME_START_S / 2 < least_s
 
 
 def time_port_switch(bench: Bench, reader: Reader, to: Literal["uart", "i2c"]) -> Reading:
@@ -60,7 +82,7 @@ def time_port_switch(bench: Bench, reader: Reader, to: Literal["uart", "i2c"]) -
     if bench.ports.active == to:
         bench.ports.switch("i2c")
         reader.wait_ready()
-    bracket = until_answer(bench.clock, reader, bench.ports.switch(to), to="listening")
+    bracket = until_answer(bench.clock, reader, bench.ports.switch(to), net=True)
     if bracket.high_s is not None and to == "i2c":
         reader.behaviour.saw("quick_port_switch", bracket.high_s < _QUICK_SWITCH_S)
     return bracket.reading("" if bracket.high_s is not None else f"no reply on {to.upper()}")
@@ -87,10 +109,10 @@ def time_frame_timeout(bench: Bench, reader: Reader) -> Reading:
     return bracket.reading("" if heard else "no EE came")
 
 
-def _start(bench: Bench, reader: Reader, edge: Edge, *, timed: bool = True) -> Bracket | None:
+def _start(bench: Bench, reader: Reader, edge: Edge) -> Bracket | None:
     """None if the unit was polled at the wrong rate or mode; the reader now has the right ones."""
     polled_at = reader.baud, reader.checksum
-    bracket = until_answer(bench.clock, reader, edge, to="listening" if timed else "any sign")
+    bracket = until_answer(bench.clock, reader, edge, net=True)
     if bracket.high_s is not None:
         return bracket
     at, heard = f"at {bench.power.volts:g} V", reader.link.heard()

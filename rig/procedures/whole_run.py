@@ -5,18 +5,18 @@ from rig.modules import Reader
 from rig.profile.fingerprint import differences, other_firmware
 from rig.reading import Reading
 
-_MISSES_FOR_A_RATE = 5
+MISSES_FOR_A_RATE = 8
 _MOST_DIFFERENCES = 4
 
 
 def miss_rate(reader: Reader) -> Reading:
-    """In per cent: the worst burst that followed a miss, or the whole run's rate once it has five misses."""
+    """In per cent: the worst burst that followed a miss, or the whole run's rate once it has eight misses."""
     stats = reader.stats
     counts = [(burst.missed, burst.tries, f"repeats of {burst.what}") for burst in stats.bursts]
-    if stats.card_misses >= _MISSES_FOR_A_RATE or not counts:
+    if stats.card_misses >= MISSES_FOR_A_RATE or not counts:
         tries = stats.card_exchanges + stats.card_misses
         # Too few misses give no rate: one in a short run would read as several per cent.
-        counts.append((stats.card_misses * (stats.card_misses >= _MISSES_FOR_A_RATE), tries, "exchanges"))
+        counts.append((stats.card_misses * (stats.card_misses >= MISSES_FOR_A_RATE), tries, "exchanges"))
     missed, tries, what = max(counts, key=lambda count: count[0] / max(1, count[1]))
     detail = f"{missed} missed in {tries} {what}" if missed else ""
     return Reading(100 * missed / max(1, tries), None, "%", detail=detail)

@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Mapping
 from statistics import median
 
-from rig.profile.behaviour import Behaviour, Replies
+from rig.profile.behaviour import Behaviour, Replies, Situation
 from rig.profile.file import LearntReplies, Profile
 from rig.profile.points import POINTS, way_in_words
 
-SITUATIONS = {
+SITUATIONS: dict[Situation, str] = {
     "no_card": "with no card",
     "field_off": "with the field off",
     "refused": "that the card refuses",
@@ -49,7 +49,8 @@ def unexplained(profile: Profile | None, seen: Behaviour, commands: Mapping[int,
 
 
 def too_long(code: str, spare_bytes: int, commands: Mapping[int, str]) -> str:
-    return f"The reply to {command_name(code, commands)} is longer than in the datasheet, by {_bytes(spare_bytes)}."
+    name = command_name(code, commands)
+    return f"The reply to {name} is longer than in the datasheet, by {_bytes(spare_bytes)}."
 
 
 def _bytes(count: int) -> str:

@@ -142,6 +142,13 @@ _POINTS = (
         "learnt",
     ),
     OpenPoint(
+        "reads_sps_as_power_comes",
+        _SUM,
+        "SPS is read at the end of start-up",
+        "SPS is read as the power comes, so a later change costs a port switch after start-up",
+        "learnt",
+    ),
+    OpenPoint(
         "i2c_stretches",
         _SUM,
         "A busy module does not stretch the I2C clock",

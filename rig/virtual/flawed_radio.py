@@ -45,6 +45,8 @@ class FlawedRadio(Radio):
     def kind(self, card: Card) -> str:
         if "card_type_always_ultralight" in self._flaws:
             return "ultralight"
+        if "card_type_always_4k" in self._flaws:
+            return "s70"
         return "s50" if "card_type_wrong" in self._flaws and card.kind == "s70" else card.kind
 
     def uid(self, card: Card) -> bytes:

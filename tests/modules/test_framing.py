@@ -21,7 +21,8 @@ STREAMS = {
 }
 each_stream = pytest.mark.parametrize("framing", STREAMS.values(), ids=STREAMS)
 awkward = st.lists(st.sampled_from(hx("AA BB 00 FF AB 02")) | st.integers(0, 255), max_size=40).map(bytes)
-frames = st.builds(Frame, st.integers(0, 255), awkward)
+# An SSRFID's failure with the length 03 is read as having no data, as its manual prints it.
+frames = st.builds(Frame, st.integers(0, 255), awkward).filter(lambda f: f.code < 0xEF or len(f.data) != 1)
 
 
 @each_stream

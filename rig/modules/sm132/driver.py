@@ -172,7 +172,7 @@ class Sm132(Reader):
         """Sections 4.15 and 4.16 say that these cannot be used on this board, and then give their replies."""
         if not self.behaviour.has_gone(_PORTS_SILENT):
             # Silence that is expected need not be waited out, since these do not touch the card.
-            wait_s = self.link.pace.patience_s if self._goes(_PORTS_SILENT) else self.link.pace.reply_s
+            wait_s = self.patience_s if self._goes(_PORTS_SILENT) else self.link.pace.reply_s
             with suppress(NotOffered):
                 reply = self.link.exchange(command, (1,), repeat=False, may_be_silent_for_s=wait_s)
                 self.behaviour.saw(_PORTS_SILENT, False)

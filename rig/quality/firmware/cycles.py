@@ -6,7 +6,7 @@ from enum import StrEnum
 
 from rig.bench import Bench
 from rig.errors import CannotMeasure, UnitError
-from rig.modules import CardRefused, Reader
+from rig.modules import CardRefused, Key, Reader
 from rig.procedures import check_uid, make_ready, power_cycle
 from rig.quality.firmware.card_model import balance_of, shown
 
@@ -81,8 +81,9 @@ class Cycles:
 
         self.unrepaired.add(block)
         self._count_write(block)
-        began = bench.clock.now()
+        reader._prepare(block, Key(), only_try=True)
         reader.send_debug(bytes([rehearsal.command.code]) + rehearsal.command.data)
+        began = bench.clock.now()
         # Never within the command: half a frame would test nothing.
         bench.ports.uart.drain()
         bench.clock.sleep(self._chance.random() * (began + rehearsal.seconds - bench.clock.now()))

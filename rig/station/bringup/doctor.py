@@ -64,7 +64,7 @@ class Doctor:
             self.findings.add(
                 "warning",
                 "limits",
-                f"No `section` of the datasheet is given for {', '.join(uncited)}. Add it.",
+                f"Add the datasheet's `section` to {', '.join(uncited)}.",
             )
         self._profile()
 
@@ -73,15 +73,15 @@ class Doctor:
             self.findings.add(
                 "warning",
                 "profile",
-                "None has been learnt, so a clone passes and the house limits are our guesses. Seat a unit that "
-                f"is known to be good, and run `rig learn --model {self.driver.model}` with this fixture.",
+                "None has been learnt, so a clone passes and house limits are our guesses. Seat a unit "
+                "that is known to be good, and run `rig learn`.",
             )
             return
         learnt = self.profile.profile
         self.findings.add(
             "ok",
             "profile",
-            f"{self.profile.sha256[:16]}, from {', '.join(learnt.serials)} on {learnt.learnt_on}.",
+            f"{self.profile.sha256[:16]}, learnt on {learnt.learnt_on}.",
         )
         unused = [
             name
@@ -93,8 +93,8 @@ class Doctor:
             self.findings.add(
                 "warning",
                 "profile",
-                f"Its values for {', '.join(unused)} are not used, since the limits file has been accepted or "
-                "edited. Copy them there if you want them.",
+                f"Its values for {', '.join(unused)} are not used, since the limits file has been "
+                "accepted or edited. Copy them there if you want them.",
             )
 
     def examine_slot(self, number: int, operator: Operator | None = None, *, power: bool = True) -> None:

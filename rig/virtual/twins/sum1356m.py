@@ -11,6 +11,7 @@ from rig.virtual.twins.board import EEPROM_WRITE_S, Board, Socket, State
 from rig.virtual.uart import Arrival
 
 I2C_ADDRESS = 0x50
+_READS_SPS_AFTER_S = 0.01
 _DATA_BYTES = {
     0x11: 1, 0x12: 1, 0x20: 1, 0x21: 8, 0x29: 8, 0x22: 24, 0x23: 12,
     0x24: 8, 0x25: 12, 0x26: 12, 0x27: 9, 0x28: 0, 0x2D: 7,
@@ -25,7 +26,7 @@ class Sum1356m(Board):
         super().__init__(socket, traits, noise)
         self.keys = [TRANSPORT_KEY] * 32
         self.auto_request = True
-        self._sps = self._sps_pin = True
+        self._sps = self._sps_pin = self._early_sps = True
         self._port: str | None = None
         self._switches = self._poll_changes = 0
         self._last_poll = False
@@ -103,6 +104,10 @@ class Sum1356m(Board):
         wired = not self.flaws & {"i2c_dead", "tx_open", "rx_open", "rx_tx_bridged", "tx_weak_low"}
         return self.state is State.RUNNING and self._port == "i2c" and address == own and wired
 
+    def _restart(self, boot_s: float, *, cold: bool = False) -> None:
+        super()._restart(boot_s, cold=cold)
+        self._later(_READS_SPS_AFTER_S, lambda: setattr(self, "_early_sps", self._sps), quiet=True)
+
     def _begin(self, *, cold: bool) -> None:
         self._field, self._idle, self._card_seen = True, False, False
         self._last_poll = False
@@ -112,6 +117,9 @@ class Sum1356m(Board):
         self.radio.switch(True)
         self.set_sps(self._sps_pin)
         self._open_port()
+        if self._goes("reads_sps_as_power_comes") and self._early_sps != self._sps:
+            self._sps = self._early_sps
+            self.set_sps(self._sps_pin)
         self._later(FIELD_RISE_S, self._poll, quiet=True)
 
     def _open_port(self) -> None:

@@ -60,9 +60,10 @@ def test_it_says_who_tested_with_what():
         ({"value": 120.04, "high": 120, "unit": "mA"}, "120.04 mA ≤ 120 house FAIL"),
         ({"value": 402.14, "low": 200, "high": 500, "uncertainty": 8.7}, "402.1 ± 8.7 200 … 500 house PASS"),
         (
-            {"value": 40.5, "low": 40, "at_least": True, "source": "datasheet"},
-            "at least 40.5 ≥ 40 datasheet PASS",
+            {"value": 40.5, "low": 40, "at_least": True, "source": "datasheet", "section": "5.4"},
+            "at least 40.5 ≥ 40 datasheet §5.4 PASS",
         ),
+        ({"value": 1, "low": 0, "source": "datasheet"}, "1 ≥ 0 datasheet, no section given PASS"),
         ({"value": 9, "high": 10, "uncertainty": 2, "decision": "simple"}, "9 ± 2 ≤ 10 † house PASS"),
         ({"value": False, "equals": True, "provisional": True}, "house* FAIL"),
         ({"value": True, "equals": False}, "yes = no house FAIL"),

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from rig.procedures.whole_run import MISSES_FOR_A_RATE
 from rig.profile.file import LearntLimit, Misses
 from rig.results.limits import Limit
 from rig.results.record import Sample
@@ -15,7 +16,7 @@ UNITS_TO_TIGHTEN = 10
 """Fewer units say too little of the spread for a guess to be narrowed."""
 _TIMER_MARGIN = 0.05
 _WIDE_BRACKET_MS = 20.0
-_MISSES_FOR_A_RATE, _RATE_FACTOR = 5, 4
+_RATE_FACTOR = 4
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,7 @@ def move(name: str, guess: Limit, samples: Sequence[Sample], *, units: int, poll
 
 
 def move_miss_rate(name: str, guess: Limit, misses: Misses) -> Move:
-    percent = 100 * misses.missed / max(1, misses.of) if misses.missed >= _MISSES_FOR_A_RATE else 0.0
+    percent = 100 * misses.missed / max(1, misses.of) if misses.missed >= MISSES_FOR_A_RATE else 0.0
     high, why = guess.high, "our guess stays"
     if high is not None and _RATE_FACTOR * percent > high:
         high, why = _rounded(_RATE_FACTOR * percent, up=True), f"{_RATE_FACTOR} times the rate"
