@@ -5,14 +5,18 @@ import tempfile
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from pathlib import Path
 
-from rig.results.record import Record
+from rig.quality.proof.cases import EVERY_OPT_IN
+from rig.results.record import Record, Verdict
 from rig.runner import VirtualLine
+from rig.runner.learnt import built_in_limits
+from rig.settings import Settings
 from rig.station.bringup.learn.lesson import Lesson
 from rig.station.bringup.learn.simulated import VirtualSchool
 from rig.station.bringup.learn.writing import save
-from rig.virtual import MODELS
+from rig.virtual import DEFECTS, MODELS
 from rig.virtual.kinds import random_kind
 
 _OTHER_UNIT = 1_000_000
@@ -44,6 +48,18 @@ def campaign(model: str, seeds: range) -> list[Outcome]:
 
         with ThreadPoolExecutor(len(os.sched_getaffinity(0))) as pool:
             return list(pool.map(test, seeds))
+
+
+def learnt_defects(model: str) -> tuple[list[str], list[str]]:
+    """The catalogue's defects that break a datasheet limit, and those of them that learning does not refuse."""
+    written = [name for name, limit in built_in_limits(model).items() if limit.source == "datasheet"]
+    tried = [
+        defect.name
+        for defect in DEFECTS.values()
+        if model in defect.models and any(fnmatchcase(name, defect.check_on(model)) for name in written)
+    ]
+    with VirtualSchool(model, Settings(unit=EVERY_OPT_IN)) as school:
+        return tried, [name for name in tried if school.lesson(defects=[name]).verdict != Verdict.FAIL]
 
 
 def main(units: int = 200) -> None:

@@ -46,6 +46,24 @@ def test_a_blank_card_gets_one_trailer_and_nothing_else_once(model, kind):
     assert len(virtual.abuses) <= 1
 
 
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize(
+    "points",
+    [
+        ["uid_reversed"],
+        ["card_has_long_uid"],
+        ["card_has_long_uid", "uid_reversed", "long_uid_last_part"],
+        ["select_extra_bytes=3"],
+    ],
+    ids=str,
+)
+def test_the_uid_is_enrolled_as_in_block_0_however_the_module_reports_it(model, points):
+    virtual = Spied(model, blank_cards=True, open_points=points)
+    card = prepare(virtual)
+    assert (card.kind, card.uid) == ("s50", virtual.world.slot(1).holder.card.uid.hex().upper())
+    assert len(card.uid) == (14 if "card_has_long_uid" in points else 8)
+
+
 def test_an_ultralight_is_only_enrolled():
     virtual = Spied("sm132", blank_cards=True, cards=["ultralight"])
     before = list(memory(virtual))

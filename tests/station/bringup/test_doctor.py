@@ -62,6 +62,23 @@ def test_each_fault_is_named(tmp_path, fault, problem):
     assert "rig doctor" not in problems
 
 
+def test_with_no_profile_it_leads_to_rig_learn(tmp_path):
+    assert "run `rig learn`" in said(examine(tmp_path, power=False), "warning")
+
+
+@pytest.mark.parametrize(
+    ("point", "as_reported"),
+    [("uid_reversed", lambda uid: uid[::-1]), ("card_has_long_uid", lambda uid: b"\x88" + uid[:3])],
+)
+def test_a_card_enrolled_as_the_module_reports_it_is_a_problem(tmp_path, point, as_reported):
+    def enrol_as_reported(document):
+        card = document["slots"][0]["cards"][0]
+        card["uid"] = as_reported(bytes.fromhex(card["uid"])).hex().upper()
+
+    assert said(examine(tmp_path, open_points=[point])) == ""
+    assert "`rig card prepare` again" in said(examine(tmp_path, open_points=[point], edit=enrol_as_reported))
+
+
 def test_one_fault_hides_no_other(tmp_path):
     faults = ["supply_off_line", "adapter_missing", "stage_not_homed", "calibration_lapsed"]
     findings = examine(tmp_path, faults=faults, blank_cards=True)

@@ -1,0 +1,44 @@
+"""The list of open points, the twins' own profiles and the manual agree with each other."""
+
+import re
+
+import pytest
+
+from rig.profile.points import points_of
+from rig.results.limits import load_limits
+from rig.station.bringup.learn.simulated import twin_profile_text
+from rig.virtual import MODELS
+from rig.virtual.kinds import AMOUNTS, twin_profile, twin_profile_path
+from tests.support import ROOT, rig
+
+
+def undated(text):
+    return re.sub("learnt_on = .*", "", text)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_twins_profile_is_what_rig_learn_finds_in_it(model):
+    """`python -m rig.station.bringup.learn.simulated` writes them anew."""
+    assert undated(twin_profile_path(model).read_text()) == undated(twin_profile_text(model))
+    assert not any(True in ways for ways in twin_profile(model).profile.ways.values())
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_modules_page_lists_each_open_point_with_the_twins_way(model):
+    page = (ROOT / "docs" / "modules" / f"{model}.md").read_text()
+    rows = re.findall(r"^\| `([a-z0-9_]+)` \| (.*?) \| (.*?) \|$", page.partition("## Open points")[2], re.M)
+    assert rows == [(point.name, point.usual, point.other) for point in points_of(model)]
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_rig_sim_offers_each_open_point(model):
+    listed = rig("sim", "--list", "--model", model).stdout.partition("Open points")[2]
+    names = [point.name for point in points_of(model)]
+    names += [f"{name}=N" for name, amount in AMOUNTS.items() if model in amount.models]
+    assert re.findall(r"^  (\S+)", listed, re.M) == names
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_limit_says_datasheet_only_with_its_section(model):
+    for name, limit in load_limits(ROOT / "testplans", model, "regression").file.limits.items():
+        assert bool(limit.section) == (limit.source == "datasheet"), name

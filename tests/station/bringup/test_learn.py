@@ -1,0 +1,161 @@
+"""Learning from virtual units, on virtual time."""
+
+from contextlib import ExitStack
+
+import pytest
+
+from benchmarks.kinds import campaign, learnt_defects
+from rig.profile.points import points_of
+from rig.results.limits import load_limits
+from rig.runner import VirtualLine
+from rig.station.bringup.learn.report import report_page
+from rig.station.bringup.learn.simulated import VirtualSchool
+from rig.station.bringup.learn.summary import summarise
+from rig.station.bringup.learn.writing import profile_text, save
+from rig.virtual import DEFECTS, MODELS
+from tests.testplans.running import OPTED_IN, PLANS, commands_sent, copy_plans, measured
+
+NEEDS_A_LONG_UID = ("long_uid_in_full", "long_uid_last_part")
+
+
+@pytest.fixture(scope="module")
+def schools():
+    with ExitStack() as stack:
+        yield {model: stack.enter_context(VirtualSchool(model, OPTED_IN)) for model in MODELS}
+
+
+def learn(school, folder, *units):
+    lessons = [school.lesson(f"G{number}", **unit) for number, unit in enumerate(units)]
+    assert [lesson.objections for lesson in lessons] == [[]] * len(units)
+    return save(school.summary(*lessons), folder / "profile.toml")
+
+
+@pytest.mark.parametrize(
+    ("model", "point"),
+    [(model, point.name) for model in MODELS for point in points_of(model) if point.use != "twin"],
+)
+def test_each_open_point_is_learnt_and_the_twin_takes_it_on(schools, virtual_line, tmp_path, model, point):
+    card = ["card_has_long_uid"] * (point in NEEDS_A_LONG_UID)
+    learnt = learn(schools[model], tmp_path, {"open_points": [point, *card]})
+    assert True in learnt.profile.ways[point]
+    record = virtual_line.run(model=model, profile=str(learnt.path), open_points=card).record
+    assert (record.verdict, record.profile) == ("PASS", learnt.sha256)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_modules_of_random_kinds_never_fail_and_pass_once_learnt(model):
+    outcomes = campaign(model, range(1, 9))
+    before = [each.unlearnt.verdict for each in outcomes]
+    assert set(before) <= {"PASS", "INCOMPLETE"}
+    assert before.count("PASS") >= 6
+    assert [(each.learnt.verdict, each.abuses) for each in outcomes] == [("PASS", ())] * 8
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_no_defect_that_breaks_the_datasheet_or_a_rule_of_the_card_is_learnt(model):
+    tried, learnt = learnt_defects(model)
+    assert (len(tried) > 50, learnt) == (True, [])
+
+
+def test_units_that_differ_give_both_ways_and_both_then_pass(schools, virtual_line, tmp_path):
+    kinds = [[], ["uid_reversed", "reply_ms=100"]]
+    learnt = learn(schools["sm132"], tmp_path, *({"open_points": kind} for kind in kinds))
+    assert (learnt.profile.serials, learnt.profile.ways["uid_reversed"]) == (["G0", "G1"], [False, True])
+    for kind in kinds:
+        trial = virtual_line.run(model="sm132", open_points=kind, station_profile=learnt.path)
+        assert trial.record.verdict == "PASS"
+
+
+def test_the_twin_takes_on_times_lengths_and_currents(schools, tmp_path):
+    kind = ["reply_ms=120", "select_extra_bytes=2", "field_off_ma=30"]
+    first = learn(schools["sum1356m"], tmp_path, {"open_points": kind})
+    again = learn(schools["sum1356m"], tmp_path / "again", {"profile": str(first.path)}).profile
+    assert again.replies["20"].spare_bytes == [2]
+    assert again.replies["21"].ms == pytest.approx(first.profile.replies["21"].ms, abs=5)
+    assert again.typical["current_field_off"] == pytest.approx(30, abs=1)
+
+
+def test_a_guess_moves_by_its_margin_and_stays_provisional(schools, virtual_line, tmp_path):
+    hungry = {"open_points": ["field_off_ma=30"]}
+    learnt = learn(schools["sum1356m"], tmp_path, hungry)
+    trial = virtual_line.run(station_profile=learnt.path, **hungry)
+    current = measured(trial, "current_field_off")
+    assert (trial.record.verdict, current.source, current.provisional) == ("PASS", "house", True)
+    assert current.high == pytest.approx(1.25 * 30 + current.uncertainty, abs=1)
+    limits = load_limits(PLANS, "sum1356m", "regression").file.limits
+    assert {limits[name].source for name in learnt.profile.limits} == {"house"}
+    worse = virtual_line.run(station_profile=learnt.path, open_points=["field_off_ma=46"]).record
+    assert (worse.verdict, "our guess" in worse.reasons[0].hint) == ("FAIL", True)
+
+
+def test_no_profile_moves_a_datasheet_limit(schools, virtual_line, tmp_path):
+    path = learn(schools["sum1356m"], tmp_path, {}).path
+    path.write_text(path.read_text() + 'startup_time = { low = 0, high = 900, replaces = "200 to 500" }\n')
+    trial = virtual_line.run(station_profile=path, defects=["slow_start"])
+    assert (trial.record.verdict, measured(trial, "startup_time").high) == ("FAIL", 500)
+
+
+def test_no_profile_moves_an_accepted_limit_and_learning_warns_of_it(schools, tmp_path):
+    hungry = {"open_points": ["field_off_ma=30"]}
+    plans = copy_plans(tmp_path / "plans")
+    limits = plans / "limits" / "sum1356m.toml"
+    limits.write_text('accepted_by = "QA"\n' + limits.read_text())
+    with VirtualLine("sum1356m", testplans=plans) as line:
+        trial = line.run(station_profile=learn(schools["sum1356m"], tmp_path, hungry).path, **hungry)
+    assert (trial.record.verdict, measured(trial, "current_field_off").high) == ("FAIL", 25)
+    accepted = load_limits(plans, "sum1356m", "regression").file
+    summary = summarise([schools["sum1356m"].lesson(**hungry)], accepted, {})
+    assert summary.profile.limits == {}
+    assert "which a profile does not move" in summary.warnings[0]
+
+
+@pytest.mark.parametrize("fault", ["card_missing", "supply_off_line"])
+def test_a_fault_of_the_station_is_neither_learnt_nor_blamed_on_the_unit(schools, fault):
+    assert schools["ssrfid"].lesson(faults=[fault]).verdict == "ERROR"
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_the_minimal_fixture_learns_and_says_what_it_could_not_show(model):
+    with VirtualSchool(model, minimal=True) as school:
+        lesson = school.lesson(open_points=["uid_reversed"])
+        summary = school.summary(lesson)
+    assert (lesson.objections, summary.profile.ways["uid_reversed"]) == ([], [True])
+    assert any(title.startswith("Current") for title in summary.not_shown)
+    assert not any(name.startswith(("current_", "startup_")) for name in summary.profile.limits)
+
+
+@pytest.mark.parametrize(("model", "never"), [("sum1356m", {0x2D, 0x12}), ("sm132", {0x8C, 0x95, 0x96})])
+def test_learning_needs_the_same_opt_ins_as_testing(model, never):
+    with VirtualSchool(model) as school:
+        assert not never & set(commands_sent(school.lesson()))
+
+
+def test_the_profile_that_is_replaced_stays_under_its_hash(schools, tmp_path):
+    first = learn(schools["ssrfid"], tmp_path, {})
+    text = first.path.read_text()
+    learn(schools["ssrfid"], tmp_path, {"open_points": ["uid_reversed"]})
+    assert (tmp_path / f"profile.{first.sha256[:16]}.toml").read_text() == text
+
+
+def test_the_report_says_where_the_units_differ_and_keeps_text_as_text(schools, tmp_path):
+    serial = '<b>"A\\1'
+    lesson = schools["sm132"].lesson(serial, open_points=["uid_reversed", "select_extra_bytes=3"])
+    summary = schools["sm132"].summary(lesson)
+    page = report_page([lesson], summary)
+    for said in (
+        "The UID comes last byte first",
+        "longer than in the datasheet",
+        "FF 00 01 83 84",
+        "SIMULATED",
+    ):
+        assert said in page
+    assert "<b>&" not in page
+    assert '<b>"' not in page
+    assert save(summary, tmp_path / "profile.toml").profile.serials == [serial]
+    assert len(profile_text(summary).splitlines()) < 100
+
+
+def test_the_report_of_a_refused_unit_gives_the_reason(schools):
+    lesson = schools["sum1356m"].lesson(defects=["slow_start"])
+    assert DEFECTS["slow_start"].check == lesson.objections[0].check
+    assert lesson.objections[0].text in report_page([lesson], None)
