@@ -50,14 +50,14 @@ def campaign(model: str, seeds: range) -> list[Outcome]:
             return list(pool.map(test, seeds))
 
 
-def learnt_defects(model: str) -> tuple[list[str], list[str]]:
+def learnt_defects(model: str, every: int = 1) -> tuple[list[str], list[str]]:
     """The catalogue's defects that break a datasheet limit, and those of them that learning does not refuse."""
     written = [name for name, limit in built_in_limits(model).items() if limit.source == "datasheet"]
     tried = [
         defect.name
         for defect in DEFECTS.values()
         if model in defect.models and any(fnmatchcase(name, defect.check_on(model)) for name in written)
-    ]
+    ][::every]
     with VirtualSchool(model, Settings(unit=EVERY_OPT_IN)) as school:
         return tried, [name for name in tried if school.lesson(defects=[name]).verdict != Verdict.FAIL]
 
@@ -70,6 +70,10 @@ def main(units: int = 200) -> None:
         after = Counter(str(each.learnt.verdict) if each.learnt else "not learnt" for each in outcomes)
         longest_s = max(each.lesson.record.duration_s for each in outcomes)
         print(f"  {model}: no profile {dict(before)}; learnt {dict(after)}; longest lesson {longest_s:.0f} s")
+        tried, learnt = learnt_defects(model)
+        print(
+            f"    defects that break the datasheet: {len(tried)}, learnt from: {', '.join(learnt) or 'none'}"
+        )
 
 
 if __name__ == "__main__":

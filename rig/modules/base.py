@@ -183,8 +183,12 @@ class Connection(ABC):
         return self.behaviour.ways.get(point) != [False]
 
     def _confirms(self, point: str, experiment: Callable[[], bool]) -> bool:
-        """The unit seems to go the other way. Note that it does, if that is known or an experiment agrees."""
-        if self.behaviour.has_gone(point) or (self.profile and self.profile.goes(point)) or experiment():
+        """The unit seems to go the other way. Note that it does, if that is known or an experiment agrees.
+
+        A chance miss can spoil an experiment, so it has a second try.
+        """
+        known = self.behaviour.has_gone(point) or (self.profile and self.profile.goes(point))
+        if known or experiment() or experiment():
             self.behaviour.saw(point, True)
             return True
         return False

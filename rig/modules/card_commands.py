@@ -59,13 +59,14 @@ class CardCommands(Selection):
                 raise
             refusals, near = [self._refusal], self._place == "near"
             unasked = not (self.login_lasts or followed_request)
-            if near or (unasked and self._may_go(_NEEDS_REQUEST)):
+            # One more try for each thing that may explain a refusal: a miss, and a request that was lacking.
+            for repeat in range(sum([near, unasked and self._may_go(_NEEDS_REQUEST)])):
                 with suppress(CardRefused):
                     result = once()
                     explained = unasked and self._confirms(
                         _NEEDS_REQUEST, lambda: self._needs_request(command)
                     )
-                    if near and self.witness and not explained:
+                    if near and self.witness and (repeat or not explained):
                         what = self.link.framing.name(refusals[0][0]) if refusals[0] else "card command"
                         self.witness.missed(what, lambda: works(once), block if writes else None)
                     return result

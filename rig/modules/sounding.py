@@ -50,8 +50,11 @@ def needs_pause(link: "Link") -> bool:
     if pace.pause_was_tried or pace.pause_s or not link.on_uart:
         return False
     pace.pause_was_tried, lost = True, 0
-    for phase in range(_PHASES):
-        link.drain(TURNAROUND_S + phase / 1000)
+    # Behind a slow USB adapter only a few of the phases are early enough, so one loss earns more rounds.
+    for number in range(_LOSSES * _PHASES):
+        if number == _PHASES and not lost:
+            break
+        link.drain(TURNAROUND_S + number % _PHASES / 1000)
         if (seconds := link.timed_ping()) is None:
             return False
         lost += not link.ping(max(pace.patience_s, 1.5 * seconds))

@@ -29,7 +29,7 @@ def test_a_clean_unit_has_an_empty_tally_and_no_burst(virtual_line, model):
     assert trial.record.rare_events == dict.fromkeys(
         ["failed_starts", "missed_cards", "damaged_replies", "stray_bytes"], 0
     )
-    assert measured(trial, "card_miss_rate").detail == ""
+    assert measured(trial, "card_miss_rate").readings[0].detail == ""
 
 
 @pytest.mark.parametrize("profile", [True, False])
@@ -47,7 +47,7 @@ def test_one_miss_in_a_thousand_is_counted_and_fails_no_unit(virtual_line, model
     ]
     assert {trial.record.verdict for trial in trials} == {"PASS"}
     assert any(trial.record.rare_events["missed_cards"] for trial in trials)
-    assert any("repeats of" in measured(trial, "card_miss_rate").detail for trial in trials)
+    assert any("repeats of" in measured(trial, "card_miss_rate").readings[0].detail for trial in trials)
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -56,7 +56,11 @@ def write_syllabus(
             left_out.setdefault(name, why)
     motion = config.stage or config.spacers or SpacerConfig()
     nearest_mm = motion.near_mm - motion.uncertainty_mm
-    kept = {name: _lifted(name, limit, nearest_mm) for name, limit in limits.items() if name not in left_out}
+    # A limit that is left out stays in the file, for another plan, since the tests may still name it.
+    kept = {
+        name: _lifted(name, limit, nearest_mm) | ({"plans": ["end-of-line"]} if name in left_out else {})
+        for name, limit in limits.items()
+    }
     (folder / "limits").mkdir(parents=True)
     # Accepted, so that no reason sends the user to `rig learn`.
     document = {"revision": "learning", "accepted_by": "rig learn", "limits": kept}
