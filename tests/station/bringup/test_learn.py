@@ -58,6 +58,11 @@ def test_no_defect_that_breaks_the_datasheet_or_a_rule_of_the_card_is_learnt(mod
     assert (len(tried) > 8, learnt) == (True, [])
 
 
+@pytest.mark.parametrize("defect", ["i2c_dead", "field_stuck_on", "watchdog_off", "first_start_hangs", "short"])
+def test_lifting_a_guessed_number_does_not_excuse_what_never_works(schools, defect):
+    assert schools["sum1356m"].lesson(defects=[defect]).verdict == "FAIL"
+
+
 def test_units_that_differ_give_both_ways_and_both_then_pass(schools, virtual_line, tmp_path):
     kinds = [[], ["uid_reversed", "reply_ms=100"]]
     learnt = learn(schools["sm132"], tmp_path, *({"open_points": kind} for kind in kinds))
@@ -74,7 +79,7 @@ def test_the_twin_takes_on_times_lengths_and_currents(schools, tmp_path):
     assert again.replies["20"].spare_bytes == [2]
     assert again.replies["21"].ms == pytest.approx(first.profile.replies["21"].ms, abs=5)
     assert again.typical["current_field_off"] == pytest.approx(
-        first.profile.typical["current_field_off"], abs=1
+        first.profile.typical["current_field_off"], rel=0.1
     )
 
 
