@@ -51,7 +51,7 @@ def campaign(model: str, seeds: range) -> list[Outcome]:
 
 
 def learnt_defects(model: str, every: int = 1) -> tuple[list[str], list[str]]:
-    """The catalogue's defects that break a datasheet limit, and those of them that learning does not refuse."""
+    """The catalogue's defects that break a datasheet limit, and those that learning does not refuse."""
     written = [name for name, limit in built_in_limits(model).items() if limit.source == "datasheet"]
     tried = [
         defect.name

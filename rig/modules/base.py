@@ -121,7 +121,7 @@ class Connection(ABC):
         pace.reply_s = max(pace.reply_s, 3 * slowest_ms / 1000)
         pace.poll_s = profile.timing.poll_ms / 1000 or None
         if profile.goes("deaf_after_reply") or profile.goes("bytes_after_reply"):
-            pace.pause_s = TURNAROUND_S
+            pace.pause_s = max(TURNAROUND_S, profile.timing.pause_ms / 1000)
         elif profile.goes("deaf_after_reply") is False:
             pace.careful_pause_s = 0.0
 

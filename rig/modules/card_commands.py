@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import ClassVar, TypeVar
 
 from rig.bench.ports import Ports
@@ -68,11 +69,12 @@ class CardCommands(Selection):
                     )
                     if near and self.witness and (repeat or not explained):
                         what = self.link.framing.name(refusals[0][0]) if refusals[0] else "card command"
-                        self.witness.missed(what, lambda: works(once), block if writes else None)
+                        again = partial(works, lambda: self._on_card(block, key, command))
+                        self.witness.missed(what, again, block if writes else None)
                     return result
                 refusals.append(self._refusal)
             if self._needs_idle_card(command):
-                return once()
+                return self._on_card(block, key, command, writes=writes)
             if near and refusals[0] and refusals[0] == refusals[-1]:
                 self.behaviour.failed(refusals[0][0], "refused", refusals[0][1])
             raise
@@ -117,7 +119,7 @@ class CardCommands(Selection):
             return False
         if self._first_of(lambda: self._select(True), 1):
             return False
-        return works(command) and self._confirms(_NEEDS_IDLE, experiment)
+        return (works(command) or works(command)) and self._confirms(_NEEDS_IDLE, experiment)
 
     def _prepare(self, block: int, key: Key | None, *, only_try: bool = False) -> None:
         """``only_try`` is for a command that is sent once, and so cannot find out the module's way."""

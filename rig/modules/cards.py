@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
+from typing import ClassVar
 
 from rig.errors import InputError
 from rig.interrupts import uninterrupted
@@ -15,12 +16,17 @@ from rig.modules.values import TRANSPORT_KEY, Feature, Key
 class CardAccess(CardCommands):
     """Each operation selects and logs in as needed, and raises NoCard, CardRefused or a LinkError."""
 
+    values_are_signed: ClassVar[bool] = True
+    """False if the datasheet also calls them unsigned, so that the module may refuse to go below zero."""
+
     def read_block(self, block: int, key: Key = TRANSPORT_KEY) -> bytes:
         return self._on_card(block, key, lambda: self._read_block(block, key))
 
     def read_sector(self, group: int, key: Key = TRANSPORT_KEY) -> bytes:
         """The 64 bytes from block ``4 * group`` on: a sector, or a quarter of a large one of an S70."""
         mifare.check_range("group of four blocks", group, 0, 63)
+        if not self.has(Feature.READ_SECTOR):
+            return b"".join(self.read_block(4 * group + offset, key) for offset in range(4))
         return self._on_card(4 * group, key, lambda: self._read_sector(group, key))
 
     def write_block(

@@ -206,7 +206,8 @@ class Link:
     def synchronise(self) -> None:
         """Make ready to send a command."""
         self._wire()
-        if self._must_poll and not any(self.ping() for _ in range(3)):
+        # Uneven waits, so that the polls cannot fall in step with reports that the unit sends unasked.
+        if self._must_poll and not any(self.ping(self.pace.ping_s + more_s) for more_s in (0, 0.03, 0.07)):
             raise NoReply(f"No reply to 3 polls at {self._ports.uart.baud} baud. {self.heard()}")
 
     def prepare(self, command: Frame, *, careful: bool = True) -> bytes:

@@ -71,6 +71,6 @@ class Replies:
         self._strays_running = self._strays_running + 1 if count else 0
         if self._strays_running == _STRAYS_RUNNING:
             self._behaviour.ways["bytes_after_reply"] = [True]
-            self._pace.pause_s = TURNAROUND_S
+            self._pace.pause_s = max(self._pace.pause_s, TURNAROUND_S)
         elif not count:
             self._behaviour.ways.setdefault("bytes_after_reply", [False])

@@ -26,7 +26,7 @@ _AGAIN_S = 0.005
 
 
 class Witness(Protocol):
-    """What a station knows of its test card, and a reader by itself cannot."""
+    """What a station knows of its test card or can do, and a reader by itself cannot."""
 
     @property
     def card(self) -> Card | None: ...
@@ -34,6 +34,9 @@ class Witness(Protocol):
     @property
     def place(self) -> Place:
         """At "near" every exchange should work, so one that fails and then works was missed."""
+
+    def restart(self) -> None:
+        """Switch the unit off and on."""
 
     def missed(self, what: str, again: Callable[[], bool], writes: int | None = None) -> None:
         """``again`` tries the same once more, and says if it worked. ``writes`` is a block that it wears."""

@@ -14,6 +14,8 @@ _PHASES = 16
 """A USB adapter hands over what it has received every 16 ms at most, so pauses step through that time."""
 _CLOSE_SAMPLES = 8
 _LOSSES = 3
+_PAUSES_S = (TURNAROUND_S, 0.1)
+"""The longer one is for a unit that restarts after a poll, as an SSRFID's standby may."""
 
 
 def time_polls(link: "Link", clock: Clock, *, closely: bool = False) -> list[float]:
@@ -49,17 +51,29 @@ def needs_pause(link: "Link") -> bool:
     pace = link.pace
     if pace.pause_was_tried or pace.pause_s or not link.on_uart:
         return False
-    pace.pause_was_tried, lost = True, 0
+    pace.pause_was_tried = True
+    for pause_s in _PAUSES_S:
+        if (lost := _lost_at_once(link, pause_s)) is not None:
+            pace.pause_s = pause_s if lost == _LOSSES else 0.0
+            link.behaviour.saw("deaf_after_reply", lost == _LOSSES)
+            return lost == _LOSSES
+    return False
+
+
+def _lost_at_once(link: "Link", pause_s: float) -> int | None:
+    """Polls take turns: one after the pause, and one at once. None if one of the first kind is lost."""
+    lost = 0
     # Behind a slow USB adapter only a few of the phases are early enough, so one loss earns more rounds.
     for number in range(_LOSSES * _PHASES):
-        if number == _PHASES and not lost:
+        if lost == _LOSSES or (number == _PHASES and not lost):
             break
-        link.drain(TURNAROUND_S + number % _PHASES / 1000)
+        link.drain(pause_s + number % _PHASES / 1000)
         if (seconds := link.timed_ping()) is None:
-            return False
-        lost += not link.ping(max(pace.patience_s, 1.5 * seconds))
-        if lost == _LOSSES:
-            pace.pause_s = TURNAROUND_S
-            break
-    link.behaviour.saw("deaf_after_reply", lost == _LOSSES)
-    return lost == _LOSSES
+            return None
+        if not link.ping(max(link.pace.patience_s, 1.5 * seconds)):
+            lost += 1
+            # The wait for that answer has lengthened the pause, so the next one begins at a new reply.
+            link.drain(pause_s)
+            if link.timed_ping() is None:
+                return None
+    return lost

@@ -179,6 +179,7 @@ class Run:
     def _close_tally(self) -> None:
         reader, fixture = self.hardware.reader(), self.hardware.bench().fixture
         reader.behaviour.poll_ms = round((reader.link.pace.poll_s or 0.0) * 1000, 1)
+        reader.behaviour.pause_ms = round(reader.link.pace.pause_s * 1000, 1)
         events = rare_events(reader)
         tries = reader.stats.card_exchanges + reader.stats.card_misses
         tries += sum(burst.tries - 1 for burst in reader.stats.bursts)

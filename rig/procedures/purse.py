@@ -17,6 +17,10 @@ from rig.procedures.card import bring_card, refuses
 
 T = TypeVar("T")
 
+OR_A_CLONE = (
+    "the unit lets it wrap round, or the card is a clone that does. "
+    "Use a genuine card, or add a reference reader."
+)
 _TRIES = 3
 
 
@@ -31,11 +35,30 @@ def _check_arithmetic(bench: Bench, reader: Reader) -> bool:
     top = (1 + bench.cards.pattern(1)[0] % 0x3F) << 24
     balance = _initialise(bench, reader, block, top + 0x00AAFFAA)
     for amount in (+0x0055AA56, -0x0000AAAB, -(top + 0x02AA00AA), +0x03AABBAA):
+        if balance + amount < 0 and not reader.values_are_signed:
+            balance = _overdraw(bench, reader, block, balance, -amount)
+            continue
         bench.cards.count_write(block)
         (reader.increment if amount > 0 else reader.decrement)(block, abs(amount))
         _expect(reader, block, balance + amount, f"{balance} {'+' if amount > 0 else '-'} {abs(amount)}")
         balance += amount
     return True
+
+
+def _overdraw(bench: Bench, reader: Reader, block: int, balance: int, amount: int) -> int:
+    """The new balance. A module that always refuses, and changes nothing, must go down to zero instead."""
+    for refusals in range(_TRIES):
+        bench.cards.count_write(block)
+        if not refuses(lambda: reader.decrement(block, amount), CardRefused):
+            reader.stats.card_misses += refusals
+            break
+        _expect(reader, block, balance, "a refused decrement")
+    else:
+        bench.cards.count_write(block)
+        reader.decrement(block, amount := balance)
+    _expect(reader, block, balance - amount, f"{balance} - {amount}")
+    reader.behaviour.saw("refuses_overdraft", amount == balance)
+    return balance - amount
 
 
 def check_backup(bench: Bench, reader: Reader) -> bool:
@@ -74,10 +97,7 @@ def check_overflow(bench: Bench, reader: Reader) -> bool:
     wrapped = [end for end in (VALUE_MAX, VALUE_MIN) if _wraps(bench, reader, block, end)]
     if wrapped:
         if bench.reference is None:
-            raise CannotMeasure(
-                f"The balance went beyond {wrapped[0]}: the unit lets it wrap round, or the card is a clone "
-                "that does. Use a genuine card, or add a reference reader."
-            )
+            raise CannotMeasure(f"The balance went beyond {wrapped[0]}: {OR_A_CLONE}")
         with reference_reader(bench) as reference:
             card_wraps = all(_wraps(bench, reference, block, end) for end in wrapped)
         bring_card(bench)

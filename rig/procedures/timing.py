@@ -55,7 +55,8 @@ def time_startup(bench: Bench, reader: Reader, volts: float | None = None) -> Re
     later_s = first.low_s - (bracket.high_s or WITHIN_S) if first else 0.0
     if first and reader.has(Feature.I2C):
         reader.behaviour.saw(_READS_SPS_EARLY, later_s > _SAME_START_S)
-    if first and later_s > _HUNG_FOR_S:
+    # No unit can answer before its lines are connected, which a slow supply or a stall may have delayed.
+    if first and min(later_s, first.low_s - connected_s) > _HUNG_FOR_S:
         note_failed_start(
             bench, reader, f"At its first power-up the unit was silent for {first.low_s:.1f} s."
         )
@@ -103,7 +104,7 @@ def time_frame_timeout(bench: Bench, reader: Reader) -> Reading:
     bracket = until_true(clock, gave_up, Edge(sending.before, max(sending.after, uart.sent_at)), 2 * WITHIN_S)
     if heard and heard != _GAVE_UP:
         raise BadReply(f"Expected EE after an unfinished frame, and got {heard.hex(' ').upper()}.")
-    clock.sleep(TURNAROUND_S)
+    clock.sleep(max(TURNAROUND_S, reader.link.pace.pause_s))
     if heard and not reader.ping():
         raise NoReply("The unit gave up on an unfinished frame, and then missed the next command.")
     return bracket.reading("" if heard else "no EE came")

@@ -54,6 +54,7 @@ class _Witness:
     fixed_place: Place | None
     any_card: bool
     in_burst: bool = False
+    missed_in_repeat: bool = False
 
     @property
     def card(self) -> Card | None:
@@ -69,9 +70,15 @@ class _Witness:
             return "away"
         return "near" if stage.gap_mm <= stage.near_mm and self.on_miss != "raise" else "between"
 
+    def restart(self) -> None:
+        power, volts = self.bench.power, self.bench.power.volts
+        power.off()
+        power.on(volts)
+
     def missed(self, what: str, again: Callable[[], bool], writes: int | None = None) -> None:
         stats = self.reader.stats
         if self.in_burst:
+            self.missed_in_repeat = True
             return
         stats.card_misses += 1
         if self.on_miss != "judge" or len(stats.bursts) >= _MOST_BURSTS:
@@ -84,7 +91,8 @@ class _Witness:
                 while tries <= (_BURST if missed == 1 else _LONG_BURST) and missed < _HOPELESS:
                     if writes is not None:
                         self.bench.cards.count_write(writes)
-                    missed, tries = missed + (not again()), tries + 1
+                    self.missed_in_repeat = False
+                    missed, tries = missed + (not again() or self.missed_in_repeat), tries + 1
         finally:
             self.in_burst, stats.card_exchanges = False, exchanges
             if tries > _BURST or missed >= _HOPELESS:

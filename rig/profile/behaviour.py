@@ -30,6 +30,8 @@ class Behaviour:
     """By the command's code, in hexadecimal."""
     firmware: str = ""
     poll_ms: float = 0.0
+    pause_ms: float = 0.0
+    """What the unit needs after a reply."""
     card_wake_ms: float = 0.0
     """The latest that a card was still silent after the field had come on."""
 

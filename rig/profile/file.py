@@ -57,6 +57,7 @@ class LearntReplies(Table):
 
 class Timing(Table):
     poll_ms: _Ms = 0
+    pause_ms: _Ms = 0
     card_wake_ms: _Ms = 0
 
 

@@ -236,6 +236,18 @@ _POINTS = (
         "learnt",
     ),
     OpenPoint(
+        "rate_changes_at_next_start",
+        _SS,
+        "A new baud rate is taken up at once",
+        "A new baud rate is taken up at the next start",
+    ),
+    OpenPoint(
+        "refuses_overdraft",
+        _SS,
+        "A wallet can go below zero, as the card's value is signed",
+        "A wallet cannot go below zero, as the manual calls it unsigned",
+    ),
+    OpenPoint(
         "sectors_from_zero", _SS, "The EEPROM's sectors count from 1", "The EEPROM's sectors count from 0"
     ),
     OpenPoint(

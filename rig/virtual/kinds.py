@@ -29,6 +29,7 @@ AMOUNTS = {
     "reply_ms": Amount("Every reply comes this much later", 2000),
     "card_ms": Amount("Card commands take this much longer", 2000),
     "card_wake_ms": Amount("The card is silent for this long after the field comes on", 1000),
+    "deaf_ms": Amount("The module misses what comes this soon after its reply", 1000),
     "usb_latency_ms": Amount("The serial adapter hands over what it has received at this interval", 255),
     "misses_per_1000": Amount("So many exchanges with the card in a thousand are missed", 1000),
     "select_extra_bytes": Amount("The reply to a select has this many more bytes", 8),
@@ -38,6 +39,7 @@ _TIMES = {
     "reply_ms": "reply_lag_s",
     "card_ms": "card_lag_s",
     "card_wake_ms": "card_wake_s",
+    "deaf_ms": "deaf_s",
     "usb_latency_ms": "usb_latency_s",
 }
 _EXCLUDES = {
@@ -45,6 +47,7 @@ _EXCLUDES = {
     "queues_commands": "deaf_after_reply",
     "idle_needs_its_byte": "idle_refuses_its_byte",
     "i2c_stretches": "i2c_busy_reads_ff",
+    "rate_changes_at_next_start": "reply_at_new_rate",
     "long_uid_in_full": "long_uid_last_part",
 }
 """Of two ways that contradict each other, the first wins."""
@@ -71,6 +74,8 @@ def with_open_points(traits: Traits, model: str, open_points: Iterable[str]) -> 
     ways = {*traits.open_points, *(name for name in open_points if name in POINTS)}
     if "command_needs_idle_card" in ways:
         ways.add("selected_card_ignores_request")
+    if amounts.get("deaf_ms"):
+        ways.add("deaf_after_reply")
     ways -= {_EXCLUDES.get(name, "") for name in ways}
     changes: dict[str, Any] = {
         trait: amounts[name] / 1000 for name, trait in _TIMES.items() if name in amounts
@@ -147,6 +152,7 @@ def as_learnt(model: str, profile: Profile, seed: int) -> Traits:
             if (forms := learnt.failures(situation))
         ),
         card_wake_s=profile.timing.card_wake_ms / 1000,
+        deaf_s=max(TYPICAL[model].deaf_s, profile.timing.pause_ms / 2000),
         miss_rate=profile.misses.missed / max(1, profile.misses.of),
         version=chance.choice(profile.firmware or [TYPICAL[model].version]),
     )

@@ -50,6 +50,8 @@ class Traits:
     command_lag_s: tuple[tuple[int, float], ...] = ()
     """The same for single commands, by their codes."""
     card_wake_s: float = 0.0
+    deaf_s: float = 0.005
+    """For how long, in a unit that is deaf after a reply."""
     usb_latency_s: float = 0.0
     miss_rate: float = 0.0
     spare_bytes: tuple[tuple[int, int], ...] = ()

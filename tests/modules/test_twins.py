@@ -15,6 +15,7 @@ from rig.modules import (
     Ssrfid,
     driver_for,
 )
+from rig.procedures.witness import attend
 from rig.virtual import OPEN_POINTS, VirtualBench
 
 hx = bytes.fromhex
@@ -249,6 +250,8 @@ def test_a_hang_ends_in_a_restart_that_the_field_shows(start):
 )
 def test_every_rate_is_kept_found_and_restored(start, way, open_points):
     rig, reader = start(way, open_points=open_points)
+    if "rate_changes_at_next_start" in open_points:
+        attend(rig.bench, reader, None, "raise")  # Only a station can switch the power.
     checksum = reader.checksum
     for baud in reader.baud_rates[::-1]:
         old = reader.baud

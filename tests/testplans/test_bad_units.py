@@ -120,9 +120,14 @@ def test_a_run_that_ends_at_another_rate_restores_it_and_checks_after_a_power_cy
 
 @pytest.mark.parametrize("model", ["sum1356m", "sm132"])
 def test_a_flaky_link_is_named_before_the_checks_that_it_spoilt(virtual_line, model):
-    reasons = virtual_line.run(model=model, defects=["reply_lost"]).record.reasons
-    assert reasons[0].hint.startswith("An unreliable link")
-    assert {reason.check for reason in reasons} > {"link_steady", "link_errors"}
+    runs = [virtual_line.run(model=model, defects=["reply_lost"], noise_seed=n).record for n in range(4)]
+    assert {run.verdict for run in runs} == {"FAIL"}
+    # Two polls lost in a row look like a restart, which ends about one such run in four early.
+    whole_runs = [run for run in runs if run.reasons[0].check != "startup_stable"]
+    assert len(whole_runs) >= 2
+    for run in whole_runs:
+        assert run.reasons[0].hint.startswith("An unreliable link")
+        assert {reason.check for reason in run.reasons} > {"link_steady", "link_errors"}
 
 
 def test_one_lost_reply_is_one_too_many(virtual_line):

@@ -67,7 +67,8 @@ def test_every_text_for_operator_or_certificate_has_its_chinese():
     tests = (node for node in FUNCTIONS if node.name.startswith("test_"))
     texts |= {ast.get_docstring(node).partition("\n")[0].removesuffix(".") for node in tests}
     texts |= arguments_of("measure.note")
-    assert sorted(text for text in texts if re.search("[a-z]{2,} [a-z]{2,}", translate(text, "zh"))) == []
+    without_commands = {text: re.sub("`.*?`", "", translate(text, "zh")) for text in texts}
+    assert sorted(text for text, zh in without_commands.items() if re.search("[a-z]{2,} [a-z]{2,}", zh)) == []
 
 
 def test_the_manual_names_every_limit():

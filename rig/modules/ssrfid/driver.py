@@ -18,6 +18,7 @@ from rig.modules.values import Card, Feature, Key, Upset, WatchMode
 
 # A wallet read: whatever completes it changes nothing, and none of its later bytes is a compact command.
 _CUT_OFF = bytes.fromhex("AB 0A 08")
+_STARTED_S = 1.0
 
 
 class Ssrfid(Reader):
@@ -45,6 +46,7 @@ class Ssrfid(Reader):
         Upset("noise", bytes.fromhex("00 55 FF AA 37 BB C3 0F F0 7E 81 18")),
     )
     framing_type = SsrfidFraming
+    values_are_signed = False
     eeprom_size = eeprom.SIZE
     eeprom_sector_size = eeprom.SECTOR
     eeprom_protected = eeprom.PROTECTED
@@ -202,15 +204,26 @@ class Ssrfid(Reader):
             raise self._declined(Declined, command)
         self.link.set_baud(baud)
         self._framing.checksum = checksum
-        if not (self.ping() or self.ping()):
+        at_once = self.ping() or self.ping()
+        if not (at_once or (baud != old_baud and self._answers_after_restart())):
             self._framing.checksum = old_checksum
             raise self._stayed_behind(old_baud)
         success = SsrfidFraming().encode(Frame(command.code))
         if baud != old_baud:
+            self.behaviour.saw("rate_changes_at_next_start", not at_once)
             self.behaviour.saw("reply_at_new_rate", success not in heard)
         if checksum != old_checksum and success in heard:
             with_sum = SsrfidFraming(checksum=True).encode(Frame(command.code))
             self.behaviour.saw("reply_in_new_mode", with_sum not in heard)
+
+    def _answers_after_restart(self) -> bool:
+        """The manual says that the rate is saved, and not when it is taken up."""
+        if self.witness is None:
+            return False
+        self.witness.restart()
+        # No burst of polls, since a unit that is still at the old rate might find commands in them.
+        self.ports.clock.sleep(_STARTED_S)
+        return self.ping() or self.ping()
 
     def _eeprom_left_written(self) -> list[range]:
         return self._eeprom.not_blank(chain(*self.touched.eeprom))

@@ -1,6 +1,7 @@
 """Making a blank card a test card. This is the only code that writes a sector trailer."""
 
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
@@ -51,7 +52,10 @@ def prepare_card(bench: Bench, reader: Reader, *, label: str = "", erase: bool =
             f"The card {uid} holds data, which tests would overwrite. Use a blank card, or give --erase."
         )
     if kind != "ultralight" and not prepared:
-        reader.write_block(KEYED_TRAILER, KEY_A + ACCESS_BYTES + KEY_B, allow_special=True)
+        write = partial(reader.write_block, KEYED_TRAILER, KEY_A + ACCESS_BYTES + KEY_B, allow_special=True)
+        # One refusal may be a missed exchange.
+        if not (works(write) or is_prepared(reader)):
+            write()
         if not is_prepared(reader):
             raise StationError(f"The card {uid} did not take its new keys. Throw it away and use another.")
     return CardConfig(kind=kind, uid=uid, label=label or (known.label if known else ""))

@@ -25,7 +25,6 @@ DISCHARGE_S = 0.12
 WARM_BOOT_SHARE = 0.6
 _BOOT_JITTER_S = 0.001
 _OVERRUN_BYTES = 8
-_TURNAROUND_S = 0.005
 
 
 class State(Enum):
@@ -275,7 +274,7 @@ class Board:
         def transmit() -> None:
             self.socket.tx.send(data, baud)
             if self._goes("deaf_after_reply"):
-                self._listening_since = self.socket.tx.free_at + _TURNAROUND_S
+                self._listening_since = self.socket.tx.free_at + self.traits.deaf_s
 
         if self._reply_delay_s or self._last_reply_at > now:
             self._last_reply_at = max(self._last_reply_at + 1e-6, now + self._reply_delay_s)

@@ -157,12 +157,13 @@ class Ssrfid(Board):
             kept_number if "baud_not_kept" in self.flaws or skipped else number,
             kept_checksum if "checksum_mode_not_kept" in self.flaws else checksum,
         )
+        baud = self.baud if self._goes("rate_changes_at_next_start") else RATES[number]
         if self._goes("reply_at_new_rate"):
-            self.baud = RATES[number]
+            self.baud = baud
         if self._goes("reply_in_new_mode"):
             self.checksum = checksum
         self._reply(code, checksum=self.checksum and code != 0x0D)
-        self.baud, self.checksum = RATES[number], checksum
+        self.baud, self.checksum = baud, checksum
 
     def _use_card(self, code: int, data: bytes) -> Steps[bytes]:
         if code <= 0x02:
@@ -193,9 +194,12 @@ class Ssrfid(Board):
         elif code == 0x05:
             yield from self._write_value(block, rest)
         else:
-            yield from self.radio.calculate(
-                block, 1 if code == 0x06 else -1, int.from_bytes(rest, "little"), block
-            )
+            amount = int.from_bytes(rest, "little")
+            if code == 0x07 and self._goes("refuses_overdraft"):
+                balance = yield from self.radio.read_value(block)
+                if balance is not None and balance & 0xFFFFFFFF < amount:
+                    raise Refused
+            yield from self.radio.calculate(block, 1 if code == 0x06 else -1, amount, block)
         return b""
 
     def _use_eeprom(self, code: int, data: bytes) -> Steps[bytes]:

@@ -6,6 +6,7 @@ from rig.bench.wiring import CardConfig
 from rig.errors import InputError, StationError
 from rig.station.bringup.card import enrol, prepare_card
 from rig.virtual import MODELS
+from rig.virtual.kinds import random_kind
 from tests.bench.spy import Spied
 from tests.support import rig
 
@@ -62,6 +63,14 @@ def test_the_uid_is_enrolled_as_in_block_0_however_the_module_reports_it(model, 
     card = prepare(virtual)
     assert (card.kind, card.uid) == ("s50", virtual.world.slot(1).holder.card.uid.hex().upper())
     assert len(card.uid) == (14 if "card_has_long_uid" in points else 8)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_module_of_any_kind_prepares_a_card(model):
+    for seed in range(1, 31):
+        virtual = Spied(model, blank_cards=True, seed=seed, open_points=random_kind(model, seed))
+        assert prepare(virtual).uid == virtual.world.slot(1).holder.card.uid.hex().upper()
+        assert memory(virtual)[7] == KEY_A + ACCESS_BYTES + KEY_B
 
 
 def test_an_ultralight_is_only_enrolled():

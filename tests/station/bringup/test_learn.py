@@ -58,7 +58,9 @@ def test_no_defect_that_breaks_the_datasheet_or_a_rule_of_the_card_is_learnt(mod
     assert (len(tried) > 8, learnt) == (True, [])
 
 
-@pytest.mark.parametrize("defect", ["i2c_dead", "field_stuck_on", "watchdog_off", "first_start_hangs", "short"])
+@pytest.mark.parametrize(
+    "defect", ["i2c_dead", "field_stuck_on", "watchdog_off", "first_start_hangs", "short"]
+)
 def test_lifting_a_guessed_number_does_not_excuse_what_never_works(schools, defect):
     assert schools["sum1356m"].lesson(defects=[defect]).verdict == "FAIL"
 
@@ -131,6 +133,21 @@ def test_the_minimal_fixture_learns_and_says_what_it_could_not_show(model):
     assert (lesson.objections, summary.profile.ways["uid_reversed"]) == ([], [True])
     assert any(title.startswith("Current") for title in summary.not_shown)
     assert not any(name.startswith(("current_", "startup_")) for name in summary.profile.limits)
+
+
+def test_a_clone_card_with_no_reference_reader_is_a_warning_and_no_obstacle():
+    with VirtualSchool("sum1356m", minimal=True) as school:
+        lesson = school.lesson(open_points=["purse_wraps"])
+        assert lesson.objections == []
+        assert "or the card is a clone" in school.summary(lesson).warnings[0]
+
+
+@pytest.mark.parametrize("deaf_ms", [40, 90])
+def test_a_long_pause_is_learnt(schools, virtual_line, tmp_path, deaf_ms):
+    kind = {"open_points": [f"deaf_ms={deaf_ms}"]}
+    learnt = learn(schools["ssrfid"], tmp_path, kind)
+    assert learnt.profile.timing.pause_ms == 100
+    assert virtual_line.run(model="ssrfid", station_profile=learnt.path, **kind).record.verdict == "PASS"
 
 
 @pytest.mark.parametrize(("model", "never"), [("sum1356m", {0x2D, 0x12}), ("sm132", {0x8C, 0x95, 0x96})])

@@ -5,6 +5,7 @@ from typing import Self
 
 from pydantic import TypeAdapter
 
+from rig.procedures.purse import OR_A_CLONE
 from rig.profile.behaviour import Behaviour
 from rig.results.journal import Event
 from rig.results.record import Reason, Record, Verdict
@@ -29,7 +30,13 @@ class Lesson:
     @property
     def objections(self) -> list[Reason]:
         """Why nothing is learnt from it. That it cannot be judged without a profile is no objection."""
-        return [reason for reason in self.record.reasons if reason.check != "profile_match"]
+        excused = [reason for reason in self.record.reasons if reason.check == "profile_match"]
+        return [reason for reason in self.record.reasons if reason not in (*excused, *self.clone_doubts)]
+
+    @property
+    def clone_doubts(self) -> list[Reason]:
+        """A purse wrapped round, as a clone card's does, and there is no reference reader to ask."""
+        return [reason for reason in self.record.reasons if OR_A_CLONE in reason.text]
 
     @property
     def verdict(self) -> Verdict:

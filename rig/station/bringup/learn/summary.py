@@ -56,6 +56,7 @@ def summarise(lessons: Sequence[Lesson], limits: LimitsFile, not_shown: Mapping[
     )
     timing = Timing(
         poll_ms=math.ceil(max(each.poll_ms for each in seen)),
+        pause_ms=max(each.pause_ms for each in seen),
         card_wake_ms=max(each.card_wake_ms for each in seen),
     )
     moves = [
@@ -110,8 +111,8 @@ def _replies(seen: Sequence[Replies]) -> LearntReplies:
 
 
 def _warnings(lessons: Sequence[Lesson], limits: LimitsFile, moves: Sequence[Move]) -> list[str]:
-    """Of limits that a profile may not move, and that these units would not pass."""
-    warnings = []
+    """Of what could not be decided, and of limits that a profile may not move and these units would miss."""
+    warnings = [f"{each.record.serial}: {doubt.text}" for each in lessons for doubt in each.clone_doubts]
     for record in (lesson.record for lesson in lessons):
         for read in record.measurements:
             limit = limits.limits.get(read.name)

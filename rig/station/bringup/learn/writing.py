@@ -50,6 +50,7 @@ def _lines(summary: Summary) -> Iterator[str]:
         yield f"# Not shown, so either way passes: {', '.join(summary.points_not_shown)}"
     yield "\n[timing]"
     yield f"poll_ms = {_toml(profile.timing.poll_ms)}  # The slowest answer to a poll"
+    yield f"pause_ms = {_toml(profile.timing.pause_ms)}  # What the module needs after a reply"
     yield f"card_wake_ms = {_toml(profile.timing.card_wake_ms)}  # The card's silence after the field came on"
     yield "\n# Exchanges with the card close up."
     yield f"[misses]\nmissed = {profile.misses.missed}\nof = {profile.misses.of}"
