@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
+from statistics import median
 
 from rig.quality.proof.cases import EVERY_OPT_IN
 from rig.results.record import Record, Verdict
@@ -20,6 +21,7 @@ from rig.virtual import DEFECTS, MODELS
 from rig.virtual.kinds import random_kind
 
 _OTHER_UNIT = 1_000_000
+_LESSON_S = 180
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,12 @@ def main(units: int = 200) -> None:
         outcomes = campaign(model, range(1, units + 1))
         before = Counter(str(each.unlearnt.verdict) for each in outcomes)
         after = Counter(str(each.learnt.verdict) if each.learnt else "not learnt" for each in outcomes)
-        longest_s = max(each.lesson.record.duration_s for each in outcomes)
-        print(f"  {model}: no profile {dict(before)}; learnt {dict(after)}; longest lesson {longest_s:.0f} s")
+        print(f"  {model}: no profile {dict(before)}; learnt {dict(after)}")
+        times_s = [each.lesson.record.duration_s for each in outcomes]
+        late = sum(seconds >= _LESSON_S for seconds in times_s)
+        missed = f", {late} MISSED" if late else ""
+        spread = f"median {median(times_s):.0f} s, longest {max(times_s):.0f} s"
+        print(f"    a lesson: {spread} (target {_LESSON_S} s{missed})")
         tried, learnt = learnt_defects(model)
         print(
             f"    defects that break the datasheet: {len(tried)}, learnt from: {', '.join(learnt) or 'none'}"

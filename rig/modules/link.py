@@ -42,6 +42,8 @@ class Link:
         self.uart = UartWire(ports, framing, self.pace)
         self.awake_at = -math.inf
         """When the unit last answered after a time in which it may have been starting."""
+        self.doubted_answers = 0
+        """Polls that were answered, but did not count because an echo could not be ruled out."""
         self._i2c = i2c(self.pace, self.behaviour) if i2c else None
         self._sent_at_once = False
         self._ports = ports
@@ -166,6 +168,7 @@ class Link:
             try:
                 self._rule_out_echo()
             except LinkError:
+                self.doubted_answers += 1
                 self._must_poll = self.framing.poll_first
                 wire.expect_late(self.pace.patience_s)
                 return None

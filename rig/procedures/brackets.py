@@ -56,7 +56,7 @@ def until_answer(
     A ``net`` time leaves out what the unit takes over any poll, and so ends when it began to listen.
     """
     polls: list[tuple[float, float]] = []
-    silent_until = edge.before
+    silent_until, doubted = edge.before, reader.link.doubted_answers
     while True:
         began = clock.now()
         last = began - edge.after >= within_s
@@ -65,8 +65,10 @@ def until_answer(
             break
         if last:
             return Bracket.since(edge, began, None, len(polls) + 1)
-        polls.append((began, clock.now() - wait_s))
-        silent_until = began + wait_s
+        # After an answer that may have been real, no later silence shows that the unit was not yet there.
+        if reader.link.doubted_answers == doubted:
+            polls.append((began, clock.now() - wait_s))
+            silent_until = began + wait_s
     answered_at = reader.link.answered_at or clock.now()
     # Polls follow each other faster than a reply takes, so the latest ones may simply not have been due yet.
     times_s = reader.time_polls(closely=net) if polls else []

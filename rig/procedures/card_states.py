@@ -13,8 +13,8 @@ from rig.procedures.readiness import power_cycle
 T = TypeVar("T")
 
 _REPORT_WITHIN_S = 1.0
-_AUTO_REQUEST_S = 0.35
-"""Longer than auto-request may take to look for a card, by the limit on ICC's delay."""
+_LOOKS_WITHIN_S = 0.35
+"""Longer than a module may take to look for a card by itself, by the limit on ICC's delay."""
 _SEEK_WAYS = ("waits_for_card_to_enter", "seek_answers_once")
 
 
@@ -36,7 +36,7 @@ def auto_request_wakes(reader: Reader) -> bool:
     """Whether auto-request wakes a halted card, which no datasheet rules out."""
     if not reader.has(Feature.AUTO_REQUEST):
         return False
-    wakes = not (_halts(reader, _AUTO_REQUEST_S) or _halts(reader, _AUTO_REQUEST_S))
+    wakes = not (_halts(reader, _LOOKS_WITHIN_S) or _halts(reader, _LOOKS_WITHIN_S))
     reader.behaviour.saw("auto_request_wakes_halted_card", wakes)
     return wakes
 
@@ -64,6 +64,7 @@ def first_report(
     at_once = event is not None and not (arrival and event is False)
     if not at_once:
         bring_card(bench, bench.stage.away_mm)
+        bench.clock.sleep(_LOOKS_WITHIN_S)
         bring_card(bench)
         event = next_event(wait_s)
         if arrival and event is False:

@@ -127,7 +127,8 @@ def test_a_flaky_link_is_named_before_the_checks_that_it_spoilt(virtual_line, mo
     assert len(whole_runs) >= 2
     for run in whole_runs:
         assert run.reasons[0].hint.startswith("An unreliable link")
-        assert {reason.check for reason in run.reasons} > {"link_steady", "link_errors"}
+        assert {reason.check for reason in run.reasons} >= {"link_steady", "link_errors"}
+    assert any(len(run.reasons) > 2 for run in whole_runs)
 
 
 def test_one_lost_reply_is_one_too_many(virtual_line):

@@ -42,6 +42,12 @@ def test_a_slow_reply_is_no_part_of_the_start_up_time(virtual_line, point):
     assert abs(start.value - 400) <= start.uncertainty <= 20
 
 
+def test_a_first_answer_that_may_be_an_echo_does_not_make_the_start_seem_late(virtual_line):
+    kind = ["greets_at_start", "reply_ms=131", "card_ms=61.4", "usb_latency_ms=2"]
+    start = measured(virtual_line.run(model=SSRFID, seed=87, open_points=kind), "startup_time")
+    assert (start.outcome, start.value < 200) == ("PASS", True)
+
+
 def test_a_slow_reply_hides_no_slow_start(virtual_line):
     trial = virtual_line.run(open_points=["reply_ms=150"], defects=["slow_start"])
     assert (trial.record.verdict, trial.record.reasons[0].check) == ("FAIL", "startup_time")

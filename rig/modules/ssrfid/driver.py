@@ -19,6 +19,7 @@ from rig.modules.values import Card, Feature, Key, Upset, WatchMode
 # A wallet read: whatever completes it changes nothing, and none of its later bytes is a compact command.
 _CUT_OFF = bytes.fromhex("AB 0A 08")
 _STARTED_S = 1.0
+_AT_NEXT_START = "rate_changes_at_next_start"
 
 
 class Ssrfid(Reader):
@@ -204,13 +205,14 @@ class Ssrfid(Reader):
             raise self._declined(Declined, command)
         self.link.set_baud(baud)
         self._framing.checksum = checksum
-        at_once = self.ping() or self.ping()
+        must_restart = baud != old_baud and self.behaviour.has_gone(_AT_NEXT_START)
+        at_once = not must_restart and (self.ping() or self.ping())
         if not (at_once or (baud != old_baud and self._answers_after_restart())):
             self._framing.checksum = old_checksum
             raise self._stayed_behind(old_baud)
         success = SsrfidFraming().encode(Frame(command.code))
         if baud != old_baud:
-            self.behaviour.saw("rate_changes_at_next_start", not at_once)
+            self.behaviour.saw(_AT_NEXT_START, not at_once)
             self.behaviour.saw("reply_at_new_rate", success not in heard)
         if checksum != old_checksum and success in heard:
             with_sum = SsrfidFraming(checksum=True).encode(Frame(command.code))
