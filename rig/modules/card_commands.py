@@ -27,6 +27,7 @@ class CardCommands(Selection):
     def __init__(self, ports: Ports, *, retries: int = 2) -> None:
         super().__init__(ports, retries=retries)
         self._login: tuple[int, Key] | None = None
+        self._good_keys: set[Key | None] = set()
         self._last_read: tuple[int, int] | None = None
         self._refusal: tuple[int, bytes] | None = None
 
@@ -60,17 +61,20 @@ class CardCommands(Selection):
                 raise
             refusals, near = [self._refusal], self._place == "near"
             unasked = not (self.login_lasts or followed_request)
-            # One more try for each thing that may explain a refusal: a miss, and a request that was lacking.
-            for repeat in range(sum([near, unasked and self._may_go(_NEEDS_REQUEST)])):
+            # One more try for each thing that may explain a refusal: a miss, a second miss if the key has
+            # worked before, and a request that was lacking.
+            causes = near, near and key in self._good_keys, unasked and self._may_go(_NEEDS_REQUEST)
+            for repeat in range(sum(causes)):
                 with suppress(CardRefused):
                     result = once()
                     explained = unasked and self._confirms(
                         _NEEDS_REQUEST, lambda: self._needs_request(command)
                     )
-                    if near and self.witness and (repeat or not explained):
+                    if near and self.witness:
                         what = self.link.framing.name(refusals[0][0]) if refusals[0] else "card command"
                         again = partial(works, lambda: self._on_card(block, key, command))
-                        self.witness.missed(what, again, block if writes else None)
+                        for _ in range(1 + repeat - explained):
+                            self.witness.missed(what, again, block if writes else None)
                     return result
                 refusals.append(self._refusal)
             if self._needs_idle_card(command):
@@ -87,6 +91,7 @@ class CardCommands(Selection):
             self._read_block(block, key)
 
         self._use_again = use_again if key else None
+        self._good_keys.add(key)
         if not (self._bare or self.login_lasts or self.behaviour.has_gone(_NEEDS_IDLE)):
             self.behaviour.saw(_NEEDS_IDLE, False)
             if not followed_request:

@@ -216,7 +216,8 @@ class Link:
     def prepare(self, command: Frame, *, careful: bool = True) -> bytes:
         """The bytes of a command that the caller sends at once. It is noted and counted here.
 
-        A ``careful`` one does not follow a reply closely, since it will not be sent again.
+        A ``careful`` one does not follow a reply closely, since it will not be sent again, or may do harm
+        if its first bytes are missed.
         """
         self.veto(command)
         self.synchronise()
@@ -272,7 +273,7 @@ class Link:
         self, command: Frame, sizes: Collection[int], wait_s: float, insist: bool, *, whole: bool = False
     ) -> Frame:
         self._sent_at_once = False
-        data = self.prepare(command, careful=not insist)
+        data = self.prepare(command, careful=not insist or self.framing.poll_first)
         self._sent_at_once = self.on_uart and self._clock.now() - self.uart.heard_at < _AT_ONCE_S
         self._wire().send(data, insist=insist)
         began = self._clock.now()

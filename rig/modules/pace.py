@@ -21,7 +21,7 @@ class Pace:
         self.pause_s = 0.0
         self.pause_was_tried = False
         self.careful_pause_s = _CAREFUL_PAUSE_S
-        """Before a command that cannot be sent again, until it is known that the unit needs none."""
+        """Before a command that must not be missed, until it is known that the unit needs none."""
         self._latest_s: deque[float] = deque(maxlen=4)
 
     def note_poll(self, seconds: float) -> None:

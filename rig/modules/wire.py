@@ -111,7 +111,6 @@ class UartWire:
             if pace.poll_s is not None and (told_apart or for_poll):
                 # An answer that is later still is skipped by its code, or answers a poll anyway.
                 quiet_s = pace.owed_s
-                self._polls_owed = min(self._polls_owed, round(pace.patience_s / quiet_s))
             else:
                 quiet_s, self._polls_owed = pace.patience_s, 0
             until = max(until, self._polled_at + quiet_s + self.seconds_for(12))

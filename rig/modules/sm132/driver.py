@@ -154,7 +154,10 @@ class Sm132(Reader):
             self.link.drain(self.link.pace.owed_s)
             answers = self.ping()
             self.behaviour.saw("reset_answers_first", not answers)
-            if not answers:
+            if answers:
+                # That may have been the version which announces the start, with the poll's still to come.
+                self.link.drain(self.link.pace.owed_s)
+            else:
                 self.wait_ready()
 
     def sleep(self) -> None:

@@ -51,6 +51,22 @@ def test_modules_of_random_kinds_never_fail_and_pass_once_learnt(model):
     assert [(each.learnt.verdict, each.abuses) for each in outcomes] == [("PASS", ())] * 8
 
 
+@pytest.mark.parametrize(
+    ("model", "seed"),
+    [
+        pytest.param("sum1356m", 107, id="deaf after a reply, behind a slow adapter"),
+        pytest.param("sm132", 1155, id="a start is announced just as a poll is answered"),
+        pytest.param("sm132", 1176, id="polls are answered late after a reset"),
+        pytest.param("sm132", 1160, id="two misses in a row"),
+        pytest.param("ssrfid", 1178, id="a frame that loses its first bytes holds a compact command"),
+    ],
+)
+def test_a_rare_coincidence_fails_no_unit_and_does_no_harm(model, seed):
+    [outcome] = campaign(model, range(seed, seed + 1))
+    assert outcome.unlearnt.verdict in ("PASS", "INCOMPLETE")
+    assert (outcome.learnt.verdict, outcome.abuses) == ("PASS", ())
+
+
 @pytest.mark.parametrize("model", MODELS)
 def test_no_defect_that_breaks_the_datasheet_or_a_rule_of_the_card_is_learnt(model):
     """`make bench` tries them all."""

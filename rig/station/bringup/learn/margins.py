@@ -61,7 +61,7 @@ def move(name: str, guess: Limit, samples: Sequence[Sample], *, units: int, poll
     if guess.allowed and high is not None:
         high = min(high, guess.allowed[1])
     span = f"{least:.4g}" if least == most else f"{least:.4g} to {most:.4g}"
-    readings = f"{span}{f' ± {doubt:.2g}' if doubt else ''} {guess.unit}"
+    readings = f"{span}{f' ± {_rounded(doubt, up=True):g}' if doubt else ''} {guess.unit}"
     return Move(name, guess, LearntLimit(low=low, high=high, replaces=bounds_text(guess)), readings, why)
 
 
