@@ -43,7 +43,7 @@ class CardCommands(Selection):
             self._on_card(block, key, whole_write, writes=True)
 
     def _on_card(self, block: int, key: Key | None, command: Callable[[], T], *, writes: bool = False) -> T:
-        """For a command that is safe to repeat. It is, where a refusal may not be the card's word."""
+        """Run a command that is safe to repeat, and repeat it if its refusal may have another cause."""
         followed_request = True
 
         def once() -> T:
@@ -54,6 +54,14 @@ class CardCommands(Selection):
             self._note_success(block, key, followed_request=followed_request)
             return result
 
+        def report_misses(count: int, refusal: tuple[int, bytes] | None) -> None:
+            if self.witness is None:
+                return
+            what = self.link.framing.name(refusal[0]) if refusal else "card command"
+            again = partial(works, lambda: self._on_card(block, key, command))
+            for _ in range(count):
+                self.witness.missed(what, again, block if writes else None)
+
         try:
             return once()
         except CardRefused:
@@ -63,18 +71,15 @@ class CardCommands(Selection):
             unasked = not (self.login_lasts or followed_request)
             # One more try for each thing that may explain a refusal: a miss, a second miss if the key has
             # worked before, and a request that was lacking.
-            causes = near, near and key in self._good_keys, unasked and self._may_go(_NEEDS_REQUEST)
-            for repeat in range(sum(causes)):
+            causes = [near, near and key in self._good_keys, unasked and self._may_go(_NEEDS_REQUEST)]
+            for _ in range(causes.count(True)):
                 with suppress(CardRefused):
                     result = once()
                     explained = unasked and self._confirms(
                         _NEEDS_REQUEST, lambda: self._needs_request(command)
                     )
-                    if near and self.witness:
-                        what = self.link.framing.name(refusals[0][0]) if refusals[0] else "card command"
-                        again = partial(works, lambda: self._on_card(block, key, command))
-                        for _ in range(1 + repeat - explained):
-                            self.witness.missed(what, again, block if writes else None)
+                    if near:
+                        report_misses(len(refusals) - 1 if explained else len(refusals), refusals[0])
                     return result
                 refusals.append(self._refusal)
             if self._needs_idle_card(command):

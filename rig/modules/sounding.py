@@ -61,7 +61,7 @@ def needs_pause(link: "Link") -> bool:
 
 
 def _lost_at_once(link: "Link", pause_s: float) -> int | None:
-    """Polls take turns: one after the pause, and one at once. None if one of the first kind is lost."""
+    """How many polls are lost right after a reply; None if one is lost even after the pause."""
     lost = 0
     # Behind a slow USB adapter only a few of the phases are early enough, so one loss earns more rounds.
     for number in range(_LOSSES * _PHASES):

@@ -46,19 +46,20 @@ def _check_arithmetic(bench: Bench, reader: Reader) -> bool:
 
 
 def _overdraw(bench: Bench, reader: Reader, block: int, balance: int, amount: int) -> int:
-    """The new balance. A module that always refuses, and changes nothing, must go down to zero instead."""
+    """Take the balance below zero, or to zero if the module always refuses that. Returns the new balance."""
     for refusals in range(_TRIES):
         bench.cards.count_write(block)
         if not refuses(lambda: reader.decrement(block, amount), CardRefused):
             reader.stats.card_misses += refusals
-            break
+            _expect(reader, block, balance - amount, f"{balance} - {amount}")
+            reader.behaviour.saw("refuses_overdraft", False)
+            return balance - amount
         _expect(reader, block, balance, "a refused decrement")
-    else:
-        bench.cards.count_write(block)
-        reader.decrement(block, amount := balance)
-    _expect(reader, block, balance - amount, f"{balance} - {amount}")
-    reader.behaviour.saw("refuses_overdraft", amount == balance)
-    return balance - amount
+    bench.cards.count_write(block)
+    reader.decrement(block, balance)
+    _expect(reader, block, 0, f"{balance} - {balance}")
+    reader.behaviour.saw("refuses_overdraft", True)
+    return 0
 
 
 def check_backup(bench: Bench, reader: Reader) -> bool:

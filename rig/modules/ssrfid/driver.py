@@ -19,6 +19,7 @@ from rig.modules.values import Card, Feature, Key, Upset, WatchMode
 # A wallet read: whatever completes it changes nothing, and none of its later bytes is a compact command.
 _CUT_OFF = bytes.fromhex("AB 0A 08")
 _STARTED_S = 1.0
+"""The manual gives no start-up time. This is twice our limit for it."""
 _AT_NEXT_START = "rate_changes_at_next_start"
 
 
