@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
+CONDITIONS_FILE = "conditions.toml"
+
 
 def data_folder(name: Literal["testplans", "fixtures", "reports"]) -> Path:
     package = Path(__file__).resolve().parent

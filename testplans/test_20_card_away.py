@@ -49,7 +49,7 @@ def test_refuses_without_card(bench: Bench, reader: Reader, measure: Measure) ->
     measure("card_refusals", not accepted, detail=f"accepted: {', '.join(accepted)}" if accepted else "")
 
 
-@pytest.mark.measures("current_field_*")
+@pytest.mark.measures("current_field_*", "current_auto_request")
 def test_draws_its_current(bench: Bench, reader: Reader, measure: Measure) -> None:
     """Measure the current at low, high and nominal supply."""
     latest: dict[bool, Reading] = {}
@@ -79,3 +79,6 @@ def test_draws_its_current(bench: Bench, reader: Reader, measure: Measure) -> No
                 measure.point("current", f"field {state}", volts, latest[on].value, latest[on].uncertainty)
     if measure.wants("current_field_step"):
         measure.until_decided("current_field_step", step)
+    if measure.wants("current_auto_request"):
+        reader.set_field(True, auto_request=True)
+        measure.until_decided("current_auto_request", bench.supply.read_current)

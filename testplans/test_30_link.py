@@ -1,4 +1,4 @@
-"""The settings of the serial link. None of this needs the card, which travels in meanwhile."""
+"""The settings of the serial link. None of this needs the card."""
 
 from functools import partial
 
@@ -6,14 +6,9 @@ import pytest
 
 from rig import Bench, Measure, Reader, UnitError
 from rig.modules import Feature
-from rig.procedures import check_stays_up, power_cycle, refuses, start_approach
+from rig.procedures import power_cycle, refuses
 
 pytestmark = pytest.mark.needs("link_answers")
-
-
-@pytest.fixture(autouse=True)
-def card_on_its_way(bench: Bench, measure: Measure) -> None:
-    start_approach(bench, measure.limit("read_distance").low if measure.wants("read_distance") else None)
 
 
 def change_baud(reader: Reader, baud: int) -> bool:
@@ -66,12 +61,6 @@ def test_checksum_mode(bench: Bench, reader: Reader, measure: Measure) -> None:
         reader.set_checksum(False)
 
 
-@pytest.mark.measures("startup_stable")
-def test_stays_up(bench: Bench, reader: Reader, measure: Measure) -> None:
-    """Watch for restarts."""
-    measure.until_decided("startup_stable", lambda: check_stays_up(bench, reader))
-
-
 @pytest.mark.time_limit(300)
 @pytest.mark.measures("baud_every_rate")
 def test_works_at_every_rate(bench: Bench, reader: Reader, measure: Measure) -> None:
@@ -95,7 +84,7 @@ def test_works_at_every_rate(bench: Bench, reader: Reader, measure: Measure) -> 
 def test_changes_baud(bench: Bench, reader: Reader, measure: Measure) -> None:
     """Change the baud rate, and power-cycle.
 
-    The unit stays at its fastest rate for the card tests, which exercises that rate and shortens them.
+    The unit stays at its fastest rate, which shortens the card tests and sharpens the read distance.
     """
     measure.until_decided("baud_change", lambda: change_baud(reader, another_rate(reader)))
     measure.until_decided("baud_kept", lambda: keeps_baud(bench, reader))

@@ -1,4 +1,4 @@
-"""The card comes in. Then, close up: its UID, its data and its keys."""
+"""The card close up: its UID, its data and its keys."""
 
 from functools import partial
 
@@ -7,10 +7,11 @@ import pytest
 from rig import Bench, Measure, Reader, UnitError
 from rig.modules import CardRefused, Feature, Key
 from rig.procedures import (
-    approach,
+    Travel,
     bring_card,
     check_addressing,
     check_data,
+    check_every_byte,
     check_halt,
     check_seek,
     check_stored_keys,
@@ -18,7 +19,6 @@ from rig.procedures import (
     keyed_block,
     power_cycle,
     refuses,
-    time_dip,
     wait_for,
 )
 
@@ -26,21 +26,8 @@ pytestmark = pytest.mark.needs("link_answers", "card_uid")
 
 
 @pytest.fixture(autouse=True)
-def card_comes_in(bench: Bench, reader: Reader, measure: Measure) -> None:
-    """It stops once at both limits of distance. What worked there is judged after the tests close up."""
-    read_mm, write_mm = (
-        measure.limit(name).low if measure.wants(name) else None
-        for name in ("read_distance", "write_distance")
-    )
-    approach(bench, reader, read_mm, write_mm)
-
-
-@pytest.mark.needs("startup_stable")
-@pytest.mark.measures("watchdog_dip")
-def test_recovers_from_a_dip(bench: Bench, reader: Reader, measure: Measure) -> None:
-    """Bring the card in, and dip the supply meanwhile."""
-    bench.stage.start_move(bench.stage.near_mm)
-    measure.until_decided("watchdog_dip", lambda: time_dip(bench, reader))
+def card_comes_in(travel: Travel) -> None:
+    travel.come_in()
 
 
 @pytest.mark.measures("card_uid", "card_type")
@@ -65,12 +52,12 @@ def test_icc_shows_card(bench: Bench, reader: Reader, measure: Measure) -> None:
 
 @pytest.mark.measures("card_addressing", "card_data")
 def test_writes_and_reads_data(bench: Bench, reader: Reader, measure: Measure) -> None:
-    """Write and read back every bit."""
+    """Write and read back every bit and every byte value."""
     bring_card(bench)
     measure.until_decided("card_addressing", lambda: check_addressing(bench, reader))
-    # More writes find more of the faults that come and go, and at a fast rate they cost little.
-    rounds = 4 if reader.baud > reader.ratings.baud and reader.patience_s < 0.15 else 2
-    measure.until_decided("card_data", lambda: check_data(bench, reader, rounds))
+    measure.until_decided(
+        "card_data", lambda: check_data(bench, reader, 1) and check_every_byte(bench, reader)
+    )
 
 
 @pytest.mark.needs("card_addressing", "card_data")
@@ -144,21 +131,3 @@ def test_field_switches_off(bench: Bench, reader: Reader, measure: Measure) -> N
         return check_uid(bench, reader)
 
     measure.until_decided("card_field_off", goes_dark)
-
-
-@pytest.mark.needs("card_addressing")
-@pytest.mark.measures("card_supply_corners")
-def test_reads_at_supply_corners(bench: Bench, reader: Reader, measure: Measure) -> None:
-    """Read the card at the lowest and highest supply voltage."""
-    bring_card(bench)
-
-    def reads_at(volts: float) -> bool:
-        bench.power.set_volts(volts)
-        bench.supply.wait_output()
-        try:
-            return check_uid(bench, reader) and reader.read_block(0).startswith(bench.cards.uid)
-        except UnitError as error:
-            raise UnitError(f"at {volts:g} V: {error}") from None
-
-    corners = bench.power.corner("low"), bench.power.corner("high")
-    measure.until_decided("card_supply_corners", lambda: all(map(reads_at, corners)))

@@ -1,31 +1,52 @@
-"""The software reset: the last test with the card close up, since it may need the card to leave."""
+"""A dip and the resets. The card is in reach, since a field that comes back on shows a restart."""
 
 import pytest
 
 from rig import Bench, Measure, Reader, UnitError
 from rig.modules import Feature
-from rig.procedures import bring_card, restarts
+from rig.procedures import Travel, restarts, time_dip
+
+pytestmark = pytest.mark.needs("link_answers", "card_uid")
 
 SEARCH_PERIOD_S = 0.15
 
 
-@pytest.mark.needs("link_answers", "card_uid", "card_field_off", "compact_search")
+@pytest.mark.needs("startup_stable")
+@pytest.mark.measures("watchdog_dip")
+def test_recovers_from_a_dip(bench: Bench, reader: Reader, measure: Measure) -> None:
+    """Dip the supply, and time the recovery."""
+    measure.until_decided("watchdog_dip", lambda: time_dip(bench, reader))
+
+
+@pytest.mark.needs("card_field_off")
+@pytest.mark.measures("reset_line")
+def test_resets_by_line(bench: Bench, reader: Reader, measure: Measure, travel: Travel) -> None:
+    """Reset by the reset line."""
+
+    def pulse() -> None:
+        bench.pulse_reset()
+        reader.wait_ready()
+
+    travel.within_reach()
+    measure.until_decided("reset_line", lambda: restarts(reader, pulse))
+
+
+@pytest.mark.needs("card_field_off", "compact_search")
 @pytest.mark.measures("reset_software")
-def test_resets_by_command(bench: Bench, reader: Reader, measure: Measure) -> None:
+def test_resets_by_command(bench: Bench, reader: Reader, measure: Measure, travel: Travel) -> None:
     """Reset by command."""
 
     def ends_a_search() -> bool:
         with reader.watch("presence") as next_event:
             next_event(1.0)
             reader.reset()
-        bring_card(bench, bench.stage.away_mm)
-        # A stage has had the card out of the field for a while by now; an operator may not.
-        if bench.ports.uart.read(SEARCH_PERIOD_S if bench.stage.manual else 0.0):
+        travel.leave()
+        if bench.ports.uart.read(SEARCH_PERIOD_S):
             raise UnitError("a compact search goes on after the reset, and reports that the card has left")
         return True
 
     def resets() -> bool:
-        bring_card(bench)
+        travel.within_reach()
         if reader.has(Feature.FIELD_CONTROL):
             return restarts(reader, reader.reset)
         if reader.has(Feature.COMPACT):

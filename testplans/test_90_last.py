@@ -3,7 +3,14 @@
 import pytest
 
 from rig import Bench, CannotMeasure, Measure, Reader, Reading, UnitError
-from rig.procedures import bring_card, check_like_profile, check_shipping_state, check_uid, miss_rate
+from rig.procedures import (
+    bring_card,
+    check_like_profile,
+    check_shipping_state,
+    check_uid,
+    miss_rate,
+    slowest_reply,
+)
 
 pytestmark = [pytest.mark.last, pytest.mark.needs("link_answers")]
 
@@ -71,6 +78,13 @@ def test_link_was_clean(bench: Bench, reader: Reader, measure: Measure) -> None:
     if measure.wants("startup_stable_run"):
         detail = f"{stats.restarts} restarts were announced, and the port vanished {drops} times"
         measure("startup_stable_run", not stats.restarts and not drops, detail=detail)
+
+
+@pytest.mark.unpowered
+@pytest.mark.measures("reply_time")
+def test_replies_were_prompt(reader: Reader, measure: Measure) -> None:
+    """Find the slowest reply."""
+    measure("reply_time", slowest_reply(reader, measure.limit("reply_time").high))
 
 
 @pytest.mark.unpowered

@@ -43,8 +43,10 @@ class _Readings:
     def uncertainty_ma(self, current_ma: float) -> float:
         return self._instrument().uncertainty_ma(current_ma)
 
-    def _read(self) -> Reading:
-        self.load_changed(max(self._gate.stirred_at, self._power.switched_at))
+    def _read(self, *, working: bool = False) -> Reading:
+        self.load_changed(self._power.switched_at)
+        if not working:
+            self.load_changed(self._gate.stirred_at)
         reading = self._instrument().read_current()
         self._gate.fence()
         return reading
@@ -60,13 +62,14 @@ class SupplyReadings(_Readings):
         super().__init__(supply, power, gate)
         self._supply = supply
 
-    def read_current(self) -> Reading:
+    def read_current(self, *, working: bool = False) -> Reading:
         """Fresh and settled, in mA.
 
-        An overload cuts the power and raises ShortCircuit if the unit caused it.
+        With ``working``, commands are part of the load, so the reading settles only from the last
+        ``load_changed``. An overload cuts the power and raises ShortCircuit if the unit caused it.
         """
         try:
-            reading = self._read()
+            reading = self._read(working=working)
         except Tripped:
             self._power.blame_overload()
         if reading.at_least:

@@ -17,12 +17,18 @@ from rig.files import write_atomically
 Purpose = Literal["data", "purse", "distance", "high"]
 
 KEYED_SECTOR = 1
-"""The sector that `rig card prepare` gives two different keys. Every other sector is in transport state."""
+"""The sector that `rig card prepare` gives two different keys. Every other opens with the transport key."""
 KEYED_BLOCKS = (4, 5, 6)
 KEYED_TRAILER = 7
 KEY_A = bytes.fromhex("A0A1A2A3A4A5")
 KEY_B = bytes.fromhex("B0B1B2B3B4B5")
 ACCESS_BYTES = bytes.fromhex("7F078869")
+ZERO_KEY = bytes(6)
+"""With the transport key, it gives every bit of a key both levels."""
+ZERO_KEY_SECTOR = 12
+"""Its key B is ZERO_KEY. On a card that version 0.1.0 prepared, it is in transport state."""
+ZERO_KEY_TRAILER = 4 * ZERO_KEY_SECTOR + 3
+SCRATCH_SECTORS = range(2, 16)
 TITLES = {"s50": "MIFARE Classic 1K", "s70": "MIFARE Classic 4K", "ultralight": "MIFARE Ultralight"}
 
 
@@ -80,6 +86,7 @@ class Cards:
         self._wear: dict[str, Wear] = {}
         self._changed: set[str] = set()
         self._written: dict[str, dict[int, None]] = {}
+        self._doubtful: dict[str, dict[int, None]] = {}
         self._patterns = 0
 
     @property
@@ -167,6 +174,34 @@ class Cards:
         writes = self._in_use().writes
         writes[block] = writes.get(block, 0) + times
         self._written.setdefault(self.mounted.uid, {})[block] = None
+        self._doubtful.setdefault(self.mounted.uid, {})[block] = None
+
+    def held(self, *blocks: int) -> None:
+        """These blocks read back as they were last written, so the card cannot be blamed for them."""
+        for block in blocks:
+            self._doubtful.get(self.mounted.uid, {}).pop(block, None)
+
+    @property
+    def doubtful(self) -> tuple[int, ...]:
+        """Those of ``written`` that have not been seen to hold their data."""
+        return tuple(self._doubtful.get(self.mounted.uid, ()))
+
+    def usable(self, block: int) -> int:
+        """The block, for a test that needs this one and no other; StationError if it is worn out."""
+        if self.writes(block) >= self.mounted.endurance:
+            raise StationError(
+                f"The test card {describe(self.mounted)} is worn out: block {block} has had "
+                f"{self.mounted.endurance} writes. Enrol a new card with `rig card prepare`."
+            )
+        return block
+
+    def turn(self, name: str) -> int:
+        """A count that ``advance`` raises and that is kept between runs; arbitrary where nothing is kept."""
+        turns = self._in_use().turns
+        return turns.setdefault(name, 0 if self._folder else int.from_bytes(self.pattern(2)))
+
+    def advance(self, name: str) -> None:
+        self._in_use().turns[name] = self.turn(name) + 1
 
     @property
     def written(self) -> tuple[int, ...]:
@@ -177,12 +212,8 @@ class Cards:
         return self._load(self.mounted).writes.get(block, 0)
 
     def life_used(self, card: CardConfig) -> float:
-        """From 0 to 1, for the pool that will wear out first."""
-        writes = self._load(card).writes
-        return max(
-            sum(min(writes.get(block, 0), card.endurance) for block in pool) / (len(pool) * card.endurance)
-            for pool in POOLS[card.kind].values()
-        )
+        """From 0 to 1, for the block that will wear out first."""
+        return min(1.0, max(self._load(card).writes.values(), default=0) / card.endurance)
 
     def save(self) -> None:
         """One write a run. A kill loses that run's few counts out of a block's hundred thousand."""

@@ -11,7 +11,7 @@ from rig.modules.framing import Frame, Framing, frames_within, spaced
 from rig.modules.pace import Pace
 from rig.modules.replies import Replies
 from rig.modules.sounding import needs_pause
-from rig.modules.stats import LinkStats
+from rig.modules.stats import LinkStats, ReplyTime
 from rig.modules.wire import UartWire, Wire
 from rig.profile.behaviour import Behaviour
 
@@ -51,6 +51,7 @@ class Link:
         self._stats = stats
         self._note = note
         self._resets = self._sends = 0
+        self._replies_in = self.life, 0
         self._seen = ports.epoch, ports.active
         self._must_poll = framing.poll_first
         self._answered = False
@@ -68,6 +69,11 @@ class Link:
     def turn(self) -> int:
         """Changes with everything that is sent, and with ``life``."""
         return self.life + self._sends
+
+    @property
+    def replies_since_start(self) -> int:
+        life, count = self._replies_in
+        return count if life == self.life else 0
 
     @property
     def answered_at(self) -> float | None:
@@ -173,6 +179,7 @@ class Link:
                 wire.expect_late(self.pace.patience_s)
                 return None
         self._answered_at = self._seen, answered_at
+        self._count_reply()
         return answered_at - began
 
     def drain(self, quiet_s: float) -> None:
@@ -278,7 +285,7 @@ class Link:
         self._wire().send(data, insist=insist)
         began = self._clock.now()
         received = self._receive(command, max(sizes), wait_s)
-        seconds = self._clock.now() - began
+        seconds, awaited_s = self._clock.now() - began, self._wire().awaited_until - began
         reply = self.replies.fitted(command, received, sizes, whole=whole)
         self._answered, self._answered_at = True, (self._seen, self._clock.now())
         wire_s = None
@@ -290,6 +297,10 @@ class Link:
         elif self._echo_free_in != self._seen:
             self._rule_out_echo()
         self.replies.note(command, reply, seconds, wire_s)
+        if wait_s == self.pace.reply_s:
+            low_s, high_s = (max(0.0, each - (wire_s or 0.0)) for each in (awaited_s, seconds))
+            self._stats.reply_times.add(ReplyTime(command.code, low_s, high_s))
+        self._count_reply()
         return reply
 
     def _receive(self, command: Frame, longest: int, wait_s: float) -> Frame:
@@ -329,6 +340,9 @@ class Link:
         if announced:
             self._count_restart()
         return announced
+
+    def _count_reply(self) -> None:
+        self._replies_in = self.life, self.replies_since_start + 1
 
     def _count_restart(self) -> None:
         self._stats.restarts += 1

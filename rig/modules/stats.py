@@ -7,6 +7,7 @@ from typing import NamedTuple
 from rig.modules.framing import Frame
 
 _KEPT = 1000
+_SHARP_S = 0.03
 
 
 class Exchange(NamedTuple):
@@ -14,6 +15,33 @@ class Exchange(NamedTuple):
     reply: Frame
     seconds: float
     """From the command's hand-over to the port until its reply was whole, so with both on the wire."""
+
+
+class ReplyTime(NamedTuple):
+    """A reply had not come after ``low_s``, and had after ``high_s``. Time on the UART's wire is left out."""
+
+    code: int
+    low_s: float
+    high_s: float
+
+
+@dataclass
+class ReplyTimes:
+    """Without the commands that have a wait of their own, such as a reset or an EEPROM write."""
+
+    slowest: ReplyTime | None = None
+    slowest_sharp: ReplyTime | None = None
+    """Among those whose bracket no stall of the host has widened."""
+    slowest_lately: ReplyTime | None = None
+    """Since somebody last set this to None."""
+
+    def add(self, timed: ReplyTime) -> None:
+        def slower(before: ReplyTime | None) -> ReplyTime:
+            return timed if before is None or timed.low_s > before.low_s else before
+
+        self.slowest, self.slowest_lately = slower(self.slowest), slower(self.slowest_lately)
+        if timed.high_s - timed.low_s <= _SHARP_S:
+            self.slowest_sharp = slower(self.slowest_sharp)
 
 
 class Burst(NamedTuple):
@@ -41,6 +69,7 @@ class LinkStats:
         default_factory=lambda: defaultdict(lambda: deque(maxlen=_KEPT))
     )
     exchanges: deque[Exchange] = field(default_factory=lambda: deque(maxlen=_KEPT))
+    reply_times: ReplyTimes = field(default_factory=ReplyTimes)
     problems: deque[str] = field(default_factory=lambda: deque(maxlen=_KEPT))
     """The text of each error and restart."""
     stray_bytes: int = 0

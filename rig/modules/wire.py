@@ -12,6 +12,8 @@ from rig.modules.pace import Pace
 
 _GAP_S = 0.04
 """A longer pause ends a reply that has no frame to end it."""
+_LOOK_S = 0.01
+"""A reply is waited for in steps, each of which proves that it had not come yet."""
 _IDLE_BYTES = 5
 _MOST_BYTES = 1024
 """A unit may never stop talking, so no wait takes more than this."""
@@ -19,6 +21,8 @@ _MOST_BYTES = 1024
 
 class Wire(Protocol):
     framing: Framing
+    awaited_until: float
+    """The frame last received is known not to have been whole at this time."""
 
     @property
     def polling(self) -> bool:
@@ -69,7 +73,7 @@ def damage(what: str, damaged: Damaged, heard: bytes) -> LinkError:
 class UartWire:
     def __init__(self, ports: Ports, framing: Framing, pace: Pace) -> None:
         self.framing = framing
-        self.heard_at = -math.inf
+        self.heard_at = self.awaited_until = -math.inf
         self.count_strays: Callable[[int], None] | None = None
         """Set after a proper reply. It is given the number of other bytes that came around it."""
         self._pace = pace
@@ -163,9 +167,14 @@ class UartWire:
                 if isinstance(event, Damaged):
                     raise damage(what, event, self.heard)
                 return event
-            data = self._read(deadline) if taken < _MOST_BYTES else b""
-            if not data:
+            if taken >= _MOST_BYTES:
                 return None
+            look_until = min(deadline, self._clock.now() + _LOOK_S)
+            if not (data := self._read(look_until)):
+                if look_until >= deadline:
+                    return None
+                self.awaited_until = look_until
+                continue
             taken += len(data)
             self._events += self._decoder.feed(data)
             if self._decoder.unfinished:

@@ -8,6 +8,7 @@ from rig.bench import Bench
 from rig.modules import Reader
 from rig.plugin.measure import Measure
 from rig.plugin.run import Run
+from rig.procedures import Travel
 from rig.settings.unit import UnitSettings
 
 # Not in pytest's stash: a fixture that asks for `pytestconfig` has that resolved anew for every test.
@@ -27,6 +28,15 @@ def reader() -> Reader:
 @pytest.fixture(scope="session")
 def measure() -> Measure:
     return RUN.get().measure
+
+
+@pytest.fixture(scope="session")
+def travel(bench: Bench, reader: Reader, measure: Measure) -> Travel:
+    read_mm, write_mm = (
+        measure.limit(name).low if measure.wants(name) else None
+        for name in ("read_distance", "write_distance")
+    )
+    return Travel(bench, reader, read_mm, write_mm)
 
 
 @pytest.fixture(scope="session")

@@ -106,6 +106,10 @@ class Measure:
         """A remark for the certificate."""
         self._log.event("note", text=_text(text))
 
+    def covered(self, condition: str, values: Iterable[str]) -> None:
+        """The values of one condition under which the unit has worked, for the certificate."""
+        self._log.event("covered", condition=_text(condition), values=[_text(each) for each in values])
+
     def point(self, plot: str, series: str, x: float, y: float, uncertainty: float | None = None) -> None:
         """A point of the certificate's "current" or "distance" plot."""
         self._log.event("point", point=Point(plot=plot, series=series, x=x, y=y, uncertainty=uncertainty))

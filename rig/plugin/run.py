@@ -234,6 +234,8 @@ class Run:
         self._note_outside_stop()
         if self._ended:
             return "The run had ended."
+        if self._faulted and self.start.stop_at_first_failure:
+            return "The run stops at the first failure."
         spoilt = [name for name in self.tally.matching(step.needs) if name in self._spoilt]
         return f"It depends on “{self.tally.limits[spoilt[0]].title}”." if spoilt else ""
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 from rig.bench import Bench
-from rig.bench.cards import describe
+from rig.bench.cards import KEYED_BLOCKS, ZERO_KEY, ZERO_KEY_TRAILER, describe
 from rig.errors import CannotMeasure, StationError, UnitError
 from rig.modules import Declined, Feature, Key, LinkError, Reader, driver_for
 from rig.procedures.blocks import inverted
-from rig.procedures.card import bring_card, card_is_in, is_mounted, keyed_block
+from rig.procedures.card import bring_card, card_is_in, has_zero_key, is_mounted, keyed_block
 from rig.procedures.distance import forget_distant_writes
 from rig.procedures.witness import attend
 
@@ -38,7 +38,8 @@ def confirm_station(bench: Bench, reader: Reader) -> None:
     gap_mm = bench.stage.gap_mm
     if gap_mm is not None and card_is_in(bench):
         if bench.reference is not None:
-            _have_reference_confirm(bench)
+            if not _unit_shows_card_is_good(bench, reader):
+                _have_reference_confirm(bench)
         else:
             # A reply that goes wrong now is the unit's fault as well, and no news about the card.
             with suppress(LinkError):
@@ -72,6 +73,28 @@ def reference_reader(bench: Bench) -> Iterator[Reader]:
         ) from None
 
 
+def _unit_shows_card_is_good(bench: Bench, reader: Reader) -> bool:
+    """Whatever else is wrong with it, a unit that passes the reference reader's tests saves the card that trip."""
+    if bench.cards.kind == "ultralight":
+        return False
+    block, *keys = keyed_block()
+    with suppress(Declined, LinkError):
+        if (reader.field_state[0] and reader.find_card()) is None or bench.cards.doubtful:
+            bring_card(bench)
+        reader.set_field(True, auto_request=reader.has(Feature.AUTO_REQUEST))
+        is_ours = is_mounted(bench, reader.select()) and reader.read_block(0).startswith(bench.cards.uid)
+        opens = is_ours and all(_opens(reader, block, key) for key in keys) and _zero_key_opens(reader)
+        return opens and not _first_worn(bench, reader, bench.cards.pattern())
+    return False
+
+
+def _zero_key_opens(reader: Reader) -> bool:
+    """Also true of a card that has no such key."""
+    with suppress(Declined):
+        return not has_zero_key(reader) or _opens(reader, ZERO_KEY_TRAILER - 1, Key.b(ZERO_KEY))
+    return False
+
+
 def _have_reference_confirm(bench: Bench) -> None:
     cards = bench.cards
     with reference_reader(bench) as reference:
@@ -84,7 +107,7 @@ def _have_reference_confirm(bench: Bench) -> None:
         if cards.kind != "ultralight":
             block, *keys = keyed_block()
             reference.read_block(0)
-            if not all(_opens(reference, block, key) for key in keys):
+            if not (all(_opens(reference, block, key) for key in keys) and _zero_key_opens(reference)):
                 raise StationError(
                     f"The test card {describe(cards.mounted)} does not open with its keys. "
                     "Run `rig card prepare`."
@@ -129,17 +152,19 @@ def _confirm_without_reference(bench: Bench, reader: Reader) -> None:
 
 
 def _first_worn(bench: Bench, reader: Reader, pattern: bytes) -> tuple[int, int] | None:
-    """The first of this run's scratch blocks that does not hold data, with its wrong bits."""
+    """The first block that this run has left in doubt and that does not hold data, with its wrong bits."""
     pages = bench.cards.kind == "ultralight"
     if pages and not reader.has(Feature.PAGES):
         return None
     forget_distant_writes(bench)
-    for block in bench.cards.written:
+    for block in bench.cards.doubtful:
+        if not pages and block == keyed_block().block:
+            continue
+        key = keyed_block().key_a if block in KEYED_BLOCKS else Key()
         # One is enough, and a unit that writes a block too far must not get to a sector's last.
-        if (pages or block != keyed_block().block) and (
-            wrong := _wrong_bits(bench, reader, block, Key(), pattern)
-        ):
+        if wrong := _wrong_bits(bench, reader, block, key, pattern):
             return block, wrong
+        bench.cards.held(block)
     return None
 
 

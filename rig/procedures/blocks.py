@@ -1,10 +1,13 @@
 """Data through the unit to the card's scratch blocks and back."""
 
-from contextlib import suppress
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 
 from rig.bench import Bench
+from rig.bench.cards import SCRATCH_SECTORS
 from rig.errors import UnitError
-from rig.modules import CardRefused, Feature, Reader
+from rig.modules import CardRefused, Declined, Feature, LinkError, Reader
 from rig.modules.framing import spaced
 from rig.procedures.card import begins_with_uid
 
@@ -41,9 +44,41 @@ def check_data(bench: Bench, reader: Reader, rounds: int = 2) -> bool:
         for block, data in zip(blocks, patterns, strict=True):
             write(bench, reader, block, data)
         for block, data in zip(blocks, patterns, strict=True):
-            _compare(block, data, reader.read_block(block), old)
+            compare(block, data, reader.read_block(block), old)
+        bench.cards.held(*blocks)
         blocks = blocks[1:] + blocks[:1]
     return True
+
+
+def check_every_byte(bench: Bench, reader: Reader) -> bool:
+    """All 256 byte values, in 16 blocks that take in every scratch sector. All are written before any is read."""
+    cards, sectors = bench.cards, [*SCRATCH_SECTORS]
+    blocks = [4 * sector + cards.run % 3 for sector in sectors]
+    blocks += [4 * sectors[(cards.run + 7 * n) % len(sectors)] + (cards.run + 1 + n) % 3 for n in range(2)]
+    written = dict(sorted(zip(map(cards.usable, blocks), every_byte(bench), strict=True)))
+    for block, data in written.items():
+        with _naming(f"block {block}, with {spaced(data)}"):
+            write(bench, reader, block, data)
+    for block, data in reversed(written.items()):
+        with _naming(f"block {block}, with {spaced(data)}"):
+            read = reader.read_block(block)
+        compare(block, data, read)
+        cards.held(block)
+    return True
+
+
+def every_byte(bench: Bench) -> list[bytes]:
+    """Sixteen blocks that hold each byte value once, in an order that is new each time."""
+    values = bytes(random.Random(bench.cards.pattern()).sample(range(256), 256))
+    return [values[start : start + 16] for start in range(0, 256, 16)]
+
+
+@contextmanager
+def _naming(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (Declined, LinkError) as error:
+        raise type(error)(f"at {what}: {error}") from None
 
 
 def check_large_card(bench: Bench, reader: Reader) -> bool:
@@ -51,9 +86,9 @@ def check_large_card(bench: Bench, reader: Reader) -> bool:
     _check_address_bits(bench, reader, (64, 128))
     block, data = bench.cards.block("high"), bench.cards.pattern()
     write(bench, reader, block, data)
-    _compare(block, data, reader.read_block(block))
+    compare(block, data, reader.read_block(block))
     if reader.has(Feature.READ_SECTOR):
-        _compare(block, data, reader.read_sector(block // 4)[16 * (block % 4) :][:16])
+        compare(block, data, reader.read_sector(block // 4)[16 * (block % 4) :][:16])
     bench.cards.count_write(_LAST_GROUP * 4, 0)
     last = reader.read_block(_LAST_GROUP * 4)
     if reader.has(Feature.READ_SECTOR) and reader.read_sector(_LAST_GROUP)[:16] != last:
@@ -89,14 +124,16 @@ def _patterns(bench: Bench) -> tuple[bytes, bytes, bytes]:
     return fresh[:4] + _FRAMING_BYTES + fresh[4:], chequered, inverted(chequered)
 
 
-def _compare(block: int, written: bytes, read: bytes, old: bytes | None = None) -> None:
+def compare(block: int, written: bytes, read: bytes, old: bytes | None = None) -> None:
     if read == old != written:
         raise UnitError(f"block {block} reads as before a write that the unit acknowledged")
     if read != written:
         wrong = [(at, a ^ b) for at, (a, b) in enumerate(zip(written, read, strict=True)) if a != b]
-        where = (
-            f"bit {wrong[0][1].bit_length() - 1} of byte {wrong[0][0]} is wrong: " if len(wrong) == 1 else ""
-        )
+        (at, bits), where = wrong[0], ""
+        if len(wrong) == 1 and bits.bit_count() == 1:
+            where = f"bit {bits.bit_length() - 1} of byte {at} is wrong: "
+        elif len(wrong) == 1:
+            where = f"the value {written[at]:02X} comes back as {read[at]:02X}: "
         raise UnitError(f"{where}block {block} reads {spaced(read)} after a write of {spaced(written)}")
 
 
@@ -109,6 +146,7 @@ def _check_address_bits(bench: Bench, reader: Reader, blocks: tuple[int, ...]) -
         bench.cards.count_write(block, 0)
         if reader.read_block(block) == first:
             raise UnitError(f"block {block} reads as block 0")
+        bench.cards.held(block)
 
 
 def _scratch_sector(bench: Bench) -> list[int]:

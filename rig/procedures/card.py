@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from rig.bench import Bench
-from rig.bench.cards import KEY_A, KEY_B, KEYED_BLOCKS
+from rig.bench.cards import ACCESS_BYTES, KEY_A, KEY_B, KEYED_BLOCKS, ZERO_KEY_TRAILER
 from rig.errors import StationError, UnitError
 from rig.modules import Card, Declined, Key, NoCard, Reader
 from rig.modules.uids import form_of, uid_of_block_0
@@ -20,6 +20,11 @@ class KeyedBlock(NamedTuple):
 def keyed_block() -> KeyedBlock:
     """A block of a prepared Classic card that opens with two keys of its own, and no other."""
     return KeyedBlock(KEYED_BLOCKS[0], Key.a(KEY_A), Key.b(KEY_B))
+
+
+def has_zero_key(reader: Reader) -> bool:
+    """Whether the card has the key B of zeros. The access bytes tell, so the unit's use of keys is not asked."""
+    return reader.read_block(ZERO_KEY_TRAILER)[6:9] == ACCESS_BYTES[:3]
 
 
 def bring_card(bench: Bench, gap_mm: float | None = None) -> None:
@@ -80,6 +85,13 @@ def is_mounted(bench: Bench, card: Card) -> bool:
     """The station's reader gives the test card's UID as in block 0, whatever form the module reports."""
     uid = bench.cards.uid
     return card.uid == uid or (len(uid) > 4 and card.uid == b"\x88" + uid[:3])
+
+
+def sees_test_card(bench: Bench, reader: Reader) -> bool:
+    """Select a card, and say whether it is the test card. Raises NoCard if there is none."""
+    card = reader.select()
+    bench.cards.refuse_foreign(card.uid)
+    return is_mounted(bench, card)
 
 
 def begins_with_uid(bench: Bench, first_block: bytes) -> bool:

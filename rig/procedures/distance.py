@@ -9,7 +9,7 @@ from rig.bench import Bench
 from rig.errors import CannotMeasure
 from rig.modules import Declined, LinkError, Reader
 from rig.procedures.blocks import write
-from rig.procedures.card import begins_with_uid, bring_card, is_mounted
+from rig.procedures.card import begins_with_uid, bring_card, sees_test_card
 from rig.procedures.search import Plot, Search
 from rig.reading import Reading
 
@@ -23,6 +23,8 @@ class _Writes:
 
     gap_mm: float
     blocks: dict[int, bytes | None] = field(default_factory=dict)
+    good: set[int] | None = None
+    """Those that were read back as written; None until they have been."""
 
 
 @dataclass
@@ -58,10 +60,21 @@ def approach(bench: Bench, reader: Reader, read_mm: float | None, write_mm: floa
             found.writes = _write_at(bench, reader, _go(bench, _at_limit(bench, write_mm)))
 
 
+def verify_approach(bench: Bench, reader: Reader) -> None:
+    """Read the blocks that ``approach`` wrote back now, so that other tests may use them."""
+    found = _approaches.get(bench, _Approach())
+    try:
+        if found.writes:
+            _read_back(bench, reader, found.writes)
+    except (Declined, LinkError):
+        found.writes = None
+
+
 def forget_distant_writes(bench: Bench) -> None:
     """The blocks that ``approach`` wrote are about to be overwritten, so they can no longer be verified."""
-    if bench in _approaches:
-        _approaches[bench].writes = None
+    found = _approaches.get(bench)
+    if found and found.writes and found.writes.good is None:
+        found.writes = None
 
 
 def read_distance(
@@ -82,14 +95,11 @@ def read_distance(
 def write_distance(
     bench: Bench, reader: Reader, needs_mm: float, *, search: bool = False, plot: Plot | None = None
 ) -> Reading:
-    """The largest gap at which every try writes a block, as verified close up."""
+    """The largest gap at which every try writes a block, as read back there or else close up."""
     torn: set[int] = set()
 
     def verified(writes: _Writes) -> float:
-        acknowledged = {block: data for block, data in writes.blocks.items() if data is not None}
-        if acknowledged:
-            bring_card(bench)
-        good = {block for block, data in acknowledged.items() if reader.read_block(block) == data}
+        good = _read_back(bench, reader, writes) if writes.good is None else writes.good
         torn.update(writes.blocks)
         torn.difference_update(good)
         return len(good) / WRITE_TRIES
@@ -104,6 +114,24 @@ def write_distance(
         bring_card(bench)
         write(bench, reader, block, bench.cards.pattern())
     return reading
+
+
+def _read_back(bench: Bench, reader: Reader, writes: _Writes) -> set[int]:
+    acknowledged = {block: data for block, data in writes.blocks.items() if data is not None}
+
+    def as_written() -> set[int]:
+        return {block for block, data in acknowledged.items() if reader.read_block(block) == data}
+
+    good: set[int] = set()
+    if not bench.stage.manual and bench.stage.gap_mm == writes.gap_mm:
+        with suppress(Declined):
+            good = as_written()
+    if len(good) < len(acknowledged):
+        bring_card(bench)
+        good = as_written()
+    bench.cards.held(*good)
+    writes.good = good
+    return good
 
 
 def _search(bench: Bench, reader: Reader, share: Callable[[float], float], plot: Plot | None) -> Search:
@@ -130,13 +158,7 @@ def _settle(bench: Bench) -> None:
         bench.supply.wait_output()
 
 
-def _sees_test_card(bench: Bench, reader: Reader) -> bool:
-    card = reader.select()
-    bench.cards.refuse_foreign(card.uid)
-    return is_mounted(bench, card)
-
-
-def _share(reader: Reader, works: Callable[[], bool], tries: int) -> float:
+def share_of(reader: Reader, works: Callable[[], bool], tries: int) -> float:
     """A single failure counts as a chance miss if twice as many tries then all work."""
     good = 0
     for done in range(1, tries + 1):
@@ -152,10 +174,10 @@ def _share(reader: Reader, works: Callable[[], bool], tries: int) -> float:
 def _read_share(bench: Bench, reader: Reader) -> float:
     def reads() -> bool:
         with suppress(Declined):
-            return _sees_test_card(bench, reader) and begins_with_uid(bench, reader.read_block(0))
+            return sees_test_card(bench, reader) and begins_with_uid(bench, reader.read_block(0))
         return False
 
-    return _share(reader, reads, READ_TRIES)
+    return share_of(reader, reads, READ_TRIES)
 
 
 def _write_at(bench: Bench, reader: Reader, gap_mm: float) -> _Writes:
@@ -167,7 +189,7 @@ def _write_at(bench: Bench, reader: Reader, gap_mm: float) -> _Writes:
     def writes_next() -> bool:
         block = blocks.pop(0) if blocks else failed[0]
         with suppress(Declined):
-            if _sees_test_card(bench, reader):
+            if sees_test_card(bench, reader):
                 writes.blocks[block] = None
                 write(bench, reader, block, data := bench.cards.pattern())
                 writes.blocks[block] = data
@@ -175,6 +197,6 @@ def _write_at(bench: Bench, reader: Reader, gap_mm: float) -> _Writes:
         failed.append(block)
         return False
 
-    if _share(reader, writes_next, WRITE_TRIES) < 1 and failed[0] in writes.blocks:
+    if share_of(reader, writes_next, WRITE_TRIES) < 1 and failed[0] in writes.blocks:
         writes.blocks[failed[0]] = None
     return writes

@@ -39,10 +39,23 @@ def _check_arithmetic(bench: Bench, reader: Reader) -> bool:
             balance = _overdraw(bench, reader, block, balance, -amount)
             continue
         bench.cards.count_write(block)
-        (reader.increment if amount > 0 else reader.decrement)(block, abs(amount))
+        change = reader.increment if amount > 0 else reader.decrement
+        check_reported(change(block, abs(amount)), balance + amount)
         _expect(reader, block, balance + amount, f"{balance} {'+' if amount > 0 else '-'} {abs(amount)}")
         balance += amount
+    bench.cards.held(block)
     return True
+
+
+def check_reported(reported: int | None, balance: int) -> None:
+    """Some modules answer a purse change with the new balance."""
+    if reported not in (None, balance):
+        raise UnitError(f"the reply to a purse change gives the balance as {reported}, not {balance}")
+
+
+def purse_block(balance: int, read: bytes) -> bytes:
+    """What should have been read. The address byte is the writer's to choose, but must stand with its inverse."""
+    return struct.pack("<iii", balance, ~balance, balance) + bytes([read[12], read[12] ^ 0xFF] * 2)
 
 
 def _overdraw(bench: Bench, reader: Reader, block: int, balance: int, amount: int) -> int:
@@ -74,6 +87,7 @@ def _check_backup(bench: Bench, reader: Reader) -> bool:
     reader.backup_value(block, backup)
     _expect(reader, backup, balance, "its backup")
     _expect(reader, block, balance, "a backup from it")
+    bench.cards.held(block, backup)
     return True
 
 
@@ -89,6 +103,7 @@ def check_not_a_value(bench: Bench, reader: Reader) -> bool:
         raise UnitError(f"the unit acknowledged an increment of block {block}, which is no value block")
     if (read := reader.read_block(block)) != data:
         raise UnitError(f"block {block} reads {spaced(read)} after a refused increment, not {spaced(data)}")
+    bench.cards.held(block)
     return True
 
 
@@ -144,9 +159,7 @@ def _initialise(bench: Bench, reader: Reader, block: int, balance: int) -> int:
 
 def _expect(reader: Reader, block: int, balance: int, after: str) -> None:
     raw = reader.read_block(block)
-    # The address byte is the writer's to choose, but must stand with its inverse.
-    expected = struct.pack("<iii", balance, ~balance, balance) + bytes([raw[12], raw[12] ^ 0xFF] * 2)
-    if raw != expected:
+    if raw != purse_block(balance, raw):
         raise UnitError(f"after {after}, block {block} holds {spaced(raw)}, which is no purse of {balance}")
     if (value := reader.read_value(block)) != balance:
         raise UnitError(f"after {after}, the unit reads {value} from a purse that holds {balance}")

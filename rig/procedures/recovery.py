@@ -8,7 +8,7 @@ from rig.errors import CannotMeasure, StationError, UnitError
 from rig.modules import Feature, FieldOff, NoCard, NoReply, Reader, Upset
 from rig.modules.sounding import needs_pause
 from rig.procedures.brackets import Bracket, edge_of, until_answer
-from rig.procedures.card import bring_card, refuses
+from rig.procedures.card import bring_card, card_is_in, refuses
 from rig.reading import Reading
 
 DIP_S = 0.02
@@ -21,10 +21,13 @@ _DIP_TRIES = 6
 _SHORTEST_BOOT_S = 0.1
 
 
-def check_stays_up(bench: Bench, reader: Reader, seconds: float = _WATCH_S) -> bool:
-    """Poll without a pause. One poll lost is a link error; a longer silence is a restart."""
+def check_stays_up(bench: Bench, reader: Reader, seconds: float = _WATCH_S, *, seen_s: float = 0.0) -> bool:
+    """Poll without a pause. One poll lost is a link error; a longer silence is a restart.
+
+    ``seen_s`` is the time for which the unit has answered every command until just now.
+    """
     clock, pace = bench.clock, reader.link.pace
-    until = clock.now() + seconds
+    until = clock.now() + seconds - seen_s
     while clock.now() < until:
         began, waited_s = clock.now(), pace.patience_s
         if reader.ping(waited_s):
@@ -157,8 +160,10 @@ def _recover(bench: Bench, reader: Reader, upset: Callable[[], Edge]) -> tuple[B
         return bracket, False
     restarted = False
     if bracket.low_s > _SHORTEST_BOOT_S:
-        bring_card(bench)
-        restarted = reader.find_card() is not None
+        bench.stage.wait()
+        if not (restarted := card_is_in(bench) and reader.find_card() is not None):
+            bring_card(bench)
+            restarted = reader.find_card() is not None
     # The driver cannot know whether the unit restarted, and so which state its field is in.
     if restarted == (not reader.field_state[0]):
         reader.set_field(False)

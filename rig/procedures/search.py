@@ -45,6 +45,9 @@ class Search:
         elif self._works_mm is None:
             # The gap that decides the verdict comes first, since spacers may not allow many more.
             self._attempt(max(stage.near_mm, needs_mm - margin_mm - _STAGE_STEP_MM / 2))
+        if self._works_mm is None and not search:
+            # The unit has failed, so a rough figure will do.
+            self._step_mm = _COARSE_STEP_MM
         # A search ends at the highest spacer that the fixture has.
         with suppress(CannotMeasure):
             self._bisect()

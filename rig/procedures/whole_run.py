@@ -2,7 +2,7 @@
 
 from rig.errors import CannotMeasure, UnitError
 from rig.modules import Reader
-from rig.profile.fingerprint import differences, other_firmware
+from rig.profile.fingerprint import command_name, differences, other_firmware
 from rig.reading import Reading
 
 MISSES_FOR_A_RATE = 8
@@ -20,6 +20,17 @@ def miss_rate(reader: Reader) -> Reading:
     missed, tries, what = max(counts, key=lambda count: count[0] / max(1, count[1]))
     detail = f"{missed} missed in {tries} {what}" if missed else ""
     return Reading(100 * missed / max(1, tries), None, "%", detail=detail)
+
+
+def slowest_reply(reader: Reader, limit_ms: float | None) -> Reading:
+    """A reply whose time a stall of the host has blurred counts only if it was provably beyond the limit."""
+    times = reader.stats.reply_times
+    late = times.slowest is not None and limit_ms is not None and times.slowest.low_s * 1000 > limit_ms
+    timed = times.slowest if late else times.slowest_sharp
+    if timed is None:
+        raise CannotMeasure("No reply could be timed.")
+    name = command_name(f"{timed.code:02X}", reader.commands)
+    return Reading.between(timed.low_s * 1000, timed.high_s * 1000, "ms", name)
 
 
 def rare_events(reader: Reader) -> dict[str, int]:

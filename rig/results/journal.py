@@ -7,7 +7,7 @@
     reading      name, sample
     checking     the unit failed in this step, and the station now checks itself
     step_end     step; unchecked: that check was broken off
-    point, note, firmware, trace (rows), shipping (state)
+    point, note, firmware, trace (rows), shipping (state), covered (condition, values)
     prompt       text, picture, automatic (the virtual bench answers it); then answer: yes
     pause        text, while the slot waits for its turn with the field or repeats a miss; then resume
     problem      reason; `spares` marks an ERROR that cannot have caused an earlier failure
@@ -54,6 +54,7 @@ class Start(BaseModel):
     """A value beyond such a guess and inside this range of the datasheet's is undecided."""
     unit: UnitSettings
     bursts: bool = True
+    stop_at_first_failure: bool = False
     profile: Profile | None = Field(default=None, exclude=True)
     """For the worker alone. The record names it by its hash."""
 

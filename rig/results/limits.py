@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -51,6 +52,8 @@ class Limit(Table):
     decision: Literal["guarded", "simple"] = "guarded"
     plans: list[str] | None = Field(default=None, min_length=1)
     requires: OptIn | Literal["profile"] | None = None
+    waived_with: str = ""
+    """Another measurement that needs the same means, and whose waiver covers this one too."""
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:
@@ -61,6 +64,9 @@ class Limit(Table):
         if self.allowed and self.allowed[0] > self.allowed[1]:
             raise ValueError("write `allowed` with its lower end first.")
         return self
+
+    def waiver(self, name: str, waiver_of: Callable[[str], str | None]) -> str | None:
+        return waiver_of(name) or (waiver_of(self.waived_with) if self.waived_with else None)
 
     def in_plan(self, plan: str) -> bool:
         return self.plans is None or plan in self.plans

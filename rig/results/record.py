@@ -160,6 +160,8 @@ class Record(_Part):
     notes: tuple[str, ...] = ()
     conditions: dict[str, str] = {}
     """Such as the fixture's name, the card, the antenna and the serial number as scanned."""
+    covered: dict[str, tuple[str, ...]] = {}
+    """For each condition that was varied, such as the supply, the values under which the unit worked."""
     instruments: tuple[Instrument, ...] = ()
     limits: LimitsUsed
     profile: str = ""

@@ -74,6 +74,7 @@ def _observed(draft: Record, of: dict[str, list[Event]]) -> Record:
             "shipping_state": of["shipping"][-1]["state"] if of["shipping"] else "untouched",
             "instruments": tuple(Instrument.model_validate(each) for each in bench.get("instruments", ())),
             "conditions": {**draft.conditions, **bench.get("conditions", {})},
+            "covered": {event["condition"]: tuple(event["values"]) for event in of["covered"]},
             "rare_events": of["seen"][-1]["rare_events"] if of["seen"] else {},
             "simulated": draft.simulated or bench.get("simulated", False),
         }

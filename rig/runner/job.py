@@ -15,7 +15,7 @@ from rig.bench import Fixture
 from rig.errors import InputError
 from rig.modules import driver_for
 from rig.profile.file import ProfileFile, load_profile, profile_beside
-from rig.resources import data_folder, plan_files
+from rig.resources import CONDITIONS_FILE, data_folder, plan_files
 from rig.results.journal import Start, storable
 from rig.results.limits import Limit, Limits, load_limits
 from rig.results.record import Kind, Measurement, Outcome, Record, Verdict, Waiver
@@ -129,7 +129,7 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
     required, unwanted, waivers, not_tested = [], [], [], list(driver.not_tested)
     for name, limit in limits.file.limits.items():
         measurement = _unmeasured(name, limit, provisional=not limits.file.accepted_by)
-        reason = fixture.waiver(name)
+        reason = limit.waiver(name, fixture.waiver)
         if not limit.in_plan(job.plan):
             unwanted.append(measurement)
         elif limit.requires and not (
@@ -178,15 +178,16 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         allowed={name: (low, high) for name, (low, high) in allowed.items()},
         unit=job.settings.unit,
         bursts=job.bursts,
+        stop_at_first_failure=job.settings.line.stop_at_first_failure and job.plan != "regression",
         profile=learnt.profile if learnt else None,
     )
 
 
 def digest_of(folder: Path) -> str:
-    """Of the plan's code: it tells when the plan has changed, and on a record which plan judged the unit."""
+    """Of the plan's code and conditions: it tells when they have changed, and which ones judged a unit."""
     digest = hashlib.sha256()
     try:
-        for path in plan_files(folder, "*.py"):
+        for path in [*plan_files(folder, "*.py"), *plan_files(folder, CONDITIONS_FILE)]:
             digest.update(
                 f"{path.relative_to(folder)}\0".encode(errors="replace") + path.read_bytes() + b"\0"
             )

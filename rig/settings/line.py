@@ -18,6 +18,8 @@ class LineSettings(Table):
     stop_after_failures: int = Field(default=5, ge=0, le=100)
     """So many units in a row failing one check stop their slot; 0 never does."""
     stop_after_errors: int = Field(default=5, ge=0, le=100)
+    stop_at_first_failure: bool = False
+    """A unit that has failed one check gets no further ones. Regression always runs them all."""
     reference_good: list[str] = Field(default_factory=list, max_length=32)
     """Serial numbers of known-good units. One of them must pass in each slot in each shift."""
     reference_bad: list[str] = Field(default_factory=list, max_length=32)

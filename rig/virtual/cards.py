@@ -6,6 +6,7 @@ from collections import Counter
 TRANSPORT_KEY = b"\xff" * 6
 TRANSPORT_TRAILER = TRANSPORT_KEY + bytes.fromhex("FF078069") + TRANSPORT_KEY
 PREPARED_TRAILER = bytes.fromhex("A0A1A2A3A4A5 7F078869 B0B1B2B3B4B5")
+ZERO_KEY_TRAILER = bytes.fromhex("FFFFFFFFFFFF 7F078869 000000000000")
 ENDURANCE_WRITES = 100_000
 ATQA = {"s50": b"\x04\x00", "s70": b"\x02\x00", "ultralight": b"\x44\x00"}
 KINDS = tuple(ATQA)
@@ -104,7 +105,7 @@ class Classic(Card):
         check_byte = bytes([uid[0] ^ uid[1] ^ uid[2] ^ uid[3]]) if len(uid) == 4 else b""
         memory[0] = (uid + check_byte + bytes([sak]) + atqa(kind, uid) + b"bcdefghi")[:16]
         if prepared:
-            memory[7] = PREPARED_TRAILER
+            memory[7], memory[51] = PREPARED_TRAILER, ZERO_KEY_TRAILER
         super().__init__(kind, uid, memory)
         self.prepared, self._wraps = prepared, wraps
 

@@ -10,13 +10,15 @@ from typing import NamedTuple
 
 from rig.bench.instruments.config import StageConfig
 from rig.bench.instruments.grbl_link import GrblLink, Status
-from rig.bench.instruments.protocols import Stage
+from rig.bench.instruments.protocols import Fix, Stage
 from rig.bench.interfaces import Clock, Devices, Trace
 from rig.errors import CannotMeasure
 
 # We select this tool after homing. It means nothing to the axis, and any reset returns to tool 0, so it tells
 # a homed controller from one that was merely unlocked with $X.
 _HOMED_MARK = "T77"
+_CLOSEST_MM = 5.0
+"""Keeps the card clear of the unit's parts, unless the fixture file itself puts `near_mm` closer."""
 _FIRST_POLL_S = 0.005
 _SLOWEST_POLL_S = 0.2
 _OVERDUE_POLLS = 20
@@ -51,6 +53,8 @@ class GrblStage:
         self.near_mm = config.near_mm
         self.away_mm = config.away_mm
         self.far_mm = config.far_mm
+        self.closest_mm = min(config.near_mm, max(config.min_mm, _CLOSEST_MM))
+        self.speed_mm_s = config.speed_mm_s
         self.uncertainty_mm = config.uncertainty_mm
         self.identity = "GRBL 1.1 axis"
         self.gap_mm: float | None = None
@@ -76,6 +80,15 @@ class GrblStage:
     @property
     def arrived(self) -> bool:
         return self._arrived
+
+    @property
+    def left_s(self) -> float:
+        return 0.0 if self._arrived else self._due_at - self._clock.now()
+
+    def locate(self) -> Fix:
+        before = self._clock.now()
+        gap_mm = self._config.gap_mm(self._position(self._healthy_status()))
+        return Fix(before, self._clock.now(), gap_mm)
 
     def start_move(self, gap_mm: float) -> None:
         config = self._config
@@ -171,6 +184,7 @@ class GrblStage:
             lines = self._link.finish() if self._settings_asked else self._link.command("$$")
             found = (re.match(r"\$(\d+)=(-?\d+\.?\d*)", line) for line in lines)
             self._axis = self._accept({int(match[1]): float(match[2]) for match in found if match})
+            self.speed_mm_s = self._axis.speed_mm_s
         return self._axis
 
     def _accept(self, settings: dict[int, float]) -> _Axis:

@@ -1,7 +1,7 @@
 """What a bench may ask of a supply, a meter and a stage. Every failure is a StationError."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
 
 from rig.bench.interfaces import Clock
 from rig.errors import StationError
@@ -134,6 +134,34 @@ class Stage(Protocol):
 
     def close(self) -> None:
         """Never raises. A move under way goes on to its end."""
+
+
+class Fix(NamedTuple):
+    """The card was at this gap at some time between these two readings of the clock."""
+
+    before: float
+    after: float
+    gap_mm: float
+
+
+@runtime_checkable
+class MotorStage(Stage, Protocol):
+    """A stage that can be followed while it moves."""
+
+    @property
+    def closest_mm(self) -> float:
+        """The least gap that a built-in plan goes to."""
+
+    @property
+    def speed_mm_s(self) -> float:
+        """It never moves faster."""
+
+    @property
+    def left_s(self) -> float:
+        """Until the move under way should end; zero or less if it should have."""
+
+    def locate(self) -> Fix:
+        """Ask where the card is. GRBL's makers advise no more than five such questions a second."""
 
 
 def cannot_decide(ammeter: Ammeter, low_ma: float | None, high_ma: float | None, *, readings: int = 1) -> str:

@@ -1,5 +1,7 @@
 """The I2C side: one write for a command, then reads of a whole reply until the module has one."""
 
+import math
+
 from rig.bench.ports import I2c, Ports
 from rig.modules.errors import NoReply
 from rig.modules.framing import Damaged, Frame, Framing
@@ -25,6 +27,7 @@ class I2cWire:
         self._idle = b""
         self._was_busy = False
         self._sent_size = 0
+        self.awaited_until = -math.inf
         self.forget()
 
     def forget(self) -> None:
@@ -101,12 +104,13 @@ class I2cWire:
         """Empty if there was no reply. The last read begins after the deadline, so no stall fakes that."""
         self._idle, self._was_busy = b"", False
         while True:
-            last = self._clock.now() >= deadline
+            asked_at = self._clock.now()
+            last = asked_at >= deadline
             data = self._bus.read(ADDRESS, min(longest + _SPARE, LONGEST_DATA) + _OVERHEAD) or b""
             # A busy module may also acknowledge and drive nothing, or send a length of zero.
             if data.strip(b"\xff") and data[0] != 0:
                 return data
-            self._idle, self._was_busy = data or self._idle, True
+            self._idle, self._was_busy, self.awaited_until = data or self._idle, True, asked_at
             if last:
                 return b""
             self._clock.sleep(_AGAIN_S)

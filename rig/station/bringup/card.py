@@ -1,6 +1,7 @@
 """Making a blank card a test card. This is the only code that writes a sector trailer."""
 
 import os
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
@@ -9,7 +10,17 @@ import tomlkit
 from tomlkit.items import AoT, InlineTable
 
 from rig.bench import Bench
-from rig.bench.cards import ACCESS_BYTES, KEY_A, KEY_B, KEYED_BLOCKS, KEYED_TRAILER, POOLS
+from rig.bench.cards import (
+    ACCESS_BYTES,
+    KEY_A,
+    KEY_B,
+    KEYED_BLOCKS,
+    KEYED_TRAILER,
+    POOLS,
+    ZERO_KEY,
+    ZERO_KEY_SECTOR,
+    ZERO_KEY_TRAILER,
+)
 from rig.bench.fixture import parse_fixture
 from rig.bench.wiring import CardConfig, CardKind
 from rig.errors import InputError, StationError
@@ -19,6 +30,7 @@ from rig.modules.framing import spaced
 from rig.modules.mifare import is_trailer
 from rig.modules.selection import works
 from rig.modules.uids import uid_of_block_0
+from rig.procedures.card import has_zero_key
 from rig.procedures.witness import attend
 
 _TRANSPORT_BITS = bytes.fromhex("FF0780")
@@ -30,7 +42,7 @@ _IN_USE = (
 
 
 def prepare_card(bench: Bench, reader: Reader, *, label: str = "", erase: bool = False) -> CardConfig:
-    """Give the card in the holder its two keys. Nothing is written to a card that may be in use elsewhere."""
+    """Give the card in the holder its keys. Nothing is written to a card that may be in use elsewhere."""
     attend(bench, reader, reader.profile, "repeat", any_card=True)
     bench.stage.start_move(bench.stage.near_mm)
     bench.power.on()
@@ -51,14 +63,25 @@ def prepare_card(bench: Bench, reader: Reader, *, label: str = "", erase: bool =
         raise InputError(
             f"The card {uid} holds data, which tests would overwrite. Use a blank card, or give --erase."
         )
-    if kind != "ultralight" and not prepared:
-        write = partial(reader.write_block, KEYED_TRAILER, KEY_A + ACCESS_BYTES + KEY_B, allow_special=True)
-        # One refusal may be a missed exchange.
-        if not (works(write) or is_prepared(reader)):
-            write()
-        if not is_prepared(reader):
-            raise StationError(f"The card {uid} did not take its new keys. Throw it away and use another.")
+    if kind != "ultralight":
+        _set_keys(reader, uid, KEYED_TRAILER, KEY_A + ACCESS_BYTES + KEY_B, is_prepared)
+        _set_keys(reader, uid, ZERO_KEY_TRAILER, Key().secret + ACCESS_BYTES + ZERO_KEY, _opens_with_zeros)
     return CardConfig(kind=kind, uid=uid, label=label or (known.label if known else ""))
+
+
+def _set_keys(reader: Reader, uid: str, block: int, trailer: bytes, is_set: Callable[[Reader], bool]) -> None:
+    if is_set(reader):
+        return
+    write = partial(reader.write_block, block, trailer, allow_special=True)
+    # One refusal may be a missed exchange.
+    if not (works(write) or is_set(reader)):
+        write()
+    if not is_set(reader):
+        raise StationError(f"The card {uid} did not take its new keys. Throw it away and use another.")
+
+
+def _opens_with_zeros(reader: Reader) -> bool:
+    return has_zero_key(reader) and works(lambda: reader.read_block(ZERO_KEY_TRAILER - 1, Key.b(ZERO_KEY)))
 
 
 def is_prepared(reader: Reader) -> bool:
@@ -111,7 +134,8 @@ def _holds_data(reader: Reader, kind: CardKind, prepared: bool) -> bool:
         except CardRefused:
             data = b""
         has_trailer = is_trailer(4 * group + 3)
-        if not data or (has_trailer and data[54:57] != _TRANSPORT_BITS):
+        ours = prepared and group == ZERO_KEY_SECTOR and data[54:57] == ACCESS_BYTES[:3]
+        if not data or (has_trailer and data[54:57] != _TRANSPORT_BITS and not ours):
             raise InputError(_IN_USE.format(block=4 * group))
         holds_data = holds_data or bool(set(data[:48] if has_trailer else data) - {0x00, 0xFF})
     return holds_data

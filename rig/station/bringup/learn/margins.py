@@ -45,8 +45,8 @@ def move(name: str, guess: Limit, samples: Sequence[Sample], *, units: int, poll
     is_timer = guess.unit == "ms" and low is not None and high is not None
     margin, clearance = (_TIMER_MARGIN, 0.0) if is_timer else (MARGIN, CLEARANCE)
     refuted = (low is not None and least < low) or (high is not None and most > high)
-    # How long a recovery or ICC's next look takes depends on when it was caught, so those are not narrowed.
-    anew = refuted or (units >= UNITS_TO_TIGHTEN and not name.startswith(("watchdog_", "icc_")))
+    # A recovery, ICC's next look and a run's slowest reply depend on chance, so those are not narrowed.
+    anew = refuted or (units >= UNITS_TO_TIGHTEN and not name.startswith(("watchdog_", "icc_", "reply_")))
     why = "our guess stays"
     if low is not None and (anew or least - doubt < low * (1 + clearance)):
         low = _rounded(least - margin * abs(least) - doubt, up=False)

@@ -9,7 +9,7 @@ import tomlkit
 from rig.bench import Fixture
 from rig.bench.instruments.config import SpacerConfig
 from rig.errors import InputError
-from rig.resources import data_folder, plan_files
+from rig.resources import CONDITIONS_FILE, data_folder, plan_files
 from rig.results.limits import Limit
 from rig.runner.learnt import built_in_limits, is_guessed_number
 from rig.settings.unit import UnitSettings
@@ -52,7 +52,7 @@ def write_syllabus(
     for name, limit in limits.items():
         if limit.requires and not getattr(unit, limit.requires):
             left_out.setdefault(name, f"The settings do not give `{limit.requires}`")
-        elif (why := fixture.waiver(name)) is not None:
+        elif (why := limit.waiver(name, fixture.waiver)) is not None:
             left_out.setdefault(name, why)
     motion = config.stage or config.spacers or SpacerConfig()
     nearest_mm = motion.near_mm - motion.uncertainty_mm
@@ -67,6 +67,10 @@ def write_syllabus(
     (folder / "limits" / f"{model}.toml").write_text(tomlkit.dumps(document), encoding="utf-8")
     for path in plan_files(data_folder("testplans"), "test_*.py"):
         shutil.copyfile(path, folder / path.name)
+    # All pairs would take minutes on a slow module, and show no further open point.
+    conditions = tomlkit.parse((data_folder("testplans") / CONDITIONS_FILE).read_text(encoding="utf-8"))
+    conditions.pop("regression", None)
+    (folder / CONDITIONS_FILE).write_text(tomlkit.dumps(conditions), encoding="utf-8")
     (folder / "test_65_survey.py").write_text(_SURVEY, encoding="utf-8")
     return {limits[name].title: why for name, why in left_out.items() if name in limits}
 

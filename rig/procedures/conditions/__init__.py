@@ -1,0 +1,1 @@
+"""One short transaction, run over a table of conditions."""

@@ -1,0 +1,149 @@
+"""Which rows a unit gets: every single value each time, and every pair of values within 20 units.
+
+Rows come in the order in which they cost the least time. The same values always give the same rows.
+"""
+
+import random
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import combinations
+
+from rig.procedures.conditions.table import JUST_STARTED, Level
+
+Values = Mapping[str, Sequence[Level]]
+"""By condition, with the usual value first."""
+Choice = dict[str, Level]
+Pair = frozenset[tuple[str, Level]]
+
+UNITS = 20
+_ADDRESS = ("sector", "block")
+_IN_RUNS = ("baud", "port", "checksum", "supply")
+"""Changing one of these takes time, so each of its values gets rows that follow one another."""
+_SPARINGLY = ("gap", "key", "field", "idle_s", "commands")
+"""Their other values cost time or wear one sector, so each gets one row."""
+_CANDIDATES = 24
+
+
+def rotation(values: Values, rows: int) -> list[list[Choice]]:
+    """The rows of each of 20 units."""
+    count = max(
+        rows, *map(len, values.values()), _own_sectors(values) + max(len(values[n]) for n in _ADDRESS)
+    )
+    wanted, chance = pairs_of(values), random.Random(0)
+    units = [_unit(values, count, wanted, chance) for _ in range(UNITS)]
+    # What the thrifty order cannot reach gets rows of its own.
+    for number, row in enumerate(_covering(values, wanted)):
+        rows_of_unit = units[number * 7 % UNITS]
+        rows_of_unit.append(row)
+        rows_of_unit.sort(key=lambda each: float(each["gap"]))
+    return units
+
+
+def all_pairs(values: Values) -> list[Choice]:
+    """Starts come last, so that the count of commands can grow undisturbed until then."""
+
+    def cost_order(row: Choice) -> tuple[object, ...]:
+        started = row["commands"] == JUST_STARTED
+        slow = (values[name].index(row[name]) for name in _IN_RUNS)
+        return started, isinstance(row["commands"], int) and not started, float(row["gap"]), *slow
+
+    return sorted(_covering(values, pairs_of(values)) or [usual(values)], key=cost_order)
+
+
+def usual(values: Values) -> Choice:
+    return {name: levels[0] for name, levels in values.items()}
+
+
+def pairs_of(values: Values) -> dict[Pair, None]:
+    """Every pair of values that can occur together, in a fixed order."""
+    varied = [name for name in values if len(values[name]) > 1]
+    found: dict[Pair, None] = {}
+    for first, second in combinations(varied, 2):
+        for one in values[first]:
+            for other in values[second]:
+                found |= dict.fromkeys(pairs_in({first: one, second: other}))
+    return found
+
+
+def pairs_in(row: Choice) -> Iterator[Pair]:
+    return map(frozenset, combinations(in_force(row).items(), 2))
+
+
+def in_force(row: Choice) -> Choice:
+    """A key other than the transport key decides the address."""
+    if row.get("key", "transport") == "transport":
+        return row
+    return {name: level for name, level in row.items() if name not in _ADDRESS}
+
+
+def _own_sectors(values: Values) -> int:
+    return sum(key != "transport" for key in values["key"])
+
+
+def _gain(row: Choice, name: str, level: Level, wanted: Mapping[Pair, None]) -> int:
+    row = in_force({**row, name: level})
+    return sum(frozenset({(name, level), other}) in wanted for other in row.items()) if name in row else 0
+
+
+def _unit(values: Values, count: int, wanted: dict[Pair, None], chance: random.Random) -> list[Choice]:
+    """Fill one condition at a time, with the best of a few arrangements."""
+    rows: list[Choice] = [{} for _ in range(count)]
+    for name in dict.fromkeys(["gap", *_IN_RUNS, "commands", "key", *values]):
+        levels = values[name]
+        gains = [{level: _gain(row, name, level, wanted) for level in levels} for row in rows]
+        tries = _CANDIDATES if len(levels) > 1 else 1
+        candidates = [_arranged(name, levels, rows, chance, thrifty=n < tries / 2) for n in range(tries)]
+        best = max(candidates, key=lambda each: sum(map(dict.__getitem__, gains, each)))
+        for row, level in zip(rows, best, strict=True):
+            row[name] = level
+    for pair in (pair for row in rows for pair in pairs_in(row)):
+        wanted.pop(pair, None)
+    return rows
+
+
+def _arranged(
+    name: str, levels: Sequence[Level], rows: list[Choice], chance: random.Random, *, thrifty: bool
+) -> list[Level]:
+    """One value for each row, with every value among them."""
+    free = [at for at, row in enumerate(rows) if name in in_force({**row, name: levels[0]})]
+    spare = len(free) - len(levels)
+    chosen = [*levels, *([levels[0]] * spare if name in _SPARINGLY else chance.choices(levels, k=spare))]
+    chance.shuffle(chosen)
+    if name == "gap":
+        chosen.sort(key=float)
+    elif name in _IN_RUNS:
+        order = chance.sample(levels, len(levels))
+        if name == "baud" and thrifty:
+            # The unit comes to the table at its fastest rate, and must end at the usual one.
+            order.sort(key=lambda rate: (rate == levels[0], rate != max(levels, key=float)))
+        chosen.sort(key=order.index)
+    elif name == "commands" and JUST_STARTED in levels:
+        _place_start(chosen, rows, chance)
+    found = dict(zip(free, chosen, strict=False))
+    return [found.get(at, levels[0]) for at in range(len(rows))]
+
+
+def _place_start(chosen: list[Level], rows: list[Choice], chance: random.Random) -> None:
+    """At the highest supply, which no other start of a run has, and after any row that needs many commands."""
+    counts = [level for level in chosen if isinstance(level, int)]
+    rest = [level for level in chosen if not isinstance(level, int)]
+    rest.remove(JUST_STARTED)
+    highest = max(float(row["supply"]) for row in rows)
+    at = chance.choice([at for at, row in enumerate(rows) if row["supply"] == highest])
+    ordered = [*sorted(counts), *rest]
+    before = chance.sample(ordered[:at], at)
+    chosen[:] = [*before, JUST_STARTED, *ordered[at:]]
+
+
+def _covering(values: Values, wanted: dict[Pair, None]) -> list[Choice]:
+    """Rows that hold every wanted pair. A condition keeps its usual value unless another adds a pair."""
+    rows = []
+    while wanted:
+        row: Choice = dict(sorted(next(iter(wanted)), key=lambda item: item[0]))
+        if "key" not in row and row.keys() & _ADDRESS:
+            row["key"] = "transport"
+        for name in (name for name in values if name not in row):
+            row[name] = max(values[name], key=lambda level: _gain(row, name, level, wanted))
+        for pair in pairs_in(row):
+            wanted.pop(pair, None)
+        rows.append(row)
+    return rows

@@ -1,0 +1,128 @@
+"""Bringing bench and unit to the conditions of one row."""
+
+from collections.abc import Callable
+
+from rig.bench import Bench
+from rig.bench.cards import KEY_A, KEY_B, KEYED_BLOCKS, ZERO_KEY, ZERO_KEY_SECTOR
+from rig.errors import UnitError
+from rig.modules import Feature, Key, NoReply, Reader
+from rig.procedures.brackets import until_answer
+from rig.procedures.card import has_zero_key
+from rig.procedures.conditions.table import JUST_STARTED, Row
+from rig.procedures.conditions.transaction import Place, during
+from rig.procedures.readiness import note_failed_start, power_cycle
+
+_CARD_RESET_S = 0.01
+_PORT_SWITCH_S = 0.5
+"""What a start on I2C may take longer, since SPS changes while the unit starts."""
+
+
+class Setter:
+    def __init__(
+        self, bench: Bench, reader: Reader, move: Callable[[float], None], start_s: float | None
+    ) -> None:
+        """``move`` returns once the card is at a gap. ``start_s`` is the limit on the start-up time."""
+        self._bench, self._reader, self._move, self._start_s = bench, reader, move, start_s
+        self.zero_key = has_zero_key(reader)
+        self._stored: dict[str, int] = {}
+        """Each key that this run has stored, with the unit's life at that time."""
+
+    def set(self, row: Row) -> Place:
+        """The slow changes are begun first, so that they overlap."""
+        bench, reader = self._bench, self._reader
+        bench.stage.start_move(row.gap)
+        bench.power.set_volts(row.supply)
+        self.set_link(row.baud, row.checksum)
+        place = self._place(row)
+        if row.commands == JUST_STARTED:
+            if reader.keeps_keys:
+                self._store(row, place.key)
+            bench.stage.wait()
+            with during("starts"):
+                self._start(row)
+        elif bench.ports.active != row.port:
+            with during("port switches"):
+                bench.ports.switch(row.port)
+                reader.wait_ready()
+        key = self._store(row, place.key)
+        with during("field switches"):
+            state = True, reader.has(Feature.AUTO_REQUEST) and row.field != "no auto-request"
+            if reader.field_state != state:
+                reader.set_field(True, auto_request=state[1])
+        self._move(row.gap)
+        if bench.has("supply"):
+            bench.supply.wait_output()
+        with during("polls"):
+            self._count_up_to(row.commands if isinstance(row.commands, int) else 0)
+        self._pause(row, auto_request=state[1])
+        return place._replace(key=key)
+
+    def set_link(self, baud: int, checksum: bool) -> None:
+        reader = self._reader
+        if reader.baud != baud:
+            with during("changes of baud rate"):
+                reader.change_baud(baud)
+        if bool(reader.checksum) != checksum:
+            with during("changes of checksum mode"):
+                reader.set_checksum(checksum)
+
+    def restart(self) -> None:
+        with during("starts"):
+            power_cycle(self._bench, self._reader)
+
+    def _place(self, row: Row) -> Place:
+        cards = self._bench.cards
+        if row.key == "transport" or (row.key.endswith("B") and self.zero_key):
+            own = row.key != "transport"
+            first, turn = 4 * (ZERO_KEY_SECTOR if own else row.sector), cards.run if own else row.block
+            data, purse, other = (first + (turn + step) % 3 for step in range(3))
+            key = Key.b(ZERO_KEY) if own else Key()
+        else:
+            # The first block is never written here: it shows a worn card from a unit that writes badly.
+            other, data, purse = KEYED_BLOCKS if cards.run % 2 else (KEYED_BLOCKS[0], *KEYED_BLOCKS[:0:-1])
+            key = Key.a(KEY_A) if row.key.endswith("A") else Key.b(KEY_B)
+        return Place(cards.usable(data), cards.usable(purse), other, key)
+
+    def _store(self, row: Row, key: Key) -> Key:
+        """The key as the commands of this row give it."""
+        reader = self._reader
+        if not row.key.startswith("stored"):
+            return key
+        slot = 0 if key.kind == "A" else reader.key_slots - 1
+        life = self._stored.get(row.key)
+        if life is None or (life != reader.link.life and not reader.keeps_keys):
+            with during("writes of a key"):
+                reader.store_key(slot, key)
+            self._stored[row.key] = reader.link.life
+        return Key.stored(slot, key.kind)
+
+    def _start(self, row: Row) -> None:
+        bench, reader = self._bench, self._reader
+        bench.power.off()
+        edge = bench.power.on(row.supply)
+        bench.ports.switch(row.port)
+        bracket = until_answer(bench.clock, reader, edge)
+        if bracket.high_s is None:
+            silence = f"No reply in {bracket.low_s:.0f} s after a start. {reader.link.heard()}"
+            note_failed_start(bench, reader, silence)
+            raise NoReply(silence)
+        if self._start_s and bracket.low_s > self._start_s + (_PORT_SWITCH_S if row.port == "i2c" else 0.0):
+            raise UnitError(f"the unit was still silent after {bracket.low_s * 1000:.0f} ms")
+
+    def _count_up_to(self, commands: int) -> None:
+        reader = self._reader
+        for _ in range(commands - reader.link.replies_since_start):
+            if reader.link.timed_ping() is None:
+                raise reader.link.fault(NoReply("A poll went unanswered."))
+
+    def _pause(self, row: Row, *, auto_request: bool) -> None:
+        bench, reader = self._bench, self._reader
+        if row.field == "just switched on":
+            with during("field switches"):
+                reader.set_field(False)
+                bench.clock.sleep(max(row.idle_s, _CARD_RESET_S))
+                reader.set_field(True, auto_request=auto_request)
+        else:
+            bench.clock.sleep(row.idle_s)
+        if bench.has("supply"):
+            bench.supply.load_changed()

@@ -1,0 +1,163 @@
+"""The table of conditions, `conditions.toml`, and one row of it."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from rig.bench.cards import SCRATCH_SECTORS
+from rig.files import Table, load_toml
+
+Level = str | int | float | bool
+"""One value of a condition."""
+
+JUST_STARTED, ANY_COUNT = "just started", "any"
+_RATES = (1200, 2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600, 115200, 230400, 460800, 921600)
+_MOST_VALUES = 20
+
+
+def _choice(*words: str, numbers: tuple[float, float] | None = None, whole: bool = False) -> BeforeValidator:
+    """One message for a value that may be a word or a number, where a union would give one for each."""
+
+    def check(value: object) -> object:
+        is_number = type(value) is int or (type(value) is float and not whole)
+        if value in words or (numbers and is_number and numbers[0] <= value <= numbers[1]):  # type: ignore[operator]
+            return value
+        choices = [f'"{word}"' for word in words]
+        if numbers:
+            choices.append(f"a {'whole ' if whole else ''}number from {numbers[0]:g} to {numbers[1]:g}")
+        raise ValueError(f"{str(value)[:40]!r} is no value of this condition. Write {' or '.join(choices)}.")
+
+    return BeforeValidator(check)
+
+
+def _standard_rate(value: str | int) -> str | int:
+    if isinstance(value, int) and value not in _RATES:
+        raise ValueError(f"{value} is no standard baud rate. Use one of {', '.join(map(str, _RATES))}.")
+    return value
+
+
+_Supply = Annotated[str | float, _choice("nominal", "low", "high", numbers=(1, 30))]
+_Baud = Annotated[
+    str | int,
+    _choice("shipping", "fastest", "all", numbers=(_RATES[0], _RATES[-1]), whole=True),
+    AfterValidator(_standard_rate),
+]
+_Gap = Annotated[str | float, _choice("near", "closest", "limit", numbers=(0, 1000))]
+_Sector = Annotated[int, _choice(numbers=(SCRATCH_SECTORS[0], SCRATCH_SECTORS[-1]), whole=True)]
+_Place = Annotated[int, _choice(numbers=(0, 2), whole=True)]
+_Idle = Annotated[float, _choice(numbers=(0, 120))]
+_Commands = Annotated[str | int, _choice(ANY_COUNT, JUST_STARTED, numbers=(1, 100_000), whole=True)]
+
+
+class Levels(Table):
+    """The values of each condition. The first of each is the usual one."""
+
+    supply: list[_Supply] = []  # noqa: RUF012
+    port: list[Literal["uart", "i2c"]] = []  # noqa: RUF012
+    baud: list[_Baud] = []  # noqa: RUF012
+    checksum: list[bool] = []  # noqa: RUF012
+    key: list[Literal["transport", "A", "B", "stored A", "stored B"]] = []  # noqa: RUF012
+    gap: list[_Gap] = []  # noqa: RUF012
+    sector: list[_Sector] = []  # noqa: RUF012
+    block: list[_Place] = []  # noqa: RUF012
+    data: list[Literal["mixed", "all 00", "all FF", "every byte"]] = []  # noqa: RUF012
+    field: list[Literal["as started", "no auto-request", "just switched on"]] = []  # noqa: RUF012
+    idle_s: list[_Idle] = []  # noqa: RUF012
+    commands: list[_Commands] = []  # noqa: RUF012
+
+    @model_validator(mode="after")
+    def _few_enough(self) -> Self:
+        for name, values in self:
+            if len(values) > _MOST_VALUES:
+                raise ValueError(f"`{name}` has {len(values)} values. Keep it to {_MOST_VALUES}.")
+        return self
+
+
+class Regression(Table):
+    all_pairs: bool = False
+    starts: int = Field(default=0, ge=0, le=1000)
+    """The unit is power-cycled until the run has had this many starts."""
+    once: Levels = Field(default_factory=Levels)
+    """Further values, each tried once with the usual value of every other condition."""
+
+
+class ConditionTable(Table):
+    format: Literal[1] = 1
+    rows: int = Field(default=1, ge=1, le=100)
+    """The least number of transactions for one unit. There are always enough for every single value."""
+    conditions: Levels
+    regression: Regression = Field(default_factory=Regression)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        for name, values in self.conditions:
+            if not values:
+                raise ValueError(
+                    f"`conditions.{name}` is missing or empty. Give it at least its usual value."
+                )
+        return self
+
+
+def load_conditions(path: Path) -> ConditionTable:
+    """Read a table of conditions; InputError names what is wrong with it."""
+    return load_toml(path, ConditionTable)
+
+
+@dataclass(frozen=True)
+class Row:
+    """The conditions of one transaction, with every word of the table that stands for a number filled in."""
+
+    supply: float
+    port: Literal["uart", "i2c"]
+    baud: int
+    checksum: bool
+    key: str
+    gap: float
+    sector: int
+    """It applies to the transport key. Every other key has a sector of its own."""
+    block: int
+    """The place of the data block in its sector. The purse is the next one round."""
+    data: str
+    field: str
+    idle_s: float
+    commands: str | int
+
+
+NAMES = tuple(field.name for field in fields(Row))
+_PHRASES: dict[tuple[str, Level], str] = {
+    ("port", "uart"): "on the UART",
+    ("port", "i2c"): "on I2C",
+    ("checksum", False): "with the checksum off",
+    ("checksum", True): "with the checksum on",
+    ("key", "transport"): "with the transport key",
+    ("block", 0): "in a sector's first block",
+    ("block", 1): "in a sector's second block",
+    ("block", 2): "in a sector's third block",
+    ("data", "mixed"): "with mixed data",
+    ("data", "every byte"): "with every byte value",
+    ("field", "as started"): "with the field as it starts",
+    ("field", "no auto-request"): "with auto-request off",
+    ("field", "just switched on"): "with the field just switched on",
+    ("idle_s", 0): "with no pause",
+    ("commands", ANY_COUNT): "later in the run",
+    ("commands", JUST_STARTED): "just after a start",
+}
+_PATTERNS = {
+    "supply": "at {:.3g} V",
+    "baud": "at {} baud",
+    "key": "with key {}",
+    "gap": "at a gap of {:g} mm",
+    "sector": "in sector {}",
+    "data": "with data of {}",
+    "idle_s": "after {:g} s idle",
+    "commands": "after {} commands",
+}
+
+
+def in_words(name: str, level: Level) -> str:
+    """Such as "at 4.52 V" or "with key B"."""
+    if name == "key" and str(level).startswith("stored"):
+        return f"with a stored key {str(level)[-1]}"
+    return _PHRASES.get((name, level)) or _PATTERNS[name].format(level)

@@ -1,0 +1,51 @@
+"""One short transaction under each row of conditions.toml. The card goes from its closest gap to its limit."""
+
+from pathlib import Path
+
+import pytest
+
+from rig import Bench, Measure, Reader, UnitError
+from rig.procedures import ConditionRun, Travel, bring_card, check_uid, load_conditions
+
+pytestmark = pytest.mark.needs("link_answers", "card_uid", "card_addressing")
+
+TABLE = load_conditions(Path(__file__).with_name("conditions.toml"))
+
+
+@pytest.fixture(scope="module")
+def conditions(bench: Bench, reader: Reader, measure: Measure, travel: Travel) -> ConditionRun:
+    return ConditionRun(bench, reader, travel, measure)
+
+
+@pytest.mark.time_limit(1800)
+@pytest.mark.needs("card_data", "card_keys", "card_field_off", "card_stored_keys", "purse_arithmetic")
+@pytest.mark.needs("purse_backup", "card_sector", "icc_card_in", "port_switch_*", "link_checksum_*", "baud_*")
+@pytest.mark.measures("card_conditions", "current_working")
+def test_works_under_every_condition(
+    measure: Measure, travel: Travel, conditions: ConditionRun, plan: str
+) -> None:
+    """Select, write, read and use a purse under each condition."""
+    travel.come_closest()
+    measure.until_decided("card_conditions", lambda: conditions.check(TABLE, thorough=plan == "regression"))
+    measure.until_decided("current_working", conditions.highest_current)
+
+
+@pytest.mark.measures("card_supply_corners")
+def test_reads_at_supply_corners(
+    bench: Bench, reader: Reader, measure: Measure, conditions: ConditionRun
+) -> None:
+    """Read the card at the lowest and highest supply voltage."""
+
+    def reads_at(volts: float) -> bool:
+        if conditions.worked_at(volts):
+            return True
+        bring_card(bench)
+        bench.power.set_volts(volts)
+        bench.supply.wait_output()
+        try:
+            return check_uid(bench, reader) and reader.read_block(0).startswith(bench.cards.uid)
+        except UnitError as error:
+            raise UnitError(f"at {volts:g} V: {error}") from None
+
+    corners = bench.power.corner("low"), bench.power.corner("high")
+    measure.until_decided("card_supply_corners", lambda: all(map(reads_at, corners)))
