@@ -6,7 +6,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from rig.errors import InputError
+from rig.virtual.generated import Malfunction
+from rig.virtual.generated.drawing import PREFIX, drawn_by_name
+from rig.virtual.generated.file import load_entries
 from rig.virtual.traits import MODELS, Traits
+
+_CATALOGUE = Path(__file__).parent / "catalogue"
 
 
 @dataclass(frozen=True)
@@ -21,8 +27,12 @@ class Defect:
     requires: str = ""
     """The opt-in of the settings without which no plan can catch it."""
     _entry: Mapping[str, Any] = field(default_factory=dict, repr=False, compare=False)
+    described: Mapping[str, Malfunction] = field(default_factory=dict, repr=False, compare=False)
+    """By model, for a defect that is described as a fault under conditions."""
 
     def applied_to(self, traits: Traits, model: str) -> Traits:
+        if self.described:
+            return replace(traits, malfunctions=(*traits.malfunctions, self.described[model]))
         entry = self._entry
         changes = {**entry.get("set", {}), **entry.get(model, {})}
         changes |= {name: getattr(traits, name) * factor for name, factor in entry.get("scale", {}).items()}
@@ -41,10 +51,42 @@ class Defect:
         return model in self._entry
 
 
+def defects_in(path: Path) -> dict[str, Defect]:
+    """The defects of a file that describes each as a fault under conditions."""
+    return {
+        name: Defect(
+            name,
+            entry.fitting_models,
+            entry.cause or f"{entry.words}.",
+            entry.check,
+            entry.plan,
+            entry.requires,
+            described={model: entry.on(model) for model in entry.fitting_models},
+        )
+        for name, entry in load_entries(path).items()
+    }
+
+
+def defect_named(name: str, model: str) -> Defect:
+    """One of the catalogue, `generated:SEED`, or `FILE:NAME` for one in a file of described defects."""
+    if name.startswith(PREFIX):
+        drawn = drawn_by_name(model, name)
+        return Defect(name, (model,), f"{drawn.words}.", "*", "end-of-line", described={model: drawn})
+    file, _, own_name = name.rpartition(":")
+    if ":" not in name:
+        return DEFECTS.get(name) or BUILDS[name]
+    if not file:
+        raise InputError(f"There is no defect {name[:100]!r}. Write FILE:NAME for a defect in a file.")
+    found = defects_in(Path(file))
+    if own_name not in found:
+        raise InputError(f"{file} has no defect {own_name[:100]!r}. It has: {', '.join(found) or 'none'}.")
+    return found[own_name]
+
+
 def _load(*names: str) -> dict[str, Defect]:
     found = {}
     for file in names:
-        text = (Path(__file__).parent / "catalogue" / f"{file}.toml").read_text(encoding="utf-8")
+        text = (_CATALOGUE / f"{file}.toml").read_text(encoding="utf-8")
         for name, entry in tomllib.loads(text).items():
             models = tuple(entry.get("models") or [model for model in MODELS if model in entry] or MODELS)
             check = entry.get("check", "")
@@ -53,6 +95,6 @@ def _load(*names: str) -> dict[str, Defect]:
     return found
 
 
-DEFECTS = _load("power", "link", "card", "recovery")
+DEFECTS = _load("power", "link", "card", "recovery") | defects_in(_CATALOGUE / "conditional.toml")
 BUILDS = _load("builds")
 """Firmware that differs from the standard build: no part of the proof, but named as defects are."""

@@ -8,7 +8,7 @@ from pathlib import Path
 from rig.errors import InputError
 from rig.profile.file import Profile, load_profile
 from rig.virtual.cards import KINDS
-from rig.virtual.defects import BUILDS, DEFECTS
+from rig.virtual.defects import BUILDS, DEFECTS, defect_named
 from rig.virtual.faults import FAULTS
 from rig.virtual.instruments import METERS, SUPPLIES
 from rig.virtual.kinds import AMOUNTS, amounts_in
@@ -33,7 +33,7 @@ class Options:
     noise_seed: int = 0
     """The same unit, with other noise in it and in the instruments."""
     defects: Collection[str] = ()
-    """Names from DEFECTS or BUILDS, for the unit in every slot."""
+    """For the unit in every slot: names from DEFECTS or BUILDS, `generated:SEED`, or `FILE:NAME`."""
     faults: Collection[str] = ()
     """Names from FAULTS, for the first slot."""
     fault_after_s: float | None = None
@@ -112,10 +112,10 @@ class Options:
 
 
 def require_defects(model: str, names: Iterable[str]) -> None:
-    known = {**DEFECTS, **BUILDS}
     for name in names:
-        require_known("defect", [name], known)
-        if model not in known[name].models:
+        if ":" not in name:
+            require_known("defect", [name], {**DEFECTS, **BUILDS})
+        if model not in defect_named(name, model).models:
             raise InputError(
                 f"The {model} cannot have the defect {name}. See `rig sim --list --model {model}`."
             )

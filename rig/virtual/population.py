@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from rig.profile.file import Profile
-from rig.virtual.defects import BUILDS, DEFECTS
+from rig.virtual.defects import defect_named
 from rig.virtual.kinds import as_learnt, with_open_points
 from rig.virtual.traits import TYPICAL, Traits
 
@@ -86,7 +86,7 @@ def make_traits(
         traits = _varied(traits, [] if profile else _MARGINAL[model], random.Random(f"{model} {seed}"))
     traits = with_open_points(traits, model, open_points)
     for name in defects:
-        traits = (DEFECTS.get(name) or BUILDS[name]).applied_to(traits, model)
+        traits = defect_named(name, model).applied_to(traits, model)
     return replace(traits, write_mm=min(traits.write_mm, traits.read_mm))
 
 

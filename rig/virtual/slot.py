@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from rig.virtual.attached import Attached
 from rig.virtual.cards import Card
+from rig.virtual.generated.twins import FAULTY_TWINS
 from rig.virtual.holder import FAR_MM, Holder
 from rig.virtual.instruments import VirtualSupply, make_meter
 from rig.virtual.options import Options, require_defects
@@ -104,7 +105,7 @@ class Slot:
         air = Air(self._cards_in_reach, self._jammed, self._settle_soon)
         socket = Socket(self._timeline, self.busy, air, self._to_host, self.abuse, self.uart.set_present)
         noise = random.Random(f"{seed} {options.noise_seed}")
-        self.unit = TWINS[options.model](socket, traits, noise)
+        self.unit = (FAULTY_TWINS if traits.malfunctions else TWINS)[options.model](socket, traits, noise)
         self._drive_unit()
 
     def lift(self) -> None:

@@ -2,8 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from rig.profile.points import POINTS
+
+if TYPE_CHECKING:
+    from rig.virtual.generated import Malfunction
 
 MODELS = ("sum1356m", "sm132", "ssrfid")
 
@@ -61,6 +65,8 @@ class Traits:
     version: str = "UM 1.3"
     flaws: frozenset[str] = frozenset()
     open_points: frozenset[str] = frozenset()
+    malfunctions: tuple["Malfunction", ...] = ()
+    """Its defects that are described as a fault under conditions."""
 
 
 TYPICAL = {
