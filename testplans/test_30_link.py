@@ -1,4 +1,4 @@
-"""The settings of the serial link. None of this needs the card."""
+"""The settings of the serial link. None of this needs the card, which sets off meanwhile."""
 
 from functools import partial
 
@@ -6,9 +6,14 @@ import pytest
 
 from rig import Bench, Measure, Reader, UnitError
 from rig.modules import Feature
-from rig.procedures import power_cycle, refuses
+from rig.procedures import Travel, power_cycle, refuses
 
 pytestmark = pytest.mark.needs("link_answers")
+
+
+@pytest.fixture(autouse=True)
+def card_on_its_way(travel: Travel) -> None:
+    travel.set_off()
 
 
 def change_baud(reader: Reader, baud: int) -> bool:
@@ -80,11 +85,10 @@ def test_works_at_every_rate(bench: Bench, reader: Reader, measure: Measure) -> 
     measure.until_decided("baud_every_rate", every_rate)
 
 
-@pytest.mark.measures("baud_change", "baud_kept")
-def test_changes_baud(bench: Bench, reader: Reader, measure: Measure) -> None:
-    """Change the baud rate, and power-cycle.
+@pytest.mark.measures("baud_change")
+def test_changes_baud(reader: Reader, measure: Measure) -> None:
+    """Change the baud rate.
 
     The unit stays at its fastest rate, which shortens the card tests and sharpens the read distance.
     """
     measure.until_decided("baud_change", lambda: change_baud(reader, another_rate(reader)))
-    measure.until_decided("baud_kept", lambda: keeps_baud(bench, reader))

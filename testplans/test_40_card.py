@@ -17,7 +17,6 @@ from rig.procedures import (
     check_stored_keys,
     check_uid,
     keyed_block,
-    power_cycle,
     refuses,
     wait_for,
 )
@@ -44,9 +43,6 @@ def test_reads_uid(bench: Bench, reader: Reader, measure: Measure) -> None:
 def test_icc_shows_card(bench: Bench, reader: Reader, measure: Measure) -> None:
     """Check that ICC shows the card."""
     bring_card(bench)
-    # It must do so from power-up, with no command to switch auto-request on.
-    if reader.field_was_set:
-        power_cycle(bench, reader)
     measure("icc_card_in", wait_for(bench, bench.icc))
 
 

@@ -4,7 +4,7 @@ import pytest
 
 from rig import Bench, Measure, Reader, UnitError
 from rig.modules import Feature
-from rig.procedures import Travel, restarts, time_dip
+from rig.procedures import Travel, power_cycle, restarts, time_dip, wait_for
 
 pytestmark = pytest.mark.needs("link_answers", "card_uid")
 
@@ -16,6 +16,16 @@ SEARCH_PERIOD_S = 0.15
 def test_recovers_from_a_dip(bench: Bench, reader: Reader, measure: Measure) -> None:
     """Dip the supply, and time the recovery."""
     measure.until_decided("watchdog_dip", lambda: time_dip(bench, reader))
+
+
+@pytest.mark.needs("icc_card_in")
+@pytest.mark.measures("icc_card_in")
+def test_icc_works_from_the_start(bench: Bench, reader: Reader, measure: Measure, travel: Travel) -> None:
+    """Check that ICC shows the card with no command to switch auto-request on."""
+    travel.within_reach()
+    if reader.field_was_set:
+        power_cycle(bench, reader)
+    measure("icc_card_in", wait_for(bench, bench.icc), detail="after a start")
 
 
 @pytest.mark.needs("card_field_off")

@@ -10,7 +10,7 @@ from rig.bench.instruments.protocols import MotorStage
 from rig.errors import UnitError
 from rig.modules import Reader
 from rig.procedures.brackets import wait_for
-from rig.procedures.card import bring_card
+from rig.procedures.card import bring_card, card_is_in
 from rig.procedures.distance import READ_TRIES, WRITE_TRIES, approach, share_of, verify_approach
 from rig.procedures.search import Plot
 from rig.procedures.sweep import Leg, Try, failed_runs, sweep, try_card
@@ -22,6 +22,7 @@ _ICC_FOLLOWS_S = 0.35
 _ICC_EARLY_MM = 5.0
 """The module's own look may find the card this much further out than a select does."""
 _OUT_OF_RANGE_MM = 5.0
+_BEYOND_USUAL = 1.25
 _PLOT_EVERY_MM = 4.0
 _MOST_VISITS = 8
 
@@ -57,6 +58,12 @@ class Travel:
         too_short = found and self._write_mm and found.value + (found.uncertainty or 0) < self._write_mm
         return None if too_short else self._write_mm
 
+    def set_off(self) -> None:
+        """Send the card to a little beyond the range of the learnt units, if there is a profile and a stage."""
+        profile, stage = self._reader.profile, self._stage
+        if stage and profile and not self._has_come and (usual_mm := profile.typical.get("read_distance")):
+            stage.start_move(min(stage.away_mm, round(max(usual_mm, stage.near_mm) * _BEYOND_USUAL)))
+
     def come_in(self) -> None:
         """Bring the card close up, trying it on the way. Once a run; nothing is judged yet."""
         bench, reader = self._bench, self._reader
@@ -66,8 +73,11 @@ class Travel:
         if self._stage is None:
             approach(bench, reader, self._read_mm, self._write_mm)
             verify_approach(bench, reader)
-        else:
-            self._sweep_in(self._stage, self._stage.near_mm)
+            return
+        self._stage.wait()
+        if card_is_in(bench) and try_card(bench, reader, writes=False).selected:
+            bring_card(bench, self._stage.away_mm)
+        self._sweep_in(self._stage, self._stage.near_mm)
 
     def come_closest(self) -> None:
         """Go on from close up to the least gap, on a stage."""

@@ -1,25 +1,207 @@
-"""The harmless commands outside the transaction, which regression adds under every row."""
+"""The commands outside the transaction, each with a short check of its effect."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
+from typing import TypeVar
 
 from rig.bench import Bench
 from rig.errors import UnitError
-from rig.modules import CardRefused, Feature, Key, Reader
-from rig.procedures.card import refuses
-from rig.procedures.card_states import check_halt
-from rig.procedures.conditions.transaction import Place, Transaction
+from rig.modules import CardRefused, Feature, Key, NoCard, Reader
+from rig.modules.framing import spaced
+from rig.modules.values import WatchMode
+from rig.procedures.blocks import inverted
+from rig.procedures.card import check_uid, is_mounted, keyed_block, refuses
+from rig.procedures.conditions.transaction import Failed, Transaction
+from rig.procedures.recovery import restarts
+
+T = TypeVar("T")
+
+_REPORT_WITHIN_S = 1.0
+_LOOKS_S = 0.1
+_EEPROM_BYTES = 16
+_LIST_STEPS: list[tuple[WatchMode, bool]] = [
+    ("enrol", True),
+    ("check", True),
+    ("remove", True),
+    ("check", False),
+]
 
 
-def try_other_commands(bench: Bench, reader: Reader, transaction: Transaction, place: Place) -> None:
-    step = transaction.step
-    if reader.has(Feature.CARD_KIND):
-        with step("questions of the card's type"):
-            if (kind := reader.card_kind()) != bench.cards.kind:
-                raise UnitError(f"the unit takes a card of kind {bench.cards.kind} for {kind}")
-    with step("logins"):
-        wrong = Key(bench.cards.pattern(6), place.key.kind)
-        if not refuses(partial(reader.read_block, place.data, wrong), CardRefused):
-            raise UnitError("a wrong key was accepted")
-    if reader.has(Feature.HALT):
-        with step("halts"):
-            check_halt(bench, reader)
+@dataclass(frozen=True)
+class OtherCommands:
+    bench: Bench
+    reader: Reader
+    transaction: Transaction
+    wants: Callable[[str], bool]
+    """A command is sent only if the run also wants the measurement that is its own check."""
+
+    def quick(self) -> None:
+        """Those that are harmless and take a few exchanges."""
+        self._each(
+            card_type=self._card_type,
+            card_halt=self._halt,
+            card_field_off=self._field,
+            card_seek=self._seek,
+            compact_search=partial(self._watch, "uid", self.bench.cards.uid),
+        )
+
+    def slow(self) -> None:
+        self._each(
+            card_wrong_key=self._wrong_key,
+            identity_firmware=self._firmware,
+            compact_search=partial(self._watch, "presence", True),
+            compact_list=self._card_list,
+            card_stored_keys=self._store_key,
+            eeprom_read=self._read_eeprom,
+            eeprom_rules=self._write_eeprom,
+            sleep_idle=self._idle,
+            reset_software=self._reset,
+        )
+
+    def _each(self, **checks: Callable[[], None]) -> None:
+        for name, check in checks.items():
+            if self.wants(name):
+                check()
+
+    @property
+    def _reports_card_in_place(self) -> bool:
+        return not self.reader.behaviour.has_gone("waits_for_card_to_enter")
+
+    def _card_type(self) -> None:
+        with self.transaction.command("requests for the card's type"):
+            if (kind := self.reader.card_kind()) != self.bench.cards.kind:
+                raise UnitError(f"the unit takes a card of kind {self.bench.cards.kind} for {kind}")
+
+    def _halt(self) -> None:
+        reader, place = self.reader, self.transaction.place
+        by_request = reader.has(Feature.SELECT_NOT_HALTED)
+        if not by_request:
+            with self.transaction.step("reads"):
+                reader.read_block(place.data, place.key)
+        with self.transaction.command("halts"):
+            reader.halt()
+            if by_request:
+                answers = reader.find_card(halted_too=False) is not None
+            else:
+                with reader.bare():
+                    answers = not refuses(partial(reader.read_block, place.data, place.key))
+            # Auto-request may wake the card, and a halt may be missed like any other exchange.
+            if answers and not (
+                reader.field_state[1] and reader.behaviour.has_gone("auto_request_wakes_halted_card")
+            ):
+                raise Failed("halts", "a halted card still answers", declined=True)
+        with self.transaction.step("selects after a halt"):
+            check_uid(self.bench, reader)
+
+    def _field(self) -> None:
+        reader, auto_request = self.reader, self.reader.field_state[1]
+        with self.transaction.command("field switches"):
+            reader.set_field(False)
+            with reader.bare():
+                if not refuses(reader.select):
+                    raise UnitError("the unit reaches the card with its field switched off")
+            reader.set_field(True, auto_request=auto_request)
+            check_uid(self.bench, reader)
+
+    def _seek(self) -> None:
+        reader = self.reader
+        if self._reports_card_in_place:
+            with self.transaction.command("seeks"):
+                reader.start_seek()
+                self._require_report(reader.wait_seek, lambda card: is_mounted(self.bench, card))
+
+    def _watch(self, mode: WatchMode, expected: bool | bytes) -> None:
+        if self._reports_card_in_place:
+            with self.transaction.command("compact commands"), self.reader.watch(mode) as next_event:
+                self._require_report(next_event, lambda event: event == expected)
+
+    def _require_report(
+        self, next_report: Callable[[float], T | None], is_right: Callable[[T], bool]
+    ) -> None:
+        """The unit looks for the card by itself, so the time allows for one more look."""
+        limit_s = self.transaction.reply_s
+        report = next_report(limit_s + _LOOKS_S if limit_s else _REPORT_WITHIN_S + self.reader.patience_s)
+        if report is None:
+            raise NoCard("the card was not reported in time")
+        if not is_right(report):
+            raise UnitError(f"the report was {report.hex().upper() if isinstance(report, bytes) else report}")
+
+    def _card_list(self) -> None:
+        for mode, expected in _LIST_STEPS:
+            self._watch(mode, expected)
+
+    def _wrong_key(self) -> None:
+        reader, (block, purse, _, right) = self.reader, self.transaction.place
+        key = Key(self.bench.cards.pattern(6), right.kind)
+        commands: dict[str, Callable[[], object]] = {
+            "read": partial(reader.read_block, block, key),
+            "write": partial(reader.write_block, block, bytes(16), key),
+            "purse initialisation": partial(reader.init_value, purse, 0, key),
+            "purse read": partial(reader.read_value, purse, key),
+            "increment": partial(reader.increment, purse, 1, key),
+            "decrement": partial(reader.decrement, purse, 1, key),
+        }
+        if reader.has(Feature.BACKUP_VALUE):
+            commands["backup"] = partial(reader.backup_value, purse, block, key)
+        if reader.has(Feature.READ_SECTOR):
+            commands["sector read"] = partial(reader.read_sector, block // 4, key)
+        with self.transaction.command("refusals"):
+            if not refuses(commands["read"], CardRefused):
+                raise UnitError("a wrong key was accepted")
+            with reader.bare():
+                for name in (name for name, command in commands.items() if not refuses(command)):
+                    raise UnitError(f"a {name} without the right key was answered as a success")
+
+    def _firmware(self) -> None:
+        before = self.reader.behaviour.firmware
+        with self.transaction.command("requests for the version"):
+            text, self.reader.behaviour.firmware = self.reader.firmware(), before
+            if before and text != before:
+                raise UnitError(f"the version was {before}, and is now {text}")
+
+    def _store_key(self) -> None:
+        """A wrong key first, so that one left from before cannot pass for the right one."""
+        reader, (block, right, _) = self.reader, keyed_block()
+        for key in (Key(inverted(right.secret)), right):
+            with self.transaction.command("writes of a key"):
+                opens = not refuses(partial(reader.read_block, block, reader.store_key(0, key)), CardRefused)
+                if opens != (key == right):
+                    raise UnitError("the key in slot 0 is not the one that was stored last")
+
+    def _read_eeprom(self) -> None:
+        reader, address = self.reader, self.reader.eeprom_size - _EEPROM_BYTES
+        with self.transaction.command("EEPROM reads"):
+            blank = reader.read_eeprom(address, _EEPROM_BYTES) == b"\xff" * _EEPROM_BYTES
+        with self.transaction.command("EEPROM blank checks"):
+            if reader.eeprom_is_blank(address, _EEPROM_BYTES) != blank:
+                raise UnitError("the blank check disagrees with the bytes that were read")
+
+    def _write_eeprom(self) -> None:
+        reader, command = self.reader, self.transaction.command
+        address, pattern = reader.eeprom_size - _EEPROM_BYTES, self.bench.cards.pattern(_EEPROM_BYTES)
+        for data in (pattern, inverted(pattern)):
+            with command("EEPROM writes"):
+                reader.write_eeprom(address, data, force=True)
+            with command("EEPROM writes or reads"):
+                if (read := reader.read_eeprom(address, _EEPROM_BYTES)) != data:
+                    raise UnitError(f"{spaced(data)} was written, and {spaced(read)} is read")
+        self._read_eeprom()
+        with command("EEPROM erases"):
+            reader.erase_eeprom(address)
+            if reader.read_eeprom(address, _EEPROM_BYTES).strip(b"\xff"):
+                raise UnitError("an erased sector is not blank")
+
+    def _idle(self) -> None:
+        with self.transaction.command("idle commands"):
+            self.reader.idle()
+            self.reader.wait_ready()
+            check_uid(self.bench, self.reader)
+
+    def _reset(self) -> None:
+        reader = self.reader
+        with self.transaction.command("resets"):
+            if not (reader.has(Feature.FIELD_CONTROL) and self.transaction.history.is_plain):
+                reader.reset()
+            elif not restarts(reader, reader.reset):
+                raise UnitError("the unit did not restart")

@@ -18,7 +18,7 @@ UNITS = 20
 _ADDRESS = ("sector", "block")
 _IN_RUNS = ("baud", "port", "checksum", "supply")
 """Changing one of these takes time, so each of its values gets rows that follow one another."""
-_SPARINGLY = ("gap", "key", "field", "idle_s", "commands")
+_SPARINGLY = ("gap", "key", "data", "field", "idle_s", "commands")
 """Their other values cost time or wear one sector, so each gets one row."""
 _CANDIDATES = 24
 
@@ -38,15 +38,17 @@ def rotation(values: Values, rows: int) -> list[list[Choice]]:
     return units
 
 
-def all_pairs(values: Values) -> list[Choice]:
-    """Starts come last, so that the count of commands can grow undisturbed until then."""
+def all_pairs(values: Values, done: Sequence[Choice]) -> list[Choice]:
+    """Rows for the pairs that ``done`` lacks. Starts come last, so that the count of commands can grow."""
 
     def cost_order(row: Choice) -> tuple[object, ...]:
         started = row["commands"] == JUST_STARTED
         slow = (values[name].index(row[name]) for name in _IN_RUNS)
         return started, isinstance(row["commands"], int) and not started, float(row["gap"]), *slow
 
-    return sorted(_covering(values, pairs_of(values)) or [usual(values)], key=cost_order)
+    held = {pair for row in done for pair in pairs_in(row)}
+    wanted = dict.fromkeys(pair for pair in pairs_of(values) if pair not in held)
+    return sorted(_covering(values, wanted), key=cost_order)
 
 
 def usual(values: Values) -> Choice:
@@ -85,9 +87,9 @@ def _gain(row: Choice, name: str, level: Level, wanted: Mapping[Pair, None]) -> 
 
 
 def _unit(values: Values, count: int, wanted: dict[Pair, None], chance: random.Random) -> list[Choice]:
-    """Fill one condition at a time, with the best of a few arrangements."""
+    """Fill one condition at a time, with the arrangement that adds most pairs, or else a thrifty one."""
     rows: list[Choice] = [{} for _ in range(count)]
-    for name in dict.fromkeys(["gap", *_IN_RUNS, "commands", "key", *values]):
+    for name in dict.fromkeys(["gap", "commands", "idle_s", *_IN_RUNS, "key", *values]):
         levels = values[name]
         gains = [{level: _gain(row, name, level, wanted) for level in levels} for row in rows]
         tries = _CANDIDATES if len(levels) > 1 else 1
@@ -108,6 +110,8 @@ def _arranged(
     spare = len(free) - len(levels)
     chosen = [*levels, *([levels[0]] * spare if name in _SPARINGLY else chance.choices(levels, k=spare))]
     chance.shuffle(chosen)
+    starts = [at for at, row in enumerate(rows) if row.get("commands") == JUST_STARTED]
+    moves = [at for at in range(1, len(rows)) if rows[at].get("gap") != rows[at - 1].get("gap")]
     if name == "gap":
         chosen.sort(key=float)
     elif name in _IN_RUNS:
@@ -116,22 +120,25 @@ def _arranged(
             # The unit comes to the table at its fastest rate, and must end at the usual one.
             order.sort(key=lambda rate: (rate == levels[0], rate != max(levels, key=float)))
         chosen.sort(key=order.index)
+        if name == "supply" and starts:
+            # No other start of a run is at the highest supply.
+            turn = chosen.index(max(levels, key=float)) - starts[0]
+            chosen = chosen[turn:] + chosen[:turn]
     elif name == "commands" and JUST_STARTED in levels:
-        _place_start(chosen, rows, chance)
+        # A start can pass while the card moves. It must follow any row that needs many commands.
+        chosen.remove(JUST_STARTED)
+        chosen.sort(key=lambda level: not isinstance(level, int))
+        at = (
+            moves[0]
+            if thrifty and moves
+            else chance.randint(sum(isinstance(n, int) for n in chosen), len(chosen))
+        )
+        chosen = [*chance.sample(chosen[:at], at), JUST_STARTED, *chosen[at:]]
+    elif name == "idle_s" and thrifty and moves:
+        longest = chosen.index(max(chosen, key=float))
+        chosen[longest], chosen[moves[-1]] = chosen[moves[-1]], chosen[longest]
     found = dict(zip(free, chosen, strict=False))
     return [found.get(at, levels[0]) for at in range(len(rows))]
-
-
-def _place_start(chosen: list[Level], rows: list[Choice], chance: random.Random) -> None:
-    """At the highest supply, which no other start of a run has, and after any row that needs many commands."""
-    counts = [level for level in chosen if isinstance(level, int)]
-    rest = [level for level in chosen if not isinstance(level, int)]
-    rest.remove(JUST_STARTED)
-    highest = max(float(row["supply"]) for row in rows)
-    at = chance.choice([at for at, row in enumerate(rows) if row["supply"] == highest])
-    ordered = [*sorted(counts), *rest]
-    before = chance.sample(ordered[:at], at)
-    chosen[:] = [*before, JUST_STARTED, *ordered[at:]]
 
 
 def _covering(values: Values, wanted: dict[Pair, None]) -> list[Choice]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from enum import IntEnum, auto
 from functools import partial
 from typing import Protocol
 
@@ -11,14 +12,16 @@ from rig.errors import UnitError
 from rig.modules import Reader
 from rig.modules.selection import works
 from rig.procedures.brackets import wait_for
+from rig.procedures.conditions.audit import Audit
 from rig.procedures.conditions.diagnosis import conditions_of, diagnose, differing
+from rig.procedures.conditions.history import Place
 from rig.procedures.conditions.means import Means
-from rig.procedures.conditions.other_commands import try_other_commands
+from rig.procedures.conditions.other_commands import OtherCommands
 from rig.procedures.conditions.rotation import UNITS, Choice, all_pairs, rotation, usual
 from rig.procedures.conditions.setting import Setter
 from rig.procedures.conditions.summary import summary
-from rig.procedures.conditions.table import ConditionTable, Row
-from rig.procedures.conditions.transaction import Failed, Place, Transaction
+from rig.procedures.conditions.table import ANYTHING, JUST_STARTED, ConditionTable, Level, Regression, Row
+from rig.procedures.conditions.transaction import Demands, Failed, Transaction
 from rig.procedures.readiness import power_cycle
 from rig.procedures.travel import Travel
 from rig.reading import Reading
@@ -28,6 +31,14 @@ _SAME_MISS = 3
 """So often in a row must one kind of operation be missed, before that is no longer chance."""
 _MOST_TRIES = 6
 _OLD_CARD = "The test card has no key of zeros, so some bits of a key were tried at one level only."
+
+
+class Depth(IntEnum):
+    """How much is done under one row. Each includes those before it."""
+
+    TRANSACTION = auto()
+    BLOCKS_AROUND = auto()
+    EVERY_COMMAND = auto()
 
 
 class _Bounds(Protocol):
@@ -57,10 +68,19 @@ class ConditionRun:
         self._bench, self._reader, self._travel, self._measure = bench, reader, travel, measure
         self._passed: list[Row] = []
         self._currents: list[tuple[Reading, Row]] = []
-        self._thorough = False
-        self._setter: Setter
-        self._usual: Row
+        start_ms = self._high("startup_time")
+        self._setter = Setter(bench, reader, travel.move, start_ms and start_ms / 1000)
         self._place: Place | None = None
+        self._audit = Audit(reader)
+        self._depth = Depth.TRANSACTION
+        self._means: Means
+        self._usual: Row
+        self._fastest: int
+
+    def kept_another_rate(self) -> bool:
+        """Whether the unit has been set to a rate that it does not ship with, and has started at it."""
+        shipping = self._reader.ratings.baud
+        return any(row.commands == JUST_STARTED and row.baud != shipping for row in self._passed)
 
     def worked_at(self, volts: float) -> bool:
         return any(row.supply == volts for row in self._passed)
@@ -85,42 +105,58 @@ class ConditionRun:
         where = conditions_of(row, names or self._unusual(row)) if normal else "under every condition tried"
         return replace(reading, detail=f"with a card in the field, {where or 'under the usual conditions'}")
 
-    def check(self, table: ConditionTable, *, thorough: bool = False) -> bool:
-        """Every row of this unit's turn; or, if ``thorough``, what the table gives to regression."""
-        bench, reader = self._bench, self._reader
-        self._travel.within_reach()
-        start_ms = self._high("startup_time")
-        self._setter = Setter(bench, reader, self._travel.move, start_ms and start_ms / 1000)
+    def check(self, table: ConditionTable, *, regression: bool = False) -> bool:
+        """The rows of this unit's turn, or what the table gives to regression."""
+        bench, reader, more = self._bench, self._reader, table.regression if regression else Regression()
+        values = self._begin(table)
         if not self._setter.zero_key:
             self._measure.note(_OLD_CARD)
-        self._thorough = thorough and table.regression.all_pairs
-        means = Means(bench, reader, self._measure.wants, self._travel.write_limit_mm)
+        further = {**self._means.values(more.once), "before": [*more.once.before]}
+        turn = rotation(values, table.rows)[bench.cards.turn(_TURN) % UNITS]
+        deepest = Depth.EVERY_COMMAND if more.every_command else Depth.TRANSACTION
+        rows = [(_row(choice), deepest) for choice in turn]
+        for name, levels in further.items():
+            # No command outside the transaction has an address or data of the row's.
+            depth = min(deepest, Depth.BLOCKS_AROUND) if name in ("sector", "block", "data") else deepest
+            rows += [(self._once(name, level), depth) for level in levels]
+        if more.all_pairs:
+            rows += [(_row(choice), Depth.TRANSACTION) for choice in all_pairs(values, turn)]
         try:
-            for row in self._rows(table, means, thorough=thorough):
-                self._hold_to(row)
+            self._go_through(rows)
         finally:
             for name, levels in summary(self._passed).items():
                 self._measure.covered(name, levels)
-        self._setter.set_link(
-            reader.ratings.baud if self._measure.wants("baud_change") else reader.baud, False
-        )
-        while thorough and means.switches_power and bench.power.edges < table.regression.starts:
+        while self._means.switches_power and bench.power.edges < more.starts:
             power_cycle(bench, reader)
         # A unit that failed keeps its turn, so that a retest at once meets the same rows.
         bench.cards.advance(_TURN)
         return True
 
-    def _rows(self, table: ConditionTable, means: Means, *, thorough: bool) -> list[Row]:
-        values = means.table(table.conditions)
-        self._usual = _row(usual(values))
-        if self._thorough:
-            choices = all_pairs(values)
-        else:
-            choices = rotation(values, table.rows)[self._bench.cards.turn(_TURN) % UNITS]
-        further = means.values(table.regression.once) if thorough else {}
-        once = [{**usual(values), name: level} for name in further for level in further[name]]
-        # They come before the starts, since some of them need a high count of commands.
-        return [_row(choice) for choice in (*once, *choices)]
+    def check_large_sectors(self, table: ConditionTable) -> bool:
+        """The transaction in each of the table's `large_sector`s. The card is a 4K one."""
+        self._begin(table)
+        sectors = table.regression.once.large_sector
+        self._go_through([(self._once("sector", sector), Depth.BLOCKS_AROUND) for sector in sectors])
+        return True
+
+    def _begin(self, table: ConditionTable) -> dict[str, list[Level]]:
+        self._travel.within_reach()
+        self._means = Means(self._bench, self._reader, self._measure.wants, self._travel.write_limit_mm)
+        values = self._means.table(table.conditions)
+        self._usual, self._fastest = _row(usual(values)), max(map(int, values["baud"]))
+        self._audit.forget()
+        return values
+
+    def _once(self, name: str, level: Level) -> Row:
+        """A gap is tried with a start, so that the unit also starts with the card there."""
+        starts = {"commands": JUST_STARTED} if name == "gap" and self._means.switches_power else {}
+        return _row({**vars(self._usual), "baud": self._fastest, **starts, name: level})
+
+    def _go_through(self, rows: list[tuple[Row, Depth]]) -> None:
+        for row, self._depth in rows:
+            self._hold_to(row)
+        changed = self._measure.wants("baud_change")
+        self._setter.set_link(self._reader.ratings.baud if changed else self._reader.baud, checksum=False)
 
     def _hold_to(self, row: Row) -> None:
         """Return once the transaction has worked under this row; else raise what fails, and when."""
@@ -139,18 +175,32 @@ class ConditionRun:
         self._passed.append(row)
 
     def _attempt(self, row: Row) -> Failed | None:
-        bench, reader = self._bench, self._reader
+        bench, reader, audit, depth = self._bench, self._reader, self._audit, self._depth
+        reply_ms = self._high("reply_time")
+        demands = Demands(
+            reply_ms and reply_ms / 1000, thorough=depth > Depth.TRANSACTION and row.before == ANYTHING
+        )
         try:
             if not reader.link.answered_at and not (reader.ping() or reader.ping()):
                 self._setter.restart()
-            self._place = self._setter.set(row)
-            reply_ms = self._high("reply_time")
-            transaction = Transaction(bench, reader, self._place, reply_ms and reply_ms / 1000)
+            if depth >= Depth.BLOCKS_AROUND:
+                audit.before(self._setter.place(row))
+            self._place = place = self._setter.set(row)
+            transaction = Transaction(bench, reader, place, row.before, demands)
             transaction.run(row.data)
             self._observe(row)
-            if self._thorough:
-                try_other_commands(bench, reader, transaction, self._place)
+            others = OtherCommands(bench, reader, transaction, self._measure.wants)
+            at_new_corner = row.supply != self._usual.supply and not self.worked_at(row.supply)
+            if depth == Depth.EVERY_COMMAND or at_new_corner:
+                others.quick()
+            if depth >= Depth.BLOCKS_AROUND:
+                audit.after(place, but_other=not transaction.history.is_plain)
+            else:
+                audit.forget()
+            if depth == Depth.EVERY_COMMAND:
+                others.slow()
         except Failed as failure:
+            audit.forget()
             return failure
         if transaction.missed:
             return _Mended(transaction.missed, "one has to be repeated each time", declined=True)
@@ -168,15 +218,15 @@ class ConditionRun:
         def attempt(other: Row) -> Failed | None:
             return self._attempt(other) and self._attempt(other) if failure.declined else self._attempt(other)
 
-        fastest = replace(self._usual, baud=max(self._reader.baud_rates, default=row.baud))
-        others = self._passed[-1:] or ([fastest] if self._measure.wants("baud_change") else [])
+        others = self._passed[-1:] or [replace(self._usual, baud=self._fastest)]
         if said := diagnose(row, failure, list(dict.fromkeys([self._usual, *others])), attempt):
             return said
         commands = self._reader.link.replies_since_start
         with suppress(Failed):
             self._setter.restart()
             if attempt(self._usual) is None:
-                return f"{failure.operations} fail within {commands} commands of a start, and work again after one: {failure}"
+                when = f"fail within {commands} commands of a start, and work again after one"
+                return f"{failure.operations} {when}: {failure}"
         return f"{failure.operations} fail under every condition tried: {failure}"
 
     def _count_miss(self, failure: Failed) -> None:

@@ -1,6 +1,7 @@
 """Bringing bench and unit to the conditions of one row."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 from rig.bench import Bench
 from rig.bench.cards import KEY_A, KEY_B, KEYED_BLOCKS, ZERO_KEY, ZERO_KEY_SECTOR
@@ -8,8 +9,9 @@ from rig.errors import UnitError
 from rig.modules import Feature, Key, NoReply, Reader
 from rig.procedures.brackets import until_answer
 from rig.procedures.card import has_zero_key
+from rig.procedures.conditions.history import Place
 from rig.procedures.conditions.table import JUST_STARTED, Row
-from rig.procedures.conditions.transaction import Place, during
+from rig.procedures.conditions.transaction import during
 from rig.procedures.readiness import note_failed_start, power_cycle
 
 _CARD_RESET_S = 0.01
@@ -23,21 +25,24 @@ class Setter:
     ) -> None:
         """``move`` returns once the card is at a gap. ``start_s`` is the limit on the start-up time."""
         self._bench, self._reader, self._move, self._start_s = bench, reader, move, start_s
-        self.zero_key = has_zero_key(reader)
         self._stored: dict[str, int] = {}
         """Each key that this run has stored, with the unit's life at that time."""
+
+    @cached_property
+    def zero_key(self) -> bool:
+        with during("reads"):
+            return has_zero_key(self._reader)
 
     def set(self, row: Row) -> Place:
         """The slow changes are begun first, so that they overlap."""
         bench, reader = self._bench, self._reader
+        place = self.place(row)
         bench.stage.start_move(row.gap)
         bench.power.set_volts(row.supply)
-        self.set_link(row.baud, row.checksum)
-        place = self._place(row)
+        self.set_link(row.baud, checksum=row.checksum)
         if row.commands == JUST_STARTED:
             if reader.keeps_keys:
                 self._store(row, place.key)
-            bench.stage.wait()
             with during("starts"):
                 self._start(row)
         elif bench.ports.active != row.port:
@@ -49,15 +54,14 @@ class Setter:
             state = True, reader.has(Feature.AUTO_REQUEST) and row.field != "no auto-request"
             if reader.field_state != state:
                 reader.set_field(True, auto_request=state[1])
-        self._move(row.gap)
         if bench.has("supply"):
-            bench.supply.wait_output()
+            bench.supply.load_changed()
         with during("polls"):
             self._count_up_to(row.commands if isinstance(row.commands, int) else 0)
-        self._pause(row, auto_request=state[1])
+        self._arrive(row, auto_request=state[1])
         return place._replace(key=key)
 
-    def set_link(self, baud: int, checksum: bool) -> None:
+    def set_link(self, baud: int, *, checksum: bool) -> None:
         reader = self._reader
         if reader.baud != baud:
             with during("changes of baud rate"):
@@ -70,13 +74,14 @@ class Setter:
         with during("starts"):
             power_cycle(self._bench, self._reader)
 
-    def _place(self, row: Row) -> Place:
+    def place(self, row: Row) -> Place:
         cards = self._bench.cards
-        if row.key == "transport" or (row.key.endswith("B") and self.zero_key):
-            own = row.key != "transport"
-            first, turn = 4 * (ZERO_KEY_SECTOR if own else row.sector), cards.run if own else row.block
-            data, purse, other = (first + (turn + step) % 3 for step in range(3))
-            key = Key.b(ZERO_KEY) if own else Key()
+        if row.key == "transport":
+            data, purse, other = _three_blocks(row.sector, row.block)
+            key = Key()
+        elif row.key.endswith("B") and self.zero_key:
+            data, purse, other = _three_blocks(ZERO_KEY_SECTOR, cards.run)
+            key = Key.b(ZERO_KEY)
         else:
             # The first block is never written here: it shows a worn card from a unit that writes badly.
             other, data, purse = KEYED_BLOCKS if cards.run % 2 else (KEYED_BLOCKS[0], *KEYED_BLOCKS[:0:-1])
@@ -115,14 +120,27 @@ class Setter:
             if reader.link.timed_ping() is None:
                 raise reader.link.fault(NoReply("A poll went unanswered."))
 
-    def _pause(self, row: Row, *, auto_request: bool) -> None:
-        bench, reader = self._bench, self._reader
-        if row.field == "just switched on":
+    def _arrive(self, row: Row, *, auto_request: bool) -> None:
+        """What is left of the card's move passes in the row's silence, or else with reads."""
+        bench, reader, dark = self._bench, self._reader, row.field == "just switched on"
+        if dark:
             with during("field switches"):
                 reader.set_field(False)
-                bench.clock.sleep(max(row.idle_s, _CARD_RESET_S))
-                reader.set_field(True, auto_request=auto_request)
+        if dark or row.idle_s or row.commands == JUST_STARTED:
+            bench.clock.sleep(max(row.idle_s, _CARD_RESET_S if dark else 0.0))
+            bench.stage.wait()
         else:
-            bench.clock.sleep(row.idle_s)
+            self._move(row.gap)
         if bench.has("supply"):
-            bench.supply.load_changed()
+            bench.supply.wait_output()
+        if dark:
+            with during("field switches"):
+                reader.set_field(True, auto_request=auto_request)
+            if bench.has("supply"):
+                bench.supply.load_changed()
+
+
+def _three_blocks(sector: int, turn: int) -> list[int]:
+    """In a 4K card's long sectors they are a group of four's, and the group changes with the sector."""
+    first = 4 * sector if sector < 32 else 128 + 16 * (sector - 32) + 4 * (sector % 4)
+    return [first + (turn + step) % 3 for step in range(3)]

@@ -12,9 +12,9 @@ from rig.files import Table, load_toml
 Level = str | int | float | bool
 """One value of a condition."""
 
-JUST_STARTED, ANY_COUNT = "just started", "any"
+JUST_STARTED, ANY_COUNT, ANYTHING = "just started", "any", "anything"
 _RATES = (1200, 2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600, 115200, 230400, 460800, 921600)
-_MOST_VALUES = 20
+_MOST_VALUES = 24
 
 
 def _choice(*words: str, numbers: tuple[float, float] | None = None, whole: bool = False) -> BeforeValidator:
@@ -49,6 +49,9 @@ _Sector = Annotated[int, _choice(numbers=(SCRATCH_SECTORS[0], SCRATCH_SECTORS[-1
 _Place = Annotated[int, _choice(numbers=(0, 2), whole=True)]
 _Idle = Annotated[float, _choice(numbers=(0, 120))]
 _Commands = Annotated[str | int, _choice(ANY_COUNT, JUST_STARTED, numbers=(1, 100_000), whole=True)]
+_Before = Annotated[
+    str | float, _choice("read", "write", "increment", "decrement", "failure", numbers=(0, 120))
+]
 
 
 class Levels(Table):
@@ -62,7 +65,7 @@ class Levels(Table):
     gap: list[_Gap] = []  # noqa: RUF012
     sector: list[_Sector] = []  # noqa: RUF012
     block: list[_Place] = []  # noqa: RUF012
-    data: list[Literal["mixed", "all 00", "all FF", "every byte"]] = []  # noqa: RUF012
+    data: list[Literal["mixed", "uniform", "alternating", "every byte"]] = []  # noqa: RUF012
     field: list[Literal["as started", "no auto-request", "just switched on"]] = []  # noqa: RUF012
     idle_s: list[_Idle] = []  # noqa: RUF012
     commands: list[_Commands] = []  # noqa: RUF012
@@ -75,12 +78,21 @@ class Levels(Table):
         return self
 
 
+class Once(Levels):
+    before: list[_Before] = []  # noqa: RUF012
+    """What comes straight before each command: another command, or so many seconds of silence."""
+    large_sector: list[Annotated[int, _choice(numbers=(16, 39), whole=True)]] = []  # noqa: RUF012
+    """Sectors that only a 4K card has."""
+
+
 class Regression(Table):
     all_pairs: bool = False
+    every_command: bool = False
+    """Each single value also gets the other commands, more sums, and a look at the blocks around its own."""
     starts: int = Field(default=0, ge=0, le=1000)
     """The unit is power-cycled until the run has had this many starts."""
-    once: Levels = Field(default_factory=Levels)
-    """Further values, each tried once with the usual value of every other condition."""
+    once: Once = Field(default_factory=Once)
+    """Further values, each tried once, at the fastest rate and otherwise as usual."""
 
 
 class ConditionTable(Table):
@@ -123,6 +135,7 @@ class Row:
     field: str
     idle_s: float
     commands: str | int
+    before: str | float = ANYTHING
 
 
 NAMES = tuple(field.name for field in fields(Row))
@@ -135,7 +148,11 @@ _PHRASES: dict[tuple[str, Level], str] = {
     ("block", 0): "in a sector's first block",
     ("block", 1): "in a sector's second block",
     ("block", 2): "in a sector's third block",
+    ("data", "uniform"): "with data of all 00 or all FF",
+    ("data", "alternating"): "with data of all 55 or all AA",
     ("data", "mixed"): "with mixed data",
+    ("before", ANYTHING): "in the usual order",
+    ("before", "increment"): "straight after an increment",
     ("data", "every byte"): "with every byte value",
     ("field", "as started"): "with the field as it starts",
     ("field", "no auto-request"): "with auto-request off",
@@ -150,7 +167,7 @@ _PATTERNS = {
     "key": "with key {}",
     "gap": "at a gap of {:g} mm",
     "sector": "in sector {}",
-    "data": "with data of {}",
+    "before": "straight after a {}",
     "idle_s": "after {:g} s idle",
     "commands": "after {} commands",
 }
@@ -160,4 +177,6 @@ def in_words(name: str, level: Level) -> str:
     """Such as "at 4.52 V" or "with key B"."""
     if name == "key" and str(level).startswith("stored"):
         return f"with a stored key {str(level)[-1]}"
+    if name == "before" and not isinstance(level, str):
+        name = "idle_s"
     return _PHRASES.get((name, level)) or _PATTERNS[name].format(level)

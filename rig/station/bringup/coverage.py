@@ -11,7 +11,7 @@ _NEEDS = {
     "startup_time": ("power",),
     "startup_low_supply": ("supply",),
     "card_supply_corners": ("supply",),
-    "card_s70": ("s70",),
+    "card_s70*": ("s70",),
     "card_ultralight": ("ultralight",),
     "watchdog_dip": ("power",),
     "watchdog_i2c": ("sps", "i2c"),

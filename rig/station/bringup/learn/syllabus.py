@@ -19,7 +19,7 @@ PLAN = "regression"
 MISS_RATE = "card_miss_rate"
 _LONGEST_MS = 4900
 """Just under the time for which a procedure waits, so that a unit which never answers still fails."""
-_OTHER_CARDS = ("card_s70", "card_ultralight")
+_OTHER_CARDS = ("card_s70", "card_s70_sectors", "card_ultralight")
 _SURVEY = '''
 import pytest
 
