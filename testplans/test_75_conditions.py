@@ -17,7 +17,7 @@ def conditions(bench: Bench, reader: Reader, measure: Measure, travel: Travel) -
     return ConditionRun(bench, reader, travel, measure)
 
 
-@pytest.mark.time_limit(1800)
+@pytest.mark.time_limit(7200)
 @pytest.mark.needs("card_data", "card_keys", "card_field_off", "card_stored_keys", "purse_arithmetic")
 @pytest.mark.needs("purse_backup", "card_sector", "icc_card_in", "port_switch_*", "link_checksum_*", "baud_*")
 @pytest.mark.needs("card_type", "card_halt", "card_seek", "compact_*", "eeprom_*")
@@ -68,7 +68,7 @@ def test_keeps_baud(bench: Bench, reader: Reader, measure: Measure, conditions: 
     measure.until_decided("baud_kept", keeps)
 
 
-@pytest.mark.time_limit(600)
+@pytest.mark.time_limit(1800)
 @pytest.mark.cards("s70")
 @pytest.mark.needs("card_conditions")
 @pytest.mark.measures("card_s70_sectors")

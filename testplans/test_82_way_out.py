@@ -6,7 +6,14 @@ from functools import partial
 import pytest
 
 from rig import Bench, CannotMeasure, Measure, Reader, UnitError
-from rig.procedures import bring_card, check_no_card, time_frame_timeout, time_upset, withdraw_card
+from rig.procedures import (
+    answers_poll,
+    bring_card,
+    check_no_card,
+    time_frame_timeout,
+    time_upset,
+    withdraw_card,
+)
 
 pytestmark = pytest.mark.needs("link_answers", "startup_stable")
 
@@ -39,7 +46,7 @@ def test_tolerates_host_clock(bench: Bench, reader: Reader, measure: Measure) ->
     silent = []
     for baud in (round(reader.baud * 0.98), round(reader.baud * 1.02)):
         with reader.talking_at(baud):
-            if not all(reader.ping() for _ in range(3)):
+            if not all(answers_poll(reader) for _ in range(3)):
                 silent.append(str(baud))
     measure("baud_margin", not silent, detail=f"no answer at {' or '.join(silent)} baud" if silent else "")
 

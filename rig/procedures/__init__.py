@@ -27,7 +27,13 @@ from rig.procedures.conditions.table import load_conditions
 from rig.procedures.distance import approach, read_distance, start_approach, write_distance
 from rig.procedures.icc import clear_icc, time_icc
 from rig.procedures.purse import check_backup, check_not_a_value, check_overflow, check_purse
-from rig.procedures.readiness import check_shipping_state, leave_as_shipped, make_ready, power_cycle
+from rig.procedures.readiness import (
+    answers_poll,
+    check_shipping_state,
+    leave_as_shipped,
+    make_ready,
+    power_cycle,
+)
 from rig.procedures.recovery import check_stays_up, restarts, time_dip, time_hang, time_upset
 from rig.procedures.timing import time_frame_timeout, time_port_switch, time_startup
 from rig.procedures.travel import Travel
@@ -36,6 +42,7 @@ from rig.procedures.whole_run import check_like_profile, miss_rate, slowest_repl
 __all__ = [
     "ConditionRun",
     "Travel",
+    "answers_poll",
     "approach",
     "bring_card",
     "check_addressing",

@@ -6,6 +6,7 @@ from weakref import WeakKeyDictionary, WeakSet
 from rig.bench import Bench
 from rig.errors import RigError, UnitError
 from rig.modules import Feature, Found, NoReply, Reader
+from rig.modules.sounding import needs_pause
 from rig.procedures.brackets import WITHIN_S
 from rig.results.record import Shipping
 
@@ -59,6 +60,12 @@ def note_failed_start(bench: Bench, reader: Reader, what_was_seen: str) -> None:
     """It counts against the unit even if the next start works, unless the supply was below its range."""
     if bench.power.volts >= bench.ratings.min_v:
         reader.stats.failed_starts.append(what_was_seen)
+
+
+def answers_poll(reader: Reader) -> bool:
+    """One poll, and one more if the unit turns out to need a pause after each reply."""
+    link = reader.link
+    return link.timed_ping() is not None or (needs_pause(link) and link.timed_ping() is not None)
 
 
 def reach(reader: Reader) -> None:

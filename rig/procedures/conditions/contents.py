@@ -1,14 +1,16 @@
 """What a transaction writes, for each value of the condition `data`."""
 
+import random
 from typing import NamedTuple
 
 from rig.bench import Bench
 from rig.modules import Reader
 from rig.modules.mifare import BLOCK_SIZE, VALUE_MAX
-from rig.procedures.blocks import every_byte, inverted
+from rig.procedures.blocks import inverted
+from rig.procedures.conditions.table import BYTE_RANGES
 
 _FILLS = {"uniform": 0xFF, "alternating": 0xAA}
-_LOW_BYTES = 0xFFFFFF
+_ALL_55 = 0x55555555
 
 
 class Sums(NamedTuple):
@@ -19,9 +21,9 @@ class Sums(NamedTuple):
 
 def blocks_of(bench: Bench, data: str) -> list[bytes]:
     """Between them, every bit has both levels."""
-    if data == "every byte":
-        return every_byte(bench)
     first = bytes([_FILLS[data]]) * BLOCK_SIZE if data in _FILLS else bench.cards.pattern()
+    if data in BYTE_RANGES:
+        first = bytes(random.Random(first).sample(BYTE_RANGES[data], BLOCK_SIZE))
     return [first, inverted(first)]
 
 
@@ -34,6 +36,11 @@ def sums_of(bench: Bench, reader: Reader, data: str, *, thorough: bool) -> list[
         for at, top in ((0, 0x01), (4, 0x11), (8, 0x01))
     )
     found = [Sums(balance, (more, -less))]
+    if data in BYTE_RANGES:
+        # The top byte of an amount is not free, so each sum takes three values.
+        values = blocks_of(bench, data)[0]
+        numbers = (int.from_bytes(values[at : at + 3]) for at in range(0, BLOCK_SIZE, 3))
+        return [Sums(number, (number, -number)) for number in numbers if number]
     if thorough:
         # With these, each bit of a balance and of an amount has had both levels.
         found.append(Sums(VALUE_MAX - balance, (-(VALUE_MAX - more), VALUE_MAX - more)))
@@ -43,11 +50,8 @@ def sums_of(bench: Bench, reader: Reader, data: str, *, thorough: bool) -> list[
         found.append(
             Sums(-1, (-1, VALUE_MAX, -0x7FFFFFFD)) if signed else Sums(0, (VALUE_MAX, -VALUE_MAX, 1))
         )
-    if data in _FILLS and thorough:
-        fill = 0x55555555 if data == "alternating" else 0
-        found.append(Sums(fill, (-fill, fill)) if fill else Sums(0, (1,)))
-    if data == "every byte":
-        values = b"".join(every_byte(bench))
-        numbers = (int.from_bytes(values[at : at + 3]) & _LOW_BYTES for at in range(0, len(values), 3))
-        found += [Sums(number, (number, -number)) for number in numbers if number]
+    if data == "uniform" and thorough:
+        found.append(Sums(0, (1,)))
+    if data == "alternating":
+        found.append(Sums(_ALL_55, (-_ALL_55, _ALL_55)))
     return found

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rig.bench import Bench
 from rig.bench.instruments.protocols import MotorStage
 from rig.modules import Feature, Reader
-from rig.procedures.conditions.table import ANY_COUNT, JUST_STARTED, Level, Levels
+from rig.procedures.conditions.table import ANY_COUNT, BYTE_RANGES, JUST_STARTED, Level, Levels
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,9 @@ class Means:
             "gap": map(self._gap_mm, levels.gap),
             "sector": levels.sector,
             "block": levels.block,
-            "data": levels.data,
+            "data": (
+                each for word in levels.data for each in (BYTE_RANGES if word == "every byte" else [word])
+            ),
             "field": (state for state in levels.field if state not in fields or reader.has(fields[state])),
             "idle_s": levels.idle_s,
             "commands": (each for each in levels.commands if each != JUST_STARTED or self.switches_power),

@@ -74,25 +74,29 @@ class OtherCommands:
                 raise UnitError(f"the unit takes a card of kind {self.bench.cards.kind} for {kind}")
 
     def _halt(self) -> None:
-        reader, place = self.reader, self.transaction.place
-        by_request = reader.has(Feature.SELECT_NOT_HALTED)
-        if not by_request:
-            with self.transaction.step("reads"):
-                reader.read_block(place.data, place.key)
+        reader, step = self.reader, self.transaction.step
+        if not reader.has(Feature.SELECT_NOT_HALTED):
+            with step("reads"):
+                reader.read_block(self.transaction.place.data, self.transaction.place.key)
         with self.transaction.command("halts"):
-            reader.halt()
-            if by_request:
-                answers = reader.find_card(halted_too=False) is not None
-            else:
-                with reader.bare():
-                    answers = not refuses(partial(reader.read_block, place.data, place.key))
-            # Auto-request may wake the card, and a halt may be missed like any other exchange.
-            if answers and not (
-                reader.field_state[1] and reader.behaviour.has_gone("auto_request_wakes_halted_card")
-            ):
-                raise Failed("halts", "a halted card still answers", declined=True)
-        with self.transaction.step("selects after a halt"):
+            halted = self._halts()
+        never_wakes = reader.profile and reader.profile.goes("auto_request_wakes_halted_card") is False
+        if not halted and reader.field_state[1] and not never_wakes:
+            with step("halts"), reader.field(on=True, auto_request=False):
+                halted = self._halts()
+        if not halted:
+            # A halt may be missed like any other exchange.
+            raise Failed("halts", "a halted card still answers", declined=True)
+        with step("selects after a halt"):
             check_uid(self.bench, reader)
+
+    def _halts(self) -> bool:
+        reader, place = self.reader, self.transaction.place
+        reader.halt()
+        if reader.has(Feature.SELECT_NOT_HALTED):
+            return reader.find_card(halted_too=False) is None
+        with reader.bare():
+            return refuses(partial(reader.read_block, place.data, place.key))
 
     def _field(self) -> None:
         reader, auto_request = self.reader, self.reader.field_state[1]

@@ -1,5 +1,6 @@
 """A unit's way through the table of conditions."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -28,7 +29,7 @@ from rig.reading import Reading
 
 _TURN = "conditions"
 _SAME_MISS = 3
-"""So often in a row must one kind of operation be missed, before that is no longer chance."""
+"""So often in a row must the same step be missed, before that is no longer chance."""
 _MOST_TRIES = 6
 _OLD_CARD = "The test card has no key of zeros, so some bits of a key were tried at one level only."
 
@@ -73,6 +74,8 @@ class ConditionRun:
         self._place: Place | None = None
         self._audit = Audit(reader)
         self._depth = Depth.TRANSACTION
+        self._at_new_corner = False
+        """The first row at each supply corner also gets the quick ones of the other commands."""
         self._means: Means
         self._usual: Row
         self._fastest: int
@@ -124,8 +127,8 @@ class ConditionRun:
         try:
             self._go_through(rows)
         finally:
-            for name, levels in summary(self._passed).items():
-                self._measure.covered(name, levels)
+            for title, texts in summary(self._passed).items():
+                self._measure.covered(title, texts)
         while self._means.switches_power and bench.power.edges < more.starts:
             power_cycle(bench, reader)
         # A unit that failed keeps its turn, so that a retest at once meets the same rows.
@@ -136,7 +139,7 @@ class ConditionRun:
         """The transaction in each of the table's `large_sector`s. The card is a 4K one."""
         self._begin(table)
         sectors = table.regression.once.large_sector
-        self._go_through([(self._once("sector", sector), Depth.BLOCKS_AROUND) for sector in sectors])
+        self._go_through([(self._once("sector", sector), Depth.TRANSACTION) for sector in sectors])
         return True
 
     def _begin(self, table: ConditionTable) -> dict[str, list[Level]]:
@@ -160,51 +163,71 @@ class ConditionRun:
 
     def _hold_to(self, row: Row) -> None:
         """Return once the transaction has worked under this row; else raise what fails, and when."""
-        failures: list[Failed] = []
-        while (failure := self._attempt(row)) is not None:
-            failures.append(failure)
-            alike = sum(each.operations == failure.operations for each in failures)
-            if alike >= (_SAME_MISS if failure.declined else 2) or len(failures) == _MOST_TRIES:
-                raise UnitError(self._explain(row, failure))
-        for failure in failures:
-            if not failure.declined:
+        self._at_new_corner = row.supply != self._usual.supply and not self.worked_at(row.supply)
+        blips: list[Failed] = []
+        if failure := self._steady_failure(row, blips):
+            raise UnitError(self._explain(row, failure))
+        for blip in blips:
+            if not blip.declined:
                 where = conditions_of(row, self._unusual(row)) or "under the usual conditions"
-                raise UnitError(f"{failure.operations} failed once and then worked, {where}: {failure}")
-            if not isinstance(failure, _Mended):
-                self._count_miss(failure)
+                raise UnitError(f"{blip.operations} failed once and then worked, {where}: {blip}")
+            self._count_miss(blip)
+        if isinstance(row.commands, int):
+            row = replace(row, commands=min(row.commands, self._setter.commands_reached))
         self._passed.append(row)
 
-    def _attempt(self, row: Row) -> Failed | None:
-        bench, reader, audit, depth = self._bench, self._reader, self._audit, self._depth
+    def _steady_failure(self, row: Row, blips: list[Failed]) -> Failed | None:
+        """What fails every time under this row, if anything. ``blips`` gets what failed and then worked."""
+        missed: Counter[int] = Counter()
+        for _ in range(_MOST_TRIES):
+            transaction, failure = self._attempt(row)
+            steps = dict(transaction.missed if transaction else {})
+            if failure:
+                blips.append(failure)
+                if sum(not each.declined for each in blips) > 1:
+                    return failure
+                steps[transaction.steps if transaction else 0] = failure.operations
+            # Only a step that has been missed in each of the latest tries is still in doubt.
+            missed = Counter(
+                {step: missed[step] + 1 for step in steps if step in missed or failure or not missed}
+            )
+            for step in (step for step, count in missed.items() if count == _SAME_MISS):
+                return failure or Failed(steps[step], "one has to be repeated every time", declined=True)
+            if not (failure or missed):
+                return None
+        return failure
+
+    def _attempt(self, row: Row) -> tuple[Transaction | None, Failed | None]:
+        reader, depth, transaction = self._reader, self._depth, None
         reply_ms = self._high("reply_time")
-        demands = Demands(
-            reply_ms and reply_ms / 1000, thorough=depth > Depth.TRANSACTION and row.before == ANYTHING
-        )
+        thorough = depth > Depth.TRANSACTION and row.before == ANYTHING
         try:
             if not reader.link.answered_at and not (reader.ping() or reader.ping()):
                 self._setter.restart()
             if depth >= Depth.BLOCKS_AROUND:
-                audit.before(self._setter.place(row))
-            self._place = place = self._setter.set(row)
-            transaction = Transaction(bench, reader, place, row.before, demands)
-            transaction.run(row.data)
-            self._observe(row)
-            others = OtherCommands(bench, reader, transaction, self._measure.wants)
-            at_new_corner = row.supply != self._usual.supply and not self.worked_at(row.supply)
-            if depth == Depth.EVERY_COMMAND or at_new_corner:
-                others.quick()
-            if depth >= Depth.BLOCKS_AROUND:
-                audit.after(place, but_other=not transaction.history.is_plain)
-            else:
-                audit.forget()
-            if depth == Depth.EVERY_COMMAND:
-                others.slow()
+                self._audit.before(self._setter.place(row))
+            self._place = self._setter.set(row)
+            demands = Demands(reply_ms and reply_ms / 1000, thorough)
+            transaction = Transaction(self._bench, reader, self._place, row.before, demands)
+            self._work(row, transaction)
         except Failed as failure:
-            audit.forget()
-            return failure
-        if transaction.missed:
-            return _Mended(transaction.missed, "one has to be repeated each time", declined=True)
-        return None
+            self._audit.forget()
+            return transaction, failure
+        return transaction, None
+
+    def _work(self, row: Row, transaction: Transaction) -> None:
+        depth = self._depth
+        transaction.run(row.data)
+        self._observe(row)
+        others = OtherCommands(self._bench, self._reader, transaction, self._measure.wants)
+        if depth == Depth.EVERY_COMMAND or self._at_new_corner:
+            others.quick()
+        if depth >= Depth.BLOCKS_AROUND:
+            self._audit.after(transaction.place, but_other=not transaction.history.is_plain)
+        else:
+            self._audit.forget()
+        if depth == Depth.EVERY_COMMAND:
+            others.slow()
 
     def _observe(self, row: Row) -> None:
         bench, wants = self._bench, self._measure.wants
@@ -216,7 +239,9 @@ class ConditionRun:
 
     def _explain(self, row: Row, failure: Failed) -> str:
         def attempt(other: Row) -> Failed | None:
-            return self._attempt(other) and self._attempt(other) if failure.declined else self._attempt(other)
+            if failure.declined:
+                return self._steady_failure(other, [])
+            return self._attempt(other)[1]
 
         others = self._passed[-1:] or [replace(self._usual, baud=self._fastest)]
         if said := diagnose(row, failure, list(dict.fromkeys([self._usual, *others])), attempt):
@@ -251,10 +276,6 @@ class ConditionRun:
 
     def _high(self, name: str) -> float | None:
         return self._measure.limit(name).high if self._measure.wants(name) else None
-
-
-class _Mended(Failed):
-    """The transaction worked, with a miss that the driver has repeated and counted."""
 
 
 def _row(choice: Choice) -> Row:

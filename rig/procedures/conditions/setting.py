@@ -12,9 +12,10 @@ from rig.procedures.card import has_zero_key
 from rig.procedures.conditions.history import Place
 from rig.procedures.conditions.table import JUST_STARTED, Row
 from rig.procedures.conditions.transaction import during
-from rig.procedures.readiness import note_failed_start, power_cycle
+from rig.procedures.readiness import answers_poll, note_failed_start, power_cycle
 
 _CARD_RESET_S = 0.01
+_POLLING_S, _POLLING_S_EACH = 5.0, 0.015
 _PORT_SWITCH_S = 0.5
 """What a start on I2C may take longer, since SPS changes while the unit starts."""
 
@@ -25,6 +26,7 @@ class Setter:
     ) -> None:
         """``move`` returns once the card is at a gap. ``start_s`` is the limit on the start-up time."""
         self._bench, self._reader, self._move, self._start_s = bench, reader, move, start_s
+        self.commands_reached = 0
         self._stored: dict[str, int] = {}
         """Each key that this run has stored, with the unit's life at that time."""
 
@@ -115,10 +117,13 @@ class Setter:
             raise UnitError(f"the unit was still silent after {bracket.low_s * 1000:.0f} ms")
 
     def _count_up_to(self, commands: int) -> None:
-        reader = self._reader
-        for _ in range(commands - reader.link.replies_since_start):
-            if reader.link.timed_ping() is None:
-                raise reader.link.fault(NoReply("A poll went unanswered."))
+        """A slow unit gets as many polls as there is time for."""
+        link, clock = self._reader.link, self._bench.clock
+        until = clock.now() + _POLLING_S + commands * _POLLING_S_EACH
+        for _ in range(commands - link.replies_since_start):
+            if clock.now() < until and not answers_poll(self._reader):
+                raise link.fault(NoReply("A poll went unanswered."))
+        self.commands_reached = link.replies_since_start
 
     def _arrive(self, row: Row, *, auto_request: bool) -> None:
         """What is left of the card's move passes in the row's silence, or else with reads."""

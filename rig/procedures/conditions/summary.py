@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from rig.procedures.conditions.rotation import in_force
-from rig.procedures.conditions.table import ANY_COUNT, JUST_STARTED, Row
+from rig.procedures.conditions.table import ANY_COUNT, BYTE_RANGES, JUST_STARTED, Row
 
 _SHOWN: dict[str, tuple[str, Callable[[Any], str]]] = {
     "supply": ("Supply (V)", "{:.3g}".format),
@@ -15,7 +15,7 @@ _SHOWN: dict[str, tuple[str, Callable[[Any], str]]] = {
     "gap": ("Gap (mm)", "{:g}".format),
     "sector": ("Sector", str),
     "block": ("Block in sector", str),
-    "data": ("Data", str),
+    "data": ("Data", lambda data: "every byte" if data in BYTE_RANGES else data),
     "field": ("Field", str),
     "idle_s": ("Idle (s)", "{:g}".format),
     "commands": ("Commands since start", lambda count: "0" if count == JUST_STARTED else str(count)),

@@ -13,6 +13,8 @@ Level = str | int | float | bool
 """One value of a condition."""
 
 JUST_STARTED, ANY_COUNT, ANYTHING = "just started", "any", "anything"
+BYTE_RANGES = {f"bytes {low:02X} to {low + 15:02X}": range(low, low + 16) for low in range(0, 256, 16)}
+"""The rows that the value "every byte" stands for."""
 _RATES = (1200, 2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600, 115200, 230400, 460800, 921600)
 _MOST_VALUES = 24
 
@@ -153,7 +155,6 @@ _PHRASES: dict[tuple[str, Level], str] = {
     ("data", "mixed"): "with mixed data",
     ("before", ANYTHING): "in the usual order",
     ("before", "increment"): "straight after an increment",
-    ("data", "every byte"): "with every byte value",
     ("field", "as started"): "with the field as it starts",
     ("field", "no auto-request"): "with auto-request off",
     ("field", "just switched on"): "with the field just switched on",
@@ -167,6 +168,7 @@ _PATTERNS = {
     "key": "with key {}",
     "gap": "at a gap of {:g} mm",
     "sector": "in sector {}",
+    "data": "with the {}",
     "before": "straight after a {}",
     "idle_s": "after {:g} s idle",
     "commands": "after {} commands",

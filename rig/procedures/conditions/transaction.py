@@ -13,6 +13,7 @@ from rig.procedures.blocks import compare, inverted
 from rig.procedures.card import check_uid
 from rig.procedures.conditions.contents import Sums, blocks_of, sums_of
 from rig.procedures.conditions.history import History, Place
+from rig.procedures.conditions.table import BYTE_RANGES
 from rig.procedures.purse import check_reported, purse_block
 
 
@@ -49,8 +50,9 @@ class Transaction:
         self._bench, self._reader, self._demands = bench, reader, demands
         self.place, self.reply_s = place, demands.reply_s
         self.history = History(bench, reader, place, before)
-        self.missed = ""
-        """The operations of which one was missed, and worked when the driver repeated it."""
+        self.steps = 0
+        self.missed: dict[int, str] = {}
+        """The operations of each step in which an exchange was missed, and worked when repeated."""
 
     def run(self, data: str) -> None:
         cards, place = self._bench.cards, self.place
@@ -68,7 +70,7 @@ class Transaction:
         for sums in further:
             self._initialise(sums.balance)
             balance = self._calculate(sums)
-            if self._demands.thorough:
+            if self._demands.thorough and data not in BYTE_RANGES:
                 self._back_up(balance)
         cards.held(place.data, place.purse)
 
@@ -76,6 +78,7 @@ class Transaction:
     def step(self, operations: str) -> Iterator[None]:
         stats = self._reader.stats
         errors, misses = stats.errors, stats.card_misses
+        self.steps += 1
         stats.reply_times.slowest_lately = None
         with during(operations):
             yield
@@ -86,7 +89,7 @@ class Transaction:
             name = self._reader.link.framing.name(slowest.code)
             raise Failed(operations, f"the reply to {name} took more than {slowest.low_s * 1000:.0f} ms")
         if stats.card_misses > misses:
-            self.missed = self.missed or operations
+            self.missed[self.steps] = operations
 
     @contextmanager
     def command(self, operations: str, *, on_block: bool = False) -> Iterator[None]:
