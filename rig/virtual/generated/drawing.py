@@ -91,7 +91,7 @@ def name_of(seed: int, conditions: int = 1, rate: float = 1.0) -> str:
 
 
 def drawn_by_name(model: str, name: str) -> Malfunction:
-    found = re.fullmatch(rf"{PREFIX}(\d{{1,18}})(?::([012]))?(?:@([01](?:\.\d+)?))?", name, re.ASCII)
+    found = re.fullmatch(rf"{PREFIX}(\d{{1,100}})(?::([012]))?(?:@([01](?:\.\d+)?))?", name, re.ASCII)
     if not found:
         raise InputError(
             f"{name[:100]!r} is no generated defect. Write generated:SEED, generated:SEED:2 for two "

@@ -17,6 +17,8 @@ _GAP = {"further_than_mm", "closer_than_mm", "card"}
 _BLOCK = {"block_bit", "place", "sector", "sector_from", "sector_to"}
 _OF_LINK = {SUM: {"port"}, SM: _BAUD, SS: _BAUD | {"checksum"}}
 _SIGN_BIT = (3, 7)
+_KEY_A_IN_SECTOR = range(48, 54)
+"""Where the last of four blocks is a trailer, these bytes read as zeros from a good unit too."""
 
 
 def objection(defect: "Malfunction") -> str:
@@ -76,8 +78,11 @@ def _conditions_of_command(model: str, operation: str) -> set[str]:
 
 def blocks_struck(defect: "Malfunction") -> list[int]:
     """The blocks of a 4K card for which the conditions on the address hold and the fault has an effect."""
-    blocks = range(0, 256, 4 if defect.operation == "read_sector" else 1)
+    blocks = list(range(0, 256, 4 if defect.operation == "read_sector" else 1))
     any_block = defect.operation in ("read", "read_sector", "login") and defect.fault != "wrong_place"
+    zeroes = defect.fault == "byte_lost" or (defect.fault, defect.level) == ("bit_stuck", 0)
+    if defect.operation == "read_sector" and zeroes and defect.byte in _KEY_A_IN_SECTOR:
+        blocks = [block for block in blocks if ops.holds_data(block + 3)]
     return [
         block
         for block in blocks

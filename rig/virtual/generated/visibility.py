@@ -2,10 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from rig.virtual.cards import KINDS, PREPARED_TRAILER, TRANSPORT_KEY, make_card
-from rig.virtual.generated import operations as ops
+from rig.virtual.cards import KINDS, Card, Refused, make_card, trailer_of
 from rig.virtual.generated.faults import CURRENT, SHOWS_ON_FAILURE
-from rig.virtual.generated.operations import SM, SS, SUM
+from rig.virtual.generated.operations import ON_CARD, SM, SS, SUM
 from rig.virtual.generated.rules import blocks_struck, occasion_with
 
 if TYPE_CHECKING:
@@ -13,9 +12,8 @@ if TYPE_CHECKING:
 
 # What reaches the pins, field on, at the supply's lowest and highest safe settings. Those allow for the
 # supply's error and the wiring's drop, and never exceed 5.4 V for the SM132, whose absolute maximum is 5.5 V.
-_REACH_V = {SUM: (4.523, 5.489), SM: (4.763, 5.379), SS: (4.523, 5.489)}
+_REACH_V = {SUM: (4.521, 5.493), SM: (4.761, 5.382), SS: (4.521, 5.493)}
 _UNLOADED_RISE_V = {SUM: 0.003, SM: 0.012, SS: 0.003}
-_PREPARED_SECTOR = 1
 
 
 def why_hidden(defect: "Malfunction") -> str:
@@ -24,8 +22,11 @@ def why_hidden(defect: "Malfunction") -> str:
 
 def _by_supply(defect: "Malfunction") -> str:
     when = defect.when
-    unloaded = defect.operation == "start" or defect.fault in CURRENT or when.field is False
-    low_v, high_v = (volts + _UNLOADED_RISE_V[defect.model] * unloaded for volts in _REACH_V[defect.model])
+    low_v, high_v = _REACH_V[defect.model]
+    if defect.operation == "start" or defect.fault in CURRENT or when.field is False:
+        low_v += _UNLOADED_RISE_V[defect.model]
+    if defect.operation not in ON_CARD and defect.fault != "no_card":
+        high_v += _UNLOADED_RISE_V[defect.model]
     if when.below_v and when.below_v <= low_v:
         return f"The supply cannot safely bring the pins below {low_v:.3f} V."
     if when.above_v and when.above_v >= high_v:
@@ -38,17 +39,26 @@ def _by_keys(defect: "Malfunction") -> str:
     acknowledges_wrong_key = (defect.fault, defect.operation) == ("not_done", "login")
     if "key" not in defect.when.families or defect.fault in SHOWS_ON_FAILURE or acknowledges_wrong_key:
         return ""
-    transport = [("A", TRANSPORT_KEY)]
-    if (defect.model, defect.operation) == (SM, "login"):
-        # Key B of a new card logs in, though it then opens nothing.
-        transport.append(("B", TRANSPORT_KEY))
-    prepared = [("A", PREPARED_TRAILER[:6]), ("B", PREPARED_TRAILER[10:])]
+    cards = [make_card("s50"), make_card("s70")]
+    login_is_enough = (defect.model, defect.operation) == (SM, "login")
     for block in blocks_struck(defect):
-        keys = prepared if ops.sector_of(block) == _PREPARED_SECTOR else transport
-        if any(defect.when.holds(occasion_with(block, *key), "key") for key in keys):
-            return ""
+        for card in (card for card in cards if block < len(card.memory)):
+            trailer = card.memory[trailer_of(block)]
+            for key, secret in (("A", trailer[:6]), ("B", trailer[10:])):
+                works = login_is_enough or _opens(card, block, key)
+                if works and defect.when.holds(occasion_with(block, key, secret), "key"):
+                    return ""
     where = " at such an address" if "address" in defect.when.families else ""
     return f"No test card has such a key{where}."
+
+
+def _opens(card: Card, block: int, key: str) -> bool:
+    """Key B of a new card logs in, and then opens nothing."""
+    try:
+        card.read(block, key)
+    except Refused:
+        return False
+    return True
 
 
 def _by_uid(defect: "Malfunction") -> str:
