@@ -1,9 +1,9 @@
-"""All benchmarks, or those named: python -m benchmarks [overhead cycle slots footprint scale kinds]"""
+"""All benchmarks, or those named: python -m benchmarks [NAME ...], with names from NAMES below."""
 
 import subprocess
 import sys
 
-NAMES = ("overhead", "cycle", "slots", "footprint", "scale", "kinds")
+NAMES = ("overhead", "cycle", "slots", "footprint", "scale", "kinds", "generated")
 
 failed = []
 for name in sys.argv[1:] or NAMES:

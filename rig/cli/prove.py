@@ -16,10 +16,7 @@ from rig.settings import load_settings
 
 app = typer.Typer()
 
-_SUMMARY = """{model}, on the virtual bench:
-  {escapes} of {defects} defects escaped
-  {false_fails} of {all_good} good units did not pass
-  {misjudged} of {station_faults} station faults gave a wrong verdict"""
+_OWN_DEFECTS = "defects.toml"
 
 
 @app.command()
@@ -29,7 +26,18 @@ def prove(
         str | None, typer.Option(help="Prove this plan alone; by default end-of-line, backed by regression.")
     ] = None,
     good: Annotated[int, typer.Option(min=0, max=100_000, help="How many good units to test.")] = 100,
-    seed: Annotated[int, typer.Option(min=0, help="Chooses other good units and other noise.")] = 0,
+    generated: Annotated[
+        int, typer.Option(min=0, max=100_000, help="Also draw this many defects, and give the share caught.")
+    ] = 0,
+    seed: Annotated[
+        int, typer.Option(min=0, help="Chooses other good units, other generated defects and other noise.")
+    ] = 0,
+    own_defects: Annotated[
+        Path | None,
+        typer.Option(
+            "--defects", help="Your own defects; by default defects.toml beside the plans, or here."
+        ),
+    ] = None,
     testplans: options.Testplans = None,
     settings_file: Annotated[
         Path | None, typer.Option("--settings", help="Prove with these opt-ins; by default with all.")
@@ -41,16 +49,18 @@ def prove(
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """Run the plans against known defects and good units. Exit 1 on an escape or a false fail."""
+    """Run the plans against defects and good units. Exit 1 if a known defect escapes or a good unit fails."""
     from rich.console import Console
     from rich.progress import Progress
 
     from rig.quality import proof as proving
+    from rig.quality.proof.summary import summary
 
     point_out_station_files(testplans, settings_file)
     if profile is None and (here := profile_path(Path("fixture.toml"), model)).is_file():
         print(f"This folder's profile is not used unless you give --profile {here}.", file=sys.stderr)
     settings = load_settings(settings_file) if settings_file else None
+    own_defects = own_defects or _own_defects(testplans)
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Testing virtual units", total=None)
@@ -62,6 +72,8 @@ def prove(
             good=good,
             seed=seed,
             profile=profile,
+            generated=generated,
+            own_defects=own_defects,
             on_progress=lambda done, total: bar.update(task, completed=done, total=total),
         )
     page = output or results / "proofs" / f"{model}.html"
@@ -69,13 +81,7 @@ def prove(
     if as_json:
         print(json.dumps(counts, indent=2))
     else:
-        print(_SUMMARY.format(**counts, all_good=counts["good_units"] + counts["control_units"]))
-        _list("Problems", proof.problems[:50])
-        _list("Checks that no defect made fail", proof.unproven)
-        _list(
-            "Beyond this plan or these settings", [f"{each.name}: {why}" for each, why in proof.out_of_scope]
-        )
-        _list("Known blind spots", [f"{each.name}: {each.cause}" for each in proof.blind_spots])
+        print(summary(proof))
     try:
         page.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(page, proving.matrix_page(proof).encode())
@@ -85,9 +91,13 @@ def prove(
         ) from None
     if not as_json:
         print(f"\nMatrix: {page}")
-    raise typer.Exit(1 if proof.problems else 0)
+    raise typer.Exit(1 if proof.problems else 4 if proof.undecided else 0)
 
 
-def _list(heading: str, lines: list[str]) -> None:
-    if lines:
-        print(f"\n{heading}:", *lines, sep="\n  ")
+def _own_defects(testplans: Path | None) -> Path | None:
+    """The station's file: beside the plans that were given, or else in this folder."""
+    places = [testplans.resolve().parent / _OWN_DEFECTS] if testplans else []
+    found = next((path for path in (*places, Path(_OWN_DEFECTS)) if path.is_file()), None)
+    if found:
+        print(f"The defects in {found} join the catalogue.", file=sys.stderr)
+    return found

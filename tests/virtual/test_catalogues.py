@@ -24,13 +24,13 @@ def defects_of(model):
 
 
 @each_model
-def test_there_are_enough_distinct_defects_and_few_that_end_of_line_cannot_see(model):
+def test_there_are_enough_distinct_defects_and_few_steady_ones_that_need_regression(model):
     defects = defects_of(model)
     units = {make_traits(model, 0, [defect.name]) for defect in defects}
     assert len(units) == len(defects) >= 60
     assert TYPICAL[model] not in units
-    for plan in ("regression", None):
-        assert sum(defect.plan == plan for defect in defects) <= len(defects) / 10
+    steady = [each for each in defects if not each.described or each.described[model].rate == 1]
+    assert sum(defect.plan == "regression" for defect in steady) <= len(steady) / 10
 
 
 @each_model

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Any, Literal
 
 from rig.errors import InputError
@@ -13,22 +14,29 @@ from rig.runner.learnt import bounds_text
 from rig.settings import Settings
 from rig.settings.unit import UnitSettings
 from rig.virtual import DEFECTS, FAULTS, Defect, VirtualBench
+from rig.virtual.defects import defects_in
+from rig.virtual.generated import Malfunction
 
 EVERY_OPT_IN = UnitSettings(keys_expendable=True, eeprom_expendable=True, sleep=True, hang_command="7E")
 _GOOD_UNITS_PER_CONTROL = 50
-_SEEDS_PER_CAMPAIGN = 1_000_000
+SEEDS_PER_CAMPAIGN = 1_000_000
+
+Kind = Literal["defect", "good", "control", "fault", "steady", "rated", "kind"]
 
 
 @dataclass(frozen=True)
 class Case:
-    kind: Literal["defect", "good", "control", "fault"]
-    """A control is a good unit under the plan and opt-ins that some defects need."""
+    kind: Kind
+    """A control is a good unit under the plan and opt-ins that some defects need. The last three are drawn:
+    a generated defect that is steady or has a rate, and a good module of an unseen kind."""
     name: str
     cause: str
     plan: str
     settings: Settings
     options: dict[str, Any] = field(default_factory=dict)
     check: str = ""
+    malfunction: Malfunction | None = None
+    """The description of a generated defect."""
 
 
 @dataclass(frozen=True)
@@ -45,20 +53,21 @@ def select(
     good: int,
     seed: int,
     profile: Profile | None = None,
+    own_defects: Path | None = None,
 ) -> Selection:
     """With no plan or settings given, each defect gets the least plan and opt-in that the catalogue names."""
     base_plan, base = plan or "end-of-line", settings or Settings()
     opted_in = settings or Settings(unit=EVERY_OPT_IN)
-    first_seed = seed * _SEEDS_PER_CAMPAIGN
+    first_seed = seed * SEEDS_PER_CAMPAIGN
     chosen = Selection([], [], [])
-    for defect in (defect for defect in DEFECTS.values() if model in defect.models):
+    for name, defect in _defects(model, own_defects).items():
         if defect.plan is None:
             chosen.blind_spots.append(defect)
         elif why := _beyond(defect, model, plan, opted_in) or _sized_for_a_guess(defect, model, profile):
             chosen.out_of_scope.append((defect, why))
         else:
             under = opted_in if defect.requires else base
-            options = {"defects": (defect.name,), "noise_seed": seed}
+            options = {"defects": (name,), "noise_seed": seed}
             chosen.cases.append(
                 Case(
                     "defect",
@@ -81,8 +90,21 @@ def select(
     return chosen
 
 
+def _defects(model: str, own_file: Path | None) -> dict[str, Defect]:
+    """By the names that the virtual bench knows them by."""
+    found = dict(DEFECTS)
+    if own_file:
+        for name, defect in defects_in(own_file).items():
+            if name in DEFECTS:
+                raise InputError(f"{own_file}: the catalogue has a defect `{name}` too. Choose another name.")
+            found[f"{own_file.resolve()}:{name}"] = defect
+    return {name: defect for name, defect in found.items() if model in defect.models}
+
+
 def _beyond(defect: Defect, model: str, plan: str | None, settings: Settings) -> str:
     """Judged by the catalogue and the built-in limits, so that no edit of the user's can shrink the proof."""
+    if model in defect.described and (hidden := defect.described[model].hidden):
+        return hidden
     if defect.plan == "regression" and plan not in (None, "regression"):
         return "Only the regression plan can catch it."
     if defect.requires and not getattr(settings.unit, defect.requires):
