@@ -20,7 +20,7 @@ _IN_RUNS = ("baud", "port", "checksum", "supply")
 """Changing one of these takes time, so each of its values gets rows that follow one another."""
 _SPARINGLY = ("gap", "key", "data", "field", "idle_s", "commands")
 """Their other values cost time or wear one sector, so each gets one row."""
-_CANDIDATES = 24
+_CANDIDATES = 12
 
 
 def rotation(values: Values, rows: int) -> list[list[Choice]]:
@@ -92,7 +92,7 @@ def _unit(values: Values, count: int, wanted: dict[Pair, None], chance: random.R
     for name in dict.fromkeys(["gap", "commands", "idle_s", *_IN_RUNS, "key", *values]):
         levels = values[name]
         gains = [{level: _gain(row, name, level, wanted) for level in levels} for row in rows]
-        tries = _CANDIDATES if len(levels) > 1 else 1
+        tries = _CANDIDATES if any(any(row.values()) for row in gains) else 1
         candidates = [_arranged(name, levels, rows, chance, thrifty=n < tries / 2) for n in range(tries)]
         best = max(candidates, key=lambda each: sum(map(dict.__getitem__, gains, each)))
         for row, level in zip(rows, best, strict=True):

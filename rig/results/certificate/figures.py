@@ -84,7 +84,7 @@ def _current(groups: list[_Group], t: Translate) -> Markup:
 
 
 def _distance(groups: list[_Group], t: Translate) -> Markup:
-    """A lane for each series, and a mark at each gap tried. The end of the line tries only one."""
+    """A lane for each series, and a mark at each gap tried."""
     limits = [_bounds(group.limit, "mm") for group in groups]
     gaps = [point.x for group in groups for point in group.points] + [
         end for ends in limits for end, _ in ends
