@@ -371,7 +371,7 @@ def test_the_catalogue_gives_each_described_defect_to_the_models_that_it_fits():
         ('[a]; fault = "refused"; operation = "select"; when.key = "B"', "cannot depend on `key`"),
         ('[a]; fault = "refused"; operation = "write"; when.field = false', "cannot depend on `field`"),
         (
-            '[a]; fault = "byte_lost"; operation = "read_sector"; byte = 50; when.sector = 3; models = ["sum1356m"]',
+            '[a]; fault = "byte_lost"; operation = "read_sector"; byte = 50; when.sector = 3',
             "no block",
         ),
         ('[a]; fault = "byte_lost"; operation = "increment"; byte = 4', "only the bytes 0 to 3"),
