@@ -20,13 +20,10 @@ def conditions(bench: Bench, reader: Reader, measure: Measure, travel: Travel) -
 @pytest.mark.time_limit(7200)
 @pytest.mark.needs("card_data", "card_keys", "card_field_off", "card_stored_keys", "purse_arithmetic")
 @pytest.mark.needs("purse_backup", "card_sector", "icc_card_in", "port_switch_*", "link_checksum_*", "baud_*")
-@pytest.mark.needs("card_type", "card_halt", "card_seek", "compact_*", "eeprom_*")
+@pytest.mark.needs("read_distance", "card_type", "card_halt", "card_seek", "compact_*", "eeprom_*")
 @pytest.mark.measures("card_conditions", "current_working")
-def test_works_under_every_condition(
-    measure: Measure, travel: Travel, conditions: ConditionRun, plan: str
-) -> None:
+def test_works_under_every_condition(measure: Measure, conditions: ConditionRun, plan: str) -> None:
     """Select, write, read and use a purse under each condition."""
-    travel.come_closest()
     measure.until_decided("card_conditions", lambda: conditions.check(TABLE, regression=plan == "regression"))
     measure.until_decided("current_working", conditions.highest_current)
 

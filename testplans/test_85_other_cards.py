@@ -28,7 +28,18 @@ def test_4k_card(bench: Bench, reader: Reader, measure: Measure) -> None:
 @pytest.mark.measures("card_ultralight")
 def test_ultralight_card(bench: Bench, reader: Reader, measure: Measure) -> None:
     """Use an Ultralight card."""
-    measure.until_decided(
-        "card_ultralight",
-        lambda: recognises(bench, reader) and (not reader.has(Feature.PAGES) or check_pages(bench, reader)),
-    )
+
+    def works() -> bool:
+        recognises(bench, reader)
+        if reader.has(Feature.PAGES):
+            check_pages(bench, reader, every_value=True)
+            for corner in ("low", "high") if measure.wants("card_supply_corners") else ():
+                bench.power.set_volts(bench.power.corner(corner))
+                bench.supply.wait_output()
+                try:
+                    check_pages(bench, reader)
+                except UnitError as error:
+                    raise UnitError(f"at {bench.power.volts:g} V: {error}") from None
+        return True
+
+    measure.until_decided("card_ultralight", works)

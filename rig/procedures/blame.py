@@ -74,7 +74,7 @@ def reference_reader(bench: Bench) -> Iterator[Reader]:
 
 
 def _unit_shows_card_is_good(bench: Bench, reader: Reader) -> bool:
-    """Whatever else is wrong with it, a unit that passes the reference reader's tests saves the card that trip."""
+    """A unit that can itself do what the reference reader would be asked saves the card that trip."""
     if bench.cards.kind == "ultralight":
         return False
     block, *keys = keyed_block()

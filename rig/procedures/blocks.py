@@ -51,7 +51,7 @@ def check_data(bench: Bench, reader: Reader, rounds: int = 2) -> bool:
 
 
 def check_every_byte(bench: Bench, reader: Reader) -> bool:
-    """All 256 byte values, in 16 blocks that take in every scratch sector. All are written before any is read."""
+    """All 256 byte values, in 16 blocks over every scratch sector. They are read after the last write."""
     cards, sectors = bench.cards, [*SCRATCH_SECTORS]
     blocks = [4 * sector + cards.run % 3 for sector in sectors]
     blocks += [4 * sectors[(cards.run + 7 * n) % len(sectors)] + (cards.run + 1 + n) % 3 for n in range(2)]
@@ -96,11 +96,15 @@ def check_large_card(bench: Bench, reader: Reader) -> bool:
     return True
 
 
-def check_pages(bench: Bench, reader: Reader) -> bool:
-    """A scratch page of an Ultralight takes a pattern and its complement, and the next pages keep theirs."""
+def check_pages(bench: Bench, reader: Reader, *, every_value: bool = False) -> bool:
+    """A scratch page of an Ultralight takes a pattern and its complement, and the next pages keep theirs.
+
+    ``every_value`` adds all 256 byte values, and pages of all FF and all 00.
+    """
     page, pattern = bench.cards.block("data"), bench.cards.pattern(4)
     following = reader.read_pages(page)[4:]
-    for data in (pattern, inverted(pattern)):
+    more = b"".join([*every_byte(bench), b"\xff" * 4, bytes(4)]) if every_value else b""
+    for data in (pattern, inverted(pattern), *(more[at : at + 4] for at in range(0, len(more), 4))):
         bench.cards.count_write(page)
         reader.write_page(page, data)
         if (read := reader.read_pages(page)) != data + following:

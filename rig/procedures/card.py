@@ -23,7 +23,7 @@ def keyed_block() -> KeyedBlock:
 
 
 def has_zero_key(reader: Reader) -> bool:
-    """Whether the card has the key B of zeros. The access bytes tell, so the unit's use of keys is not asked."""
+    """Whether the card has the key B of zeros. Its access bytes tell, with no login by that key."""
     return reader.read_block(ZERO_KEY_TRAILER)[6:9] == ACCESS_BYTES[:3]
 
 
@@ -71,6 +71,20 @@ def check_uid(bench: Bench, reader: Reader, tries: int = 1) -> bool:
                 f"the unit reports {card.uid.hex().upper()} for the card {bench.cards.mounted.uid}"
             )
     return True
+
+
+def check_kind(bench: Bench, kind: str | None) -> None:
+    """``kind`` is what the unit said of the test card; None if its reply does not tell."""
+    if kind not in (None, bench.cards.kind):
+        raise UnitError(f"the unit takes a card of kind {bench.cards.kind} for {kind}")
+
+
+def check_card(bench: Bench, card: Card) -> None:
+    """Every field of a report of the test card, once ``check_uid`` has shown that it is in the holder."""
+    bench.cards.refuse_foreign(card.uid)
+    if not is_mounted(bench, card):
+        raise UnitError(f"the unit reports {card.uid.hex().upper()} for the card {bench.cards.mounted.uid}")
+    check_kind(bench, card.kind)
 
 
 def check_no_card(bench: Bench, reader: Reader) -> bool:

@@ -78,22 +78,35 @@ def forget_distant_writes(bench: Bench) -> None:
 
 
 def read_distance(
-    bench: Bench, reader: Reader, needs_mm: float, *, search: bool = False, plot: Plot | None = None
+    bench: Bench,
+    reader: Reader,
+    needs_mm: float,
+    *,
+    search: bool = False,
+    plot: Plot | None = None,
+    worked_mm: float | None = None,
 ) -> Reading:
     """The largest gap at which every try selects the card, logs in and reads a block.
 
     Without ``search``, a unit that works at ``needs_mm`` plus the stage's uncertainty gets "at least" that.
+    ``worked_mm`` is a gap at which a try has worked, where a search for a unit that fails can begin.
     """
     earlier = _approaches.get(bench, _Approach())
     hunt = _search(bench, reader, lambda gap_mm: _read_share(bench, reader), plot)
     if earlier.reads:
         hunt.note(*earlier.reads)
         earlier.reads = None
-    return hunt.run(needs_mm, search=search)
+    return hunt.run(needs_mm, search=search, worked_mm=worked_mm)
 
 
 def write_distance(
-    bench: Bench, reader: Reader, needs_mm: float, *, search: bool = False, plot: Plot | None = None
+    bench: Bench,
+    reader: Reader,
+    needs_mm: float,
+    *,
+    search: bool = False,
+    plot: Plot | None = None,
+    worked_mm: float | None = None,
 ) -> Reading:
     """The largest gap at which every try writes a block, as read back there or else close up."""
     torn: set[int] = set()
@@ -109,7 +122,7 @@ def write_distance(
     if writes := earlier.writes:
         earlier.writes = None
         hunt.note(writes.gap_mm, verified(writes))
-    reading = hunt.run(needs_mm, search=search)
+    reading = hunt.run(needs_mm, search=search, worked_mm=worked_mm)
     for block in sorted(torn):
         bring_card(bench)
         write(bench, reader, block, bench.cards.pattern())

@@ -54,7 +54,7 @@ def check_reported(reported: int | None, balance: int) -> None:
 
 
 def purse_block(balance: int, read: bytes) -> bytes:
-    """What should have been read. The address byte is the writer's to choose, but must stand with its inverse."""
+    """What should have been read. The writer chooses the address byte, which stands with its inverse."""
     return struct.pack("<iii", balance, ~balance, balance) + bytes([read[12], read[12] ^ 0xFF] * 2)
 
 

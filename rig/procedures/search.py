@@ -37,7 +37,7 @@ class Search:
         else:
             self._fails_mm = gap_mm
 
-    def run(self, needs_mm: float, *, search: bool) -> Reading:
+    def run(self, needs_mm: float, *, search: bool, worked_mm: float | None = None) -> Reading:
         stage, margin_mm = self._stage, self._stage.uncertainty_mm
         self._attempt(needs_mm + margin_mm)
         if self._fails_mm is None and search:
@@ -45,7 +45,9 @@ class Search:
         elif self._works_mm is None:
             # The gap that decides the verdict comes first, since spacers may not allow many more.
             self._attempt(max(stage.near_mm, needs_mm - margin_mm - _STAGE_STEP_MM / 2))
-        if self._works_mm is None and not search:
+        if self._works_mm is None and worked_mm is not None:
+            self._attempt(worked_mm)
+        if self._fails_mm is not None and self._fails_mm + margin_mm < needs_mm and not search:
             # The unit has failed, so a rough figure will do.
             self._step_mm = _COARSE_STEP_MM
         # A search ends at the highest spacer that the fixture has.

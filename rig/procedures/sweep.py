@@ -9,6 +9,7 @@ from math import inf
 from rig.bench import Bench
 from rig.bench.instruments.protocols import Fix, MotorStage
 from rig.modules import Declined, LinkError, Reader
+from rig.modules.framing import spaced
 from rig.procedures.blocks import write
 from rig.procedures.card import begins_with_uid, sees_test_card
 
@@ -27,8 +28,8 @@ class Try:
     selected: float | None = None
     ended: float = 0.0
     worked: bool = False
-    lost_write: bool = False
-    """The write was acknowledged, and the block then read otherwise."""
+    wrong: str = ""
+    """What was wrong though it was reported as a success, which no weak field explains."""
     icc: bool | None = None
     near_mm: float = 0.0
     far_mm: float = 0.0
@@ -95,20 +96,29 @@ def try_card(bench: Bench, reader: Reader, *, writes: bool) -> Try:
     with suppress(Declined, LinkError):
         if sees_test_card(bench, reader):
             each.selected = bench.clock.now()
-            if writes:
-                # Never a sector's last data block: nothing may have shown yet that writes go where they should.
-                each.writes = block = bench.cards.blocks("distance")[bench.cards.run % 2]
-                write(bench, reader, block, data := bench.cards.pattern())
-                each.worked = reader.read_block(block) == data
-                each.lost_write = not each.worked
-                if each.worked:
-                    bench.cards.held(block)
-            else:
-                each.worked = begins_with_uid(bench, reader.read_block(0))
+            each.wrong = _write(bench, reader, each) if writes else _read(bench, reader)
+        else:
+            each.wrong = "a select reported another UID than the test card's"
+        each.worked = not each.wrong
     each.ended = bench.clock.now()
     if bench.has("icc") and reader.field_state == (True, True):
         each.icc = bench.icc()
     return each
+
+
+def _read(bench: Bench, reader: Reader) -> str:
+    first = reader.read_block(0)
+    return "" if begins_with_uid(bench, first) else f"block 0 read {spaced(first)}"
+
+
+def _write(bench: Bench, reader: Reader, each: Try) -> str:
+    # Never a sector's last data block: nothing may have shown yet that writes go where they should.
+    each.writes = block = bench.cards.blocks("distance")[bench.cards.run % 2]
+    write(bench, reader, block, data := bench.cards.pattern())
+    if (read := reader.read_block(block)) != data:
+        return f"block {block} read {spaced(read)} after a write of {spaced(data)}"
+    bench.cards.held(block)
+    return ""
 
 
 def failed_runs(tries: list[Try]) -> list[list[Try]]:

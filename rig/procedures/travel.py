@@ -1,5 +1,6 @@
 """The card's way in and out during one run: the read distance, and any gap on the way that does not work."""
 
+import math
 from contextlib import suppress
 from itertools import pairwise
 from statistics import median
@@ -23,6 +24,7 @@ _ICC_EARLY_MM = 5.0
 """The module's own look may find the card this much further out than a select does."""
 _OUT_OF_RANGE_MM = 5.0
 _BEYOND_USUAL = 1.25
+_SAFE_MM = 2.0
 _PLOT_EVERY_MM = 4.0
 _MOST_VISITS = 8
 
@@ -40,7 +42,8 @@ class Travel:
 
     def __init__(self, bench: Bench, reader: Reader, read_mm: float | None, write_mm: float | None) -> None:
         """The two distances are the unit's limits; None for one that this run does not want."""
-        self._bench, self._reader, self._read_mm, self._write_mm = bench, reader, read_mm, write_mm
+        self._bench, self._reader, self._read_mm = bench, reader, read_mm
+        self.write_limit_mm = write_mm
         self._stage = bench.stage if isinstance(bench.stage, MotorStage) else None
         self._inward: list[Leg] = []
         self._others: list[Leg] = []
@@ -51,15 +54,8 @@ class Travel:
         """For how long the unit answered every command while the card came in."""
         return self._inward[0].seconds if self._inward and self._inward[0].unbroken else 0.0
 
-    @property
-    def write_limit_mm(self) -> float | None:
-        """None if there is none, or if the card was not even read there."""
-        found = self.read_distance()
-        too_short = found and self._write_mm and found.value + (found.uncertainty or 0) < self._write_mm
-        return None if too_short else self._write_mm
-
     def set_off(self) -> None:
-        """Send the card to a little beyond the range of the learnt units, if there is a profile and a stage."""
+        """With a stage and a profile, send the card to a little beyond the range of the learnt units."""
         profile, stage = self._reader.profile, self._stage
         if stage and profile and not self._has_come and (usual_mm := profile.typical.get("read_distance")):
             stage.start_move(min(stage.away_mm, round(max(usual_mm, stage.near_mm) * _BEYOND_USUAL)))
@@ -71,7 +67,7 @@ class Travel:
             return
         self._has_come = True
         if self._stage is None:
-            approach(bench, reader, self._read_mm, self._write_mm)
+            approach(bench, reader, self._read_mm, self.write_limit_mm)
             verify_approach(bench, reader)
             return
         self._stage.wait()
@@ -93,15 +89,15 @@ class Travel:
             self._others.append(sweep(self._bench, self._reader, self._stage, gap_mm))
 
     def within_reach(self) -> None:
-        """Bring the card close up, unless it stands inside the write limit, where it was read on its way in."""
+        """Bring the card close up, unless it stands within the write limit and was read there before."""
         stage = self._bench.stage
-        read_mm = max((each.near_mm for each in self._tries if each.worked), default=0.0) - _OUT_OF_RANGE_MM
-        furthest_mm = max(stage.near_mm, min(read_mm, (self._write_mm or 0) + stage.uncertainty_mm))
+        read_mm = (self.worked_mm(writes=False) or 0.0) - _SAFE_MM
+        furthest_mm = max(stage.near_mm, min(read_mm, (self.write_limit_mm or 0) + stage.uncertainty_mm))
         if not (stage.gap_mm is not None and stage.arrived and stage.gap_mm <= furthest_mm):
             bring_card(self._bench)
 
     def leave(self) -> None:
-        """Send the card away, and return as soon as it is out of the unit's range. Nothing is sent to the unit."""
+        """Send the card away, and return once it is out of the unit's range. The unit gets no command."""
         stage, found = self._bench.stage, self.read_distance()
         stage.start_move(stage.away_mm)
         if self._stage is None or found is None or found.at_least:
@@ -136,6 +132,11 @@ class Travel:
             round((low_mm + last.far_mm) / 2, 3), round((last.far_mm - low_mm) / 2 + doubt_mm, 3), "mm"
         )
 
+    def worked_mm(self, *, writes: bool) -> float | None:
+        """The furthest gap at which a read, or a write, worked on the way in."""
+        gaps = (each.near_mm for each in self._tries if each.worked and (each.writes is not None) == writes)
+        return max((math.floor(gap_mm * 10) / 10 for gap_mm in gaps), default=None)
+
     def plot_writes(self, plot: Plot) -> None:
         for each in self._tries:
             if each.writes is not None:
@@ -147,20 +148,16 @@ class Travel:
         With ``icc``, also wherever ICC disagreed with the reads.
         """
         bench = self._bench
-        for each in (each for each in self._tries if each.lost_write and each.writes is not None):
-            bench.cards.count_write(each.writes or 0, 0)
-            raise UnitError(
-                f"at {each.gap_mm:g} mm a write to block {each.writes} was acknowledged and not made"
-            )
+        for each in (each for leg in (*self._inward, *self._others) for each in leg.tries if each.wrong):
+            if each.writes is not None:
+                # Noted again, so that a worn block is put to the reference reader.
+                bench.cards.count_write(each.writes, 0)
+            raise UnitError(f"at {each.gap_mm:g} mm {each.wrong}")
         for doubt in self._doubts()[:_MOST_VISITS]:
             self._visit(doubt)
             self._reader.stats.card_misses += doubt.missed
         for gap_mm in self._icc_doubts()[:_MOST_VISITS] if icc else ():
-            bring_card(bench, gap_mm)
-            if len(seen := {self._reader.find_card() is not None for _ in range(READ_TRIES)}) == 1:
-                if not wait_for(bench, lambda: bench.icc() in seen):
-                    shows, reads = ("no card", "reads it") if True in seen else ("a card", "reads none")
-                    raise UnitError(f"at {gap_mm:g} mm ICC shows {shows}, and the unit {reads}")
+            self._check_icc_at(gap_mm)
         return True
 
     @property
@@ -168,7 +165,7 @@ class Travel:
         return [each for leg in self._inward for each in leg.tries]
 
     def _sweep_in(self, stage: MotorStage, to_mm: float) -> None:
-        within_mm = self._write_mm - stage.uncertainty_mm if self._write_mm else 0.0
+        within_mm = self.write_limit_mm - stage.uncertainty_mm if self.write_limit_mm else 0.0
         self._inward.append(sweep(self._bench, self._reader, stage, to_mm, within_mm))
 
     def _outside(self, tries: list[Try]) -> list[Try]:
@@ -213,7 +210,7 @@ class Travel:
         gaps = [round(doubt.near_mm + width_mm * (step + 0.5) / steps, 1) for step in range(steps)]
         for gap_mm in gaps:
             bring_card(bench, gap_mm)
-            may_write = doubt.writes and gap_mm <= (self._write_mm or 0) - bench.stage.uncertainty_mm
+            may_write = doubt.writes and gap_mm <= (self.write_limit_mm or 0) - bench.stage.uncertainty_mm
             for writes in (False, True) if may_write else (False,):
                 if self._share(writes=writes) < 1:
                     what = "the card is not written" if writes else "no card is read"
@@ -228,6 +225,15 @@ class Travel:
         with suppress(UnitError):
             return share_of(self._reader, works, WRITE_TRIES if writes else READ_TRIES)
         return 0.0
+
+    def _check_icc_at(self, gap_mm: float) -> None:
+        """At the edge of the range, where selects disagree among themselves, ICC may show either."""
+        bench = self._bench
+        bring_card(bench, gap_mm)
+        seen = {self._reader.find_card() is not None for _ in range(READ_TRIES)}
+        if not wait_for(bench, lambda: bench.icc() in seen):
+            shows, reads = ("no card", "reads it") if True in seen else ("a card", "reads none")
+            raise UnitError(f"at {gap_mm:g} mm ICC shows {shows}, and the unit {reads}")
 
     def _icc_doubts(self) -> list[float]:
         """The middle of each stretch on which ICC should have followed the reads, and had not."""

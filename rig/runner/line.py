@@ -2,7 +2,7 @@
 
 import tempfile
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
@@ -24,6 +24,8 @@ class Trial:
     busy_s: float
     seen: Event | None = None
     """The journal's event with what the unit showed, which `rig learn` takes."""
+    busy_parts_s: dict[str, float] = field(default_factory=dict)
+    """The time for which the unit, the supply and the stage were each busy."""
 
 
 class VirtualLine:
@@ -105,4 +107,6 @@ class VirtualLine:
             path.unlink(missing_ok=True)
         end = ending if isinstance(ending, Ending) else Ending()
         seen = next((event for event in events if event["event"] == "seen"), None)
-        return Trial(build_record(events), wire_trace(events), end.abuses, end.busy_s, seen)
+        return Trial(
+            build_record(events), wire_trace(events), end.abuses, end.busy_s, seen, end.busy_parts_s or {}
+        )

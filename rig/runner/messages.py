@@ -28,3 +28,4 @@ class Ending:
 
     abuses: tuple[str, ...] = ()
     busy_s: float = 0.0
+    busy_parts_s: dict[str, float] | None = None

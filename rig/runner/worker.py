@@ -78,7 +78,7 @@ def _test(
             stand_in_for(bench.fixture, slot, bench.operator),
         )
         sequencer.execute(session, Run(journal, order.start, wiring))
-        return Ending(tuple(map(str, bench.abuses)), bench.busy_s)
+        return Ending(tuple(map(str, bench.abuses)), bench.busy_s, bench.world.busy_parts_s(1))
 
     def person(text: str, meanwhile: Callable[[], None]) -> bool | None:
         try:

@@ -66,7 +66,10 @@ class Slot:
             abuses,
         )
         self._has = {part for part in (*LINES, "meter") if options.has(part)}
-        self.busy = Busy(timeline)
+        self.any_busy = Busy(timeline)
+        self.busy = Busy(timeline, self.any_busy)
+        """The unit's part: discharging, starting, sending, executing and guards."""
+        self.supply_busy = Busy(timeline)
         self.neighbours: list[Slot] = []
         self.faults: set[str] = set()
         self.on_power: Callable[[], None] = lambda: None
@@ -285,12 +288,14 @@ class Slot:
         """A good SUM-1356M with a small antenna, 10 mm behind the far end of the travel."""
         timeline, port = self._timeline, self.reference_port
         air = Air(lambda: self.holder.seen_from(lambda gap_mm: abs(FAR_MM + 10 - gap_mm)))
-        to_host = Wire(timeline, self.busy, lambda: port.baud, lambda got: port.receive(got.data), HOST_FIFO)
+        to_host = Wire(
+            timeline, self.any_busy, lambda: port.baud, lambda got: port.receive(got.data), HOST_FIFO
+        )
         traits = replace(TYPICAL["sum1356m"], read_mm=17.0, write_mm=15.0, boot_s=0.0)
         reader = TWINS["sum1356m"](
-            Socket(timeline, self.busy, air, to_host, self.abuse), traits, random.Random(0)
+            Socket(timeline, self.any_busy, air, to_host, self.abuse), traits, random.Random(0)
         )
-        to_reader = Wire(timeline, self.busy, lambda: reader.line_baud, reader.hear)
+        to_reader = Wire(timeline, self.any_busy, lambda: reader.line_baud, reader.hear)
         port.write = lambda data: to_reader.send(data, port.baud)
         reader.supply(5.0)
         return reader

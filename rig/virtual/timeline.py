@@ -3,7 +3,7 @@
 import heapq
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 
 class Timeline:
@@ -36,8 +36,9 @@ class Timeline:
 class Busy:
     """The time in which at least one physical thing was going on. Its memory does not grow."""
 
-    def __init__(self, timeline: Timeline) -> None:
-        self._timeline = timeline
+    def __init__(self, timeline: Timeline, whole: "Busy | None" = None) -> None:
+        """``whole`` counts all that this one does, beside other things."""
+        self._timeline, self._whole = timeline, whole
         self._until: dict[str, float] = {}
         self._spans: list[tuple[float, float]] = []
         self._since: dict[str, float] = {}
@@ -47,15 +48,24 @@ class Busy:
     def begin(self, activity: str, seconds: float = math.inf) -> None:
         """From now until `end`, the next `begin` of the same activity, or the end of its seconds."""
         self.end(activity)
+        if self._whole:
+            self._whole.begin(activity, seconds)
         self._since[activity] = self._timeline.now
         self._until[activity] = self._timeline.now + seconds
 
     def end(self, *activities: str) -> None:
+        if self._whole:
+            self._whole.end(*activities)
         for activity in activities:
             if activity in self._since:
-                self.add([(self._since.pop(activity), min(self._until[activity], self._timeline.now))])
+                self._keep([(self._since.pop(activity), min(self._until[activity], self._timeline.now))])
 
-    def add(self, spans: Iterable[tuple[float, float]]) -> None:
+    def add(self, spans: Collection[tuple[float, float]]) -> None:
+        self._keep(spans)
+        if self._whole:
+            self._whole.add(spans)
+
+    def _keep(self, spans: Iterable[tuple[float, float]]) -> None:
         self._spans.extend(spans)
         if len(self._spans) > _KEPT_SPANS:
             horizon = sorted(self._spans)[_KEPT_SPANS // 2][0]

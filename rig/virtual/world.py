@@ -37,7 +37,7 @@ class World:
             if options.powered:
                 self._power(slot)
         self.timeline.run(now)
-        self._prelude_busy_s = [slot.busy.total_s() for slot in self.slots]
+        self._prelude_busy_s = [slot.any_busy.total_s() for slot in self.slots]
         self._plan_faults()
 
     def slot(self, number: int) -> Slot:
@@ -48,7 +48,18 @@ class World:
     def busy_s(self, number: int) -> float:
         slot = self.slot(number)
         self.collect_busy()
-        return slot.busy.total_s() - self._prelude_busy_s[number - 1]
+        return slot.any_busy.total_s() - self._prelude_busy_s[number - 1]
+
+    def busy_parts_s(self, number: int) -> dict[str, float]:
+        """How long each part has been busy. The stage's time is its travel, to the end of its last move."""
+        slot = self.slot(number)
+        self.collect_busy()
+        grbl = slot.holder.grbl
+        return {
+            "unit": slot.busy.total_s(),
+            "supply": slot.supply_busy.total_s(),
+            "stage": grbl.moving_s if grbl else 0.0,
+        }
 
     def collect_busy(self) -> None:
         """Move the instruments' logs to the slots that they serve, where they take no more room."""
@@ -59,7 +70,9 @@ class World:
             if link
         ]
         for slot, device in served:
-            slot.busy.add(device.busy)
+            slot.any_busy.add(device.busy)
+            if slot.feed and device is slot.feed.supply:
+                slot.supply_busy.add(device.busy)
         for _, device in served:
             device.busy.clear()
 

@@ -1,4 +1,4 @@
-"""Naming the condition of a failure, by going back to conditions that work, one at a time."""
+"""Naming the condition of a failure, by going back step by step to conditions that work."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -26,13 +26,20 @@ def diagnose(row: Row, failure: Failed, others: Sequence[Row], attempt: Attempt)
     works = next((other for other in others if other != row and attempt(other) is None), None)
     if works is None:
         return None
-    for name in dict.fromkeys([*_SLOW_FIRST, *NAMES]):
-        names = differing(row, works)
-        if name in names and len(names) > 1:
-            nearer = replace(row, **{name: getattr(works, name)})
-            if name not in in_force(vars(row)):
-                row = nearer
-            elif (again := attempt(nearer)) is not None:
-                row, failure = nearer, again
+
+    def drop(names: list[str]) -> None:
+        """Give these conditions their working values if the failure stays; else try each half of them."""
+        nonlocal row, failure
+        nearer = replace(row, **{name: getattr(works, name) for name in names})
+        if nearer != works and (again := attempt(nearer)):
+            row, failure = nearer, again
+        elif len(names) > 1:
+            drop(names[: len(names) // 2])
+            drop(names[len(names) // 2 :])
+
+    if row.key != "transport":
+        row = replace(row, sector=works.sector, block=works.block)
+    drop([name for name in dict.fromkeys([*_SLOW_FIRST, *NAMES]) if name in differing(row, works)])
     names = differing(row, works)
-    return f"{failure.operations} fail {conditions_of(row, names)} and work {conditions_of(works, names)}: {failure}"
+    bad, good = conditions_of(row, names), conditions_of(works, names)
+    return f"{failure.operations} fail {bad} and work {good}: {failure}"

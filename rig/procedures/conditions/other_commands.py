@@ -11,7 +11,7 @@ from rig.modules import CardRefused, Feature, Key, NoCard, Reader
 from rig.modules.framing import spaced
 from rig.modules.values import WatchMode
 from rig.procedures.blocks import inverted
-from rig.procedures.card import check_uid, is_mounted, keyed_block, refuses
+from rig.procedures.card import check_card, check_kind, check_uid, keyed_block, refuses
 from rig.procedures.conditions.transaction import Failed, Transaction
 from rig.procedures.recovery import restarts
 
@@ -59,6 +59,14 @@ class OtherCommands:
             reset_software=self._reset,
         )
 
+    def settings(self) -> None:
+        """Those that change the link for good. The caller sets it back."""
+        self._each(
+            baud_change=self._change_baud,
+            link_checksum_mode=self._switch_checksum,
+            reset_defaults=self._defaults,
+        )
+
     def _each(self, **checks: Callable[[], None]) -> None:
         for name, check in checks.items():
             if self.wants(name):
@@ -70,8 +78,7 @@ class OtherCommands:
 
     def _card_type(self) -> None:
         with self.transaction.command("requests for the card's type"):
-            if (kind := self.reader.card_kind()) != self.bench.cards.kind:
-                raise UnitError(f"the unit takes a card of kind {self.bench.cards.kind} for {kind}")
+            check_kind(self.bench, self.reader.card_kind())
 
     def _halt(self) -> None:
         reader, step = self.reader, self.transaction.step
@@ -113,23 +120,23 @@ class OtherCommands:
         if self._reports_card_in_place:
             with self.transaction.command("seeks"):
                 reader.start_seek()
-                self._require_report(reader.wait_seek, lambda card: is_mounted(self.bench, card))
+                check_card(self.bench, self._report(reader.wait_seek))
 
     def _watch(self, mode: WatchMode, expected: bool | bytes) -> None:
         if self._reports_card_in_place:
             with self.transaction.command("compact commands"), self.reader.watch(mode) as next_event:
-                self._require_report(next_event, lambda event: event == expected)
+                if (report := self._report(next_event)) != expected:
+                    raise UnitError(
+                        f'"{mode}" gave {spaced(report) if isinstance(report, bytes) else report}'
+                    )
 
-    def _require_report(
-        self, next_report: Callable[[float], T | None], is_right: Callable[[T], bool]
-    ) -> None:
+    def _report(self, next_report: Callable[[float], T | None]) -> T:
         """The unit looks for the card by itself, so the time allows for one more look."""
         limit_s = self.transaction.reply_s
         report = next_report(limit_s + _LOOKS_S if limit_s else _REPORT_WITHIN_S + self.reader.patience_s)
         if report is None:
             raise NoCard("the card was not reported in time")
-        if not is_right(report):
-            raise UnitError(f"the report was {report.hex().upper() if isinstance(report, bytes) else report}")
+        return report
 
     def _card_list(self) -> None:
         for mode, expected in _LIST_STEPS:
@@ -190,6 +197,9 @@ class OtherCommands:
             with command("EEPROM writes or reads"):
                 if (read := reader.read_eeprom(address, _EEPROM_BYTES)) != data:
                     raise UnitError(f"{spaced(data)} was written, and {spaced(read)} is read")
+        with command("EEPROM writes"):
+            if not refuses(partial(reader.write_eeprom, address, pattern)):
+                raise UnitError("a plain write to written bytes was answered as a success")
         self._read_eeprom()
         with command("EEPROM erases"):
             reader.erase_eeprom(address)
@@ -209,3 +219,16 @@ class OtherCommands:
                 reader.reset()
             elif not restarts(reader, reader.reset):
                 raise UnitError("the unit did not restart")
+
+    def _change_baud(self) -> None:
+        with self.transaction.command("changes of baud rate"):
+            self.reader.change_baud(max(set(self.reader.baud_rates) - {self.reader.baud}))
+
+    def _switch_checksum(self) -> None:
+        with self.transaction.command("changes of checksum mode"):
+            self.reader.set_checksum(not self.reader.checksum)
+            self.reader.wait_ready()
+
+    def _defaults(self) -> None:
+        with self.transaction.command("returns to the defaults"):
+            self.reader.restore_defaults()

@@ -42,6 +42,10 @@ class Depth(IntEnum):
     EVERY_COMMAND = auto()
 
 
+class _AlwaysMissed(Failed):
+    """The transaction works, but only because the driver repeats the same exchange each time."""
+
+
 class _Bounds(Protocol):
     @property
     def low(self) -> float | None: ...
@@ -124,6 +128,7 @@ class ConditionRun:
             rows += [(self._once(name, level), depth) for level in levels]
         if more.all_pairs:
             rows += [(_row(choice), Depth.TRANSACTION) for choice in all_pairs(values, turn)]
+        self._travel.come_closest()
         try:
             self._go_through(rows)
         finally:
@@ -192,7 +197,7 @@ class ConditionRun:
                 {step: missed[step] + 1 for step in steps if step in missed or failure or not missed}
             )
             for step in (step for step, count in missed.items() if count == _SAME_MISS):
-                return failure or Failed(steps[step], "one has to be repeated every time", declined=True)
+                return failure or _AlwaysMissed(steps[step], "one has to be repeated every time")
             if not (failure or missed):
                 return None
         return failure
@@ -228,6 +233,8 @@ class ConditionRun:
             self._audit.forget()
         if depth == Depth.EVERY_COMMAND:
             others.slow()
+            if self._at_new_corner:
+                others.settings()
 
     def _observe(self, row: Row) -> None:
         bench, wants = self._bench, self._measure.wants
@@ -239,9 +246,11 @@ class ConditionRun:
 
     def _explain(self, row: Row, failure: Failed) -> str:
         def attempt(other: Row) -> Failed | None:
-            if failure.declined:
-                return self._steady_failure(other, [])
-            return self._attempt(other)[1]
+            again = self._attempt(other)[1]
+            # A refusal of other operations than before may be a chance miss.
+            is_new = again and again.declined and again.operations != failure.operations
+            is_mended = again is None and isinstance(failure, _AlwaysMissed)
+            return self._steady_failure(other, []) if is_new or is_mended else again
 
         others = self._passed[-1:] or [replace(self._usual, baud=self._fastest)]
         if said := diagnose(row, failure, list(dict.fromkeys([self._usual, *others])), attempt):

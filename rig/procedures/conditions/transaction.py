@@ -10,7 +10,7 @@ from rig.modules import Declined, Feature, Reader
 from rig.modules.framing import spaced
 from rig.modules.mifare import BLOCK_SIZE
 from rig.procedures.blocks import compare, inverted
-from rig.procedures.card import check_uid
+from rig.procedures.card import check_card
 from rig.procedures.conditions.contents import Sums, blocks_of, sums_of
 from rig.procedures.conditions.history import History, Place
 from rig.procedures.conditions.table import BYTE_RANGES
@@ -59,7 +59,7 @@ class Transaction:
         # Noted first, so that a sector that does not open is put to the reference reader.
         cards.count_write(place.data, 0)
         with self.command("selects"):
-            check_uid(self._bench, self._reader)
+            check_card(self._bench, self._reader.select())
         first, *further = sums_of(self._bench, self._reader, data, thorough=self._demands.thorough)
         # The purse is made before the writes and used after them, so that each shows harm done by the other.
         self._initialise(first.balance)

@@ -65,6 +65,7 @@ class Grbl(Device):
         """As most Arduino boards do. The reset is dated by the first byte that follows ``connect``."""
         self.on_change: Callable[[float], None] = lambda now: None
         """Called with the time just before the motion changes."""
+        self.moving_s = 0.0
         self._motion = Motion(-travel_mm / 4 if homed_at_mm is None else homed_at_mm, acceleration_mm_s2)
         self._origin_mm = self._motion.end_mm if homed_at_mm is None else 0.0
         self._mode = "Alarm" if homed_at_mm is None else "Idle"
@@ -309,14 +310,18 @@ class Grbl(Device):
         self.on_change(now)
         self._speed_mm_s = min(speed_mm_s, self.settings[110] / 60)
         self._motion.acceleration_mm_s2 = self.settings[120]
+        begins_at = max(now, self._motion.ends_at)
         self._motion.move(x_mm, self._speed_mm_s, now)
+        self.moving_s += self._motion.ends_at - begins_at
         self._log_busy(now, self._motion.ends_at)
 
     def _halt(self, now: float, *, abruptly: bool = False) -> None:
         if now < self._motion.ends_at:
             self.on_change(now)
+            planned_end = self._motion.ends_at
             self._motion.stop(now, abruptly=abruptly)
             end = self._motion.ends_at
+            self.moving_s += end - planned_end
             self.busy[:] = [(start, min(stop, end)) for start, stop in self.busy if start < end]
 
     def _say(self, now: float, *lines: str) -> None:
