@@ -8,7 +8,7 @@ import pytest
 
 from rig import Bench, Measure, Reader, Reading
 from rig.modules import Feature
-from rig.procedures import bring_card, check_no_card, refuses
+from rig.procedures import Travel, bring_card, check_no_card, refuses
 
 pytestmark = pytest.mark.needs("link_answers")
 
@@ -50,7 +50,7 @@ def test_refuses_without_card(bench: Bench, reader: Reader, measure: Measure) ->
 
 
 @pytest.mark.measures("current_field_*", "current_auto_request")
-def test_draws_its_current(bench: Bench, reader: Reader, measure: Measure) -> None:
+def test_draws_its_current(bench: Bench, reader: Reader, measure: Measure, travel: Travel) -> None:
     """Measure the current at low, high and nominal supply."""
     latest: dict[bool, Reading] = {}
 
@@ -69,6 +69,7 @@ def test_draws_its_current(bench: Bench, reader: Reader, measure: Measure) -> No
         )
 
     bring_card(bench, bench.stage.away_mm)
+    travel.set_off()
     for corner, suffix in CORNERS.items():
         latest.clear()
         volts = bench.power.corner(corner)

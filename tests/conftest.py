@@ -24,3 +24,22 @@ def virtual_line():
 
     with VirtualLine("sum1356m") as line:
         yield line
+
+
+@pytest.fixture(scope="session")
+def brief_plans(tmp_path_factory):
+    """The built-in plans, with a regression that goes through the table of conditions only once."""
+    from tests.testplans.running import copy_plans
+
+    folder = copy_plans(tmp_path_factory.mktemp("brief") / "plans")
+    table = folder / "conditions.toml"
+    table.write_text(table.read_text().partition("[regression]")[0] + "[regression]\nevery_command = true\n")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def brief_line(brief_plans):
+    from rig.runner import VirtualLine
+
+    with VirtualLine("sum1356m", testplans=brief_plans) as line:
+        yield line
