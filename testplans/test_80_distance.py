@@ -25,7 +25,7 @@ def test_write_distance(bench: Bench, reader: Reader, measure: Measure, travel: 
 
 
 @pytest.mark.time_limit(600)
-@pytest.mark.needs("write_distance")
+@pytest.mark.needs("write_distance", "icc_card_in")
 @pytest.mark.measures("card_every_gap")
 def test_works_at_every_gap(bench: Bench, measure: Measure, travel: Travel) -> None:
     """Go back to any gap at which the card was missed."""

@@ -13,19 +13,20 @@ SEARCH_PERIOD_S = 0.15
 
 @pytest.mark.needs("startup_stable")
 @pytest.mark.measures("watchdog_dip")
-def test_recovers_from_a_dip(bench: Bench, reader: Reader, measure: Measure) -> None:
+def test_recovers_from_a_dip(bench: Bench, reader: Reader, measure: Measure, travel: Travel) -> None:
     """Dip the supply, and time the recovery."""
+    travel.within_reach()
     measure.until_decided("watchdog_dip", lambda: time_dip(bench, reader))
 
 
 @pytest.mark.needs("icc_card_in")
-@pytest.mark.measures("icc_card_in")
+@pytest.mark.measures("icc_from_start")
 def test_icc_works_from_the_start(bench: Bench, reader: Reader, measure: Measure, travel: Travel) -> None:
     """Check that ICC shows the card with no command to switch auto-request on."""
     travel.within_reach()
     if reader.field_was_set:
         power_cycle(bench, reader)
-    measure("icc_card_in", wait_for(bench, bench.icc), detail="after a start")
+    measure("icc_from_start", wait_for(bench, bench.icc))
 
 
 @pytest.mark.needs("card_field_off")
@@ -47,6 +48,8 @@ def test_resets_by_command(bench: Bench, reader: Reader, measure: Measure, trave
     """Reset by command."""
 
     def ends_a_search() -> bool:
+        # A unit that remembers a card shows it later, once this one has gone.
+        reader.find_card()
         with reader.watch("presence") as next_event:
             next_event(1.0)
             reader.reset()

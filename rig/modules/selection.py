@@ -230,7 +230,7 @@ class Selection(Connection):
     def _keep_selection(self, *, counts: bool = True) -> None:
         self._card_seen_at = self.ports.clock.now()
         self._selected = self.link.turn, self._card_seen_at
-        self.stats.card_exchanges += counts and self._place == "near"
+        self.stats.card_exchanges += counts and self._place != "away"
 
     def _still_selected(self) -> bool:
         if self._selected is None:

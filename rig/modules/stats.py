@@ -77,7 +77,7 @@ class LinkStats:
     failed_starts: list[str] = field(default_factory=list)
     """What was seen of each power-up after which the unit did not answer."""
     card_exchanges: int = 0
-    """Those that worked with the test card close up."""
+    """Those that worked."""
     card_misses: int = 0
-    """Those that failed there and worked when repeated. Misses within a burst are counted in it."""
+    """Those that failed within range and worked when repeated. Misses within a burst are counted in it."""
     bursts: list[Burst] = field(default_factory=list)

@@ -14,6 +14,7 @@ _GAP_S = 0.04
 """A longer pause ends a reply that has no frame to end it."""
 _LOOK_S = 0.01
 """A reply is waited for in steps, each of which proves that it had not come yet."""
+_REST_S, _REST_EVERY_S = 0.1, 0.2
 _IDLE_BYTES = 5
 _MOST_BYTES = 1024
 """A unit may never stop talking, so no wait takes more than this."""
@@ -73,7 +74,7 @@ def damage(what: str, damaged: Damaged, heard: bytes) -> LinkError:
 class UartWire:
     def __init__(self, ports: Ports, framing: Framing, pace: Pace) -> None:
         self.framing = framing
-        self.heard_at = self.awaited_until = -math.inf
+        self.heard_at = self.awaited_until = self._rested_at = -math.inf
         self.count_strays: Callable[[int], None] | None = None
         """Set after a proper reply. It is given the number of other bytes that came around it."""
         self._pace = pace
@@ -203,6 +204,9 @@ class UartWire:
         self._polls_owed += 1
         # Polls with no idle line between them would be one endless command to a unit that came in midway.
         idle_until = self._polled_at + self.seconds_for(_IDLE_BYTES)
+        if now - self.heard_at < _REST_S and now - max(self._polling_since, self._rested_at) > _REST_EVERY_S:
+            # A unit that is deaf after each refusal may keep waking in the middle of a poll.
+            self._rested_at = idle_until = now + 2 * _REST_S
         answer = self._await(self.framing.answers_poll, max(now + wait_s, idle_until))
         if answer is None:
             if not self.heard:

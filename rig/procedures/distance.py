@@ -92,7 +92,7 @@ def read_distance(
     ``worked_mm`` is a gap at which a try has worked, where a search for a unit that fails can begin.
     """
     earlier = _approaches.get(bench, _Approach())
-    hunt = _search(bench, reader, lambda gap_mm: _read_share(bench, reader), plot)
+    hunt = _search(bench, reader, lambda gap_mm: _read_share(bench, reader), plot, search=search)
     if earlier.reads:
         hunt.note(*earlier.reads)
         earlier.reads = None
@@ -118,7 +118,9 @@ def write_distance(
         return len(good) / WRITE_TRIES
 
     earlier = _approaches.get(bench, _Approach())
-    hunt = _search(bench, reader, lambda gap_mm: verified(_write_at(bench, reader, gap_mm)), plot)
+    hunt = _search(
+        bench, reader, lambda gap_mm: verified(_write_at(bench, reader, gap_mm)), plot, search=search
+    )
     if writes := earlier.writes:
         earlier.writes = None
         hunt.note(writes.gap_mm, verified(writes))
@@ -147,10 +149,17 @@ def _read_back(bench: Bench, reader: Reader, writes: _Writes) -> set[int]:
     return good
 
 
-def _search(bench: Bench, reader: Reader, share: Callable[[float], float], plot: Plot | None) -> Search:
+def _search(
+    bench: Bench, reader: Reader, share: Callable[[float], float], plot: Plot | None, *, search: bool
+) -> Search:
     def settled_share(gap_mm: float) -> float:
         _settle(bench)
-        return share(gap_mm)
+        misses = reader.stats.card_misses
+        found = share(gap_mm)
+        if search and bench.stage.gap_mm == gap_mm > bench.stage.near_mm:
+            # A search homes in on the field's edge, where a good unit misses the card too.
+            reader.stats.card_misses = misses
+        return found
 
     return Search(bench.stage, settled_share, plot, coarse=reader.link.pace.is_slow)
 

@@ -47,7 +47,7 @@ class Search:
             self._attempt(max(stage.near_mm, needs_mm - margin_mm - _STAGE_STEP_MM / 2))
         if self._works_mm is None and worked_mm is not None:
             self._attempt(worked_mm)
-        if self._fails_mm is not None and self._fails_mm + margin_mm < needs_mm and not search:
+        if worked_mm is not None and not search and (self._fails_mm or needs_mm) + margin_mm < needs_mm:
             # The unit has failed, so a rough figure will do.
             self._step_mm = _COARSE_STEP_MM
         # A search ends at the highest spacer that the fixture has.

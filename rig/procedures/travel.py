@@ -26,6 +26,8 @@ _OUT_OF_RANGE_MM = 5.0
 _BEYOND_USUAL = 1.25
 _SAFE_MM = 2.0
 _PLOT_EVERY_MM = 4.0
+_NULL_SHARE = 0.5
+"""Where more of the tries work, the card is only missed now and then, which is judged as a rate."""
 _MOST_VISITS = 8
 
 
@@ -153,9 +155,10 @@ class Travel:
                 # Noted again, so that a worn block is put to the reference reader.
                 bench.cards.count_write(each.writes, 0)
             raise UnitError(f"at {each.gap_mm:g} mm {each.wrong}")
-        for doubt in self._doubts()[:_MOST_VISITS]:
+        doubts, stats = self._doubts(), self._reader.stats
+        for doubt in doubts[:_MOST_VISITS]:
             self._visit(doubt)
-            self._reader.stats.card_misses += doubt.missed
+        stats.card_misses += sum(doubt.missed for doubt in doubts)
         for gap_mm in self._icc_doubts()[:_MOST_VISITS] if icc else ():
             self._check_icc_at(gap_mm)
         return True
@@ -198,6 +201,8 @@ class Travel:
         for near_mm, far_mm in pairwise(sorted([stage.closest_mm, *sharp, within_mm])):
             if far_mm - near_mm > blind_mm:
                 doubts.append(_Doubt(near_mm, far_mm, missed=False))
+        # Only a few are visited, and a null is wider than a chance miss.
+        doubts.sort(key=lambda doubt: doubt.near_mm - doubt.far_mm)
         return [
             doubt._replace(near_mm=max(doubt.near_mm, stage.closest_mm), far_mm=min(doubt.far_mm, within_mm))
             for doubt in doubts
@@ -212,7 +217,7 @@ class Travel:
             bring_card(bench, gap_mm)
             may_write = doubt.writes and gap_mm <= (self.write_limit_mm or 0) - bench.stage.uncertainty_mm
             for writes in (False, True) if may_write else (False,):
-                if self._share(writes=writes) < 1:
+                if self._share(writes=writes) <= _NULL_SHARE:
                     what = "the card is not written" if writes else "no card is read"
                     span = f"from {doubt.near_mm:.0f} to {doubt.far_mm:.0f} mm"
                     on_the_way = f" On the way, tries failed {span}." if doubt.missed else ""

@@ -56,6 +56,8 @@ class Job:
     """Whether a missed exchange is followed by a burst of repeats, or only counted."""
     cards: Path | None = None
     """Where the cards' wear is kept; by default in the results folder."""
+    stop_at_first_failure: bool = False
+    """In any plan. The setting of that name leaves regression alone."""
 
     @property
     def folder(self) -> Path:
@@ -178,7 +180,8 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         allowed={name: (low, high) for name, (low, high) in allowed.items()},
         unit=job.settings.unit,
         bursts=job.bursts,
-        stop_at_first_failure=job.settings.line.stop_at_first_failure and job.plan != "regression",
+        stop_at_first_failure=job.stop_at_first_failure
+        or (job.settings.line.stop_at_first_failure and job.plan != "regression"),
         profile=learnt.profile if learnt else None,
     )
 

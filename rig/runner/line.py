@@ -70,6 +70,7 @@ class VirtualLine:
         plan: str | None = None,
         settings: Settings | None = None,
         station_profile: Path | bool | None = None,
+        stop_at_first_failure: bool = False,
         **options: Any,
     ) -> Trial:
         """One unit. Model, plan and settings default to the line's; `options` go to `VirtualBench`.
@@ -91,6 +92,7 @@ class VirtualLine:
             settings=settings or given.settings,
             profile=station_profile,
             bursts=given.bursts,
+            stop_at_first_failure=stop_at_first_failure,
         )
         unit = Unit(serial)
         fixture = VirtualBench(job.model, **options).fixture

@@ -73,7 +73,7 @@ def test_worn_blocks_are_passed_over_until_the_card_is_worn_out():
         for block in worn:
             bench.cards.count_write(block, 100_000)
         assert bench.cards.block("distance") == last
-        assert bench.cards.life_used(bench.cards.mounted) == pytest.approx(8 / 9)
+        assert bench.cards.life_used(bench.cards.mounted) == 1
         bench.cards.count_write(last, 100_000)
         with pytest.raises(StationError, match=r"worn out.*rig card prepare"):
             bench.cards.block("distance")
@@ -107,3 +107,20 @@ def test_another_slots_card_is_the_stations_error():
         bench.cards.refuse_foreign(bench.cards.uid)
         with pytest.raises(StationError, match="card of slot 2"):
             bench.cards.refuse_foreign(bytes.fromhex(virtual.fixture.slot(2).cards[0].uid))
+
+
+def test_a_turn_is_kept_between_runs_and_moves_on_only_when_told(tmp_path):
+    for expected, advances in ((0, True), (1, False), (1, True), (2, False)):
+        with brief().opened(state_dir=tmp_path) as bench:
+            assert bench.cards.turn("conditions") == expected
+            if advances:
+                bench.cards.advance("conditions")
+
+
+def test_the_most_worn_block_tells_the_life_used_and_is_refused_at_its_end():
+    with brief().opened() as bench:
+        bench.cards.count_write(5, 90_000)
+        assert (bench.cards.life_used(bench.cards.mounted), bench.cards.usable(5)) == (0.9, 5)
+        bench.cards.count_write(5, 10_000)
+        with pytest.raises(StationError, match=r"worn out: block 5.*rig card prepare"):
+            bench.cards.usable(5)

@@ -28,7 +28,7 @@ def saved(folder, data):
         ("\nuid_reversed = false", "\nuid_reversed = []", "ways.uid_reversed"),
         ("card_wake_ms = 0", "card_wake_ms = -1", "timing.card_wake_ms"),
         ("card_wake_ms = 0", "card_wake_ms = nan", "timing.card_wake_ms"),
-        ("missed = 0", "missed = 99999", "`missed` is more than `of`"),
+        ("missed = ", "missed = 99999", "`missed` is more than `of`"),
         ("[replies]", "[replies]\nxyz = {}", "'xyz' is no command's code"),
         ("[replies]", "[replies]\n7E = { ms = [9, 4] }", "replies.7E.ms"),
         ("[replies]", '[replies]\n7E = { no_card = ["N"] }', "hexadecimal"),

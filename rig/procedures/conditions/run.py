@@ -119,7 +119,8 @@ class ConditionRun:
         if not self._setter.zero_key:
             self._measure.note(_OLD_CARD)
         further = {**self._means.values(more.once), "before": [*more.once.before]}
-        turn = rotation(values, table.rows)[bench.cards.turn(_TURN) % UNITS]
+        # Regression runs are compared with each other, so they all get the same rows.
+        turn = rotation(values, table.rows)[-1 if regression else bench.cards.turn(_TURN) % UNITS]
         deepest = Depth.EVERY_COMMAND if more.every_command else Depth.TRANSACTION
         rows = [(_row(choice), deepest) for choice in turn]
         for name, levels in further.items():
@@ -137,7 +138,8 @@ class ConditionRun:
         while self._means.switches_power and bench.power.edges < more.starts:
             power_cycle(bench, reader)
         # A unit that failed keeps its turn, so that a retest at once meets the same rows.
-        bench.cards.advance(_TURN)
+        if not regression:
+            bench.cards.advance(_TURN)
         return True
 
     def check_large_sectors(self, table: ConditionTable) -> bool:

@@ -52,7 +52,10 @@ def run_cases(
 
     def test(case: Case) -> Finding:
         options = {"profile": str(profile or ""), **case.options}
-        return Finding.of(case, line.run(plan=case.plan, settings=case.settings, **options))
+        # A regression run is long, and only the catalogue says which check must fail.
+        stop = case.plan == "regression" and case.kind in ("steady", "rated")
+        trial = line.run(plan=case.plan, settings=case.settings, stop_at_first_failure=stop, **options)
+        return Finding.of(case, trial)
 
     findings = []
     pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)) + 1)

@@ -134,7 +134,7 @@ class Doctor:
             for name, limit in self.limits.limits.items()
             if limit.in_plan(self.plan)
             and (limit.requires in (None, "profile") or getattr(self.unit, limit.requires))
-            and self.fixture.waiver(name) is None
+            and limit.waiver(name, self.fixture.waiver) is None
         }
 
     def _lines(self, number: int, topic: str) -> None:

@@ -25,9 +25,10 @@ def test_every_build_is_tried_on_every_model():
 
 
 @pytest.fixture(scope="module")
-def stand(tmp_path_factory):
+def stand(tmp_path_factory, brief_plans):
     settings = Settings(unit=UnitSettings(hang_command="7E"))
-    job = Job("sum1356m", plan="regression", results=tmp_path_factory.mktemp("results"), settings=settings)
+    results = tmp_path_factory.mktemp("results")
+    job = Job("sum1356m", plan="regression", testplans=brief_plans, results=results, settings=settings)
     with Stand(job, virtual_time=True, noise_seed=0) as opened:
         yield opened
 

@@ -51,10 +51,8 @@ def test_a_users_plan_that_measures_nothing_real_is_shown_up(tmp_path):
 
 
 @pytest.fixture
-def plans(tmp_path):
-    return shutil.copytree(
-        ROOT / "testplans", tmp_path / "plans", ignore=shutil.ignore_patterns("__pycache__")
-    )
+def plans(tmp_path, brief_plans):
+    return shutil.copytree(brief_plans, tmp_path / "plans", ignore=shutil.ignore_patterns("__pycache__"))
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -36,15 +36,26 @@ def memory(virtual):
 
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize("kind", ["s50", "s70"])
-def test_a_blank_card_gets_one_trailer_and_nothing_else_once(model, kind):
+def test_a_blank_card_gets_two_trailers_and_nothing_else_once(model, kind):
     virtual = Spied(model, blank_cards=True, cards=[kind])
     before = list(memory(virtual))
     card = prepare(virtual)
     assert (card.kind, card.uid) == (kind, virtual.world.slot(1).holder.card.uid.hex().upper())
-    assert list(memory(virtual)) == [*before[:7], KEY_A + ACCESS_BYTES + KEY_B, *before[8:]]
+    before[7], before[51] = KEY_A + ACCESS_BYTES + KEY_B, b"\xff" * 6 + ACCESS_BYTES + bytes(6)
+    assert list(memory(virtual)) == before
     assert prepare(virtual) == card
     assert [abuse.kind for abuse in virtual.abuses if "trailer" not in abuse.kind] == []
-    assert len(virtual.abuses) <= 1
+    assert len(virtual.abuses) <= 2
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_a_card_of_version_0_1_gets_its_key_of_zeros_and_keeps_its_data(model):
+    virtual = Spied(model)
+    memory(virtual)[8] = b"left by a run   "
+    wanted = list(memory(virtual))
+    memory(virtual)[51] = memory(virtual)[55]
+    prepare(virtual)
+    assert list(memory(virtual)) == wanted
 
 
 @pytest.mark.parametrize("model", MODELS)
