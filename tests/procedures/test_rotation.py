@@ -26,7 +26,7 @@ VALUES = {
 }
 tables = st.fixed_dictionaries(
     {name: st.lists(st.sampled_from(levels), min_size=1, unique=True) for name, levels in VALUES.items()}
-)
+).filter(lambda values: "transport" in values["key"])
 
 
 def singles(rows):
@@ -37,9 +37,7 @@ def singles(rows):
 @given(tables, st.integers(1, 12))
 def test_any_table_gives_each_unit_every_value_and_twenty_units_every_pair(values, rows):
     units = rotation(values, rows)
-    wanted = {item for name in values for level in values[name] for item in [(name, level)]}
-    if "transport" not in values["key"]:
-        wanted = {item for item in wanted if item[0] not in ("sector", "block")}
+    wanted = {(name, level) for name in values for level in values[name]}
     assert len(units) == UNITS
     for unit in units:
         assert singles(unit) == wanted
@@ -72,6 +70,7 @@ def test_each_unit_starts_at_the_highest_supply_and_few_take_an_extra_row():
         ("block = [0, 1, 2]", "block = [3]", "a whole number from 0 to 2"),
         ("block = [0, 1, 2]", "block = [true]", "'True' is no value"),
         ("block = [0, 1, 2]", "block = []", "`conditions.block` is missing or empty"),
+        ('["transport", ', "[", 'lacks "transport"'),
         ("idle_s = [0, 1]", "idle = [0, 1]", "Did you mean `idle_s`?"),
         ("idle_s = [0, 1]", f"idle_s = {list(range(25))}", "Keep it to 24"),
         ("idle_s = [0, 1]", "idle_s = [0, nan]", "'nan' is no value"),

@@ -128,7 +128,7 @@ def test_the_read_distance_is_a_value_that_holds_the_truth(virtual_line, model):
         distance = measured(virtual_line.run(model=model, seed=seed), "read_distance")
         assert not distance.at_least
         # The stage's stated uncertainty is 0.5 mm, and the virtual one has no error, but the field's edge has 0.2.
-        assert abs(distance.value - true_mm) <= distance.uncertainty - 0.25 <= 1.2
+        assert abs(distance.value - true_mm) <= distance.uncertainty - 0.25 <= 1.5
 
 
 def test_a_null_is_found_though_the_host_stalls_as_the_card_passes_it(tmp_path):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from rig.bench import Bench
 from rig.bench.instruments.protocols import MotorStage
 from rig.modules import Feature, Reader
-from rig.procedures.conditions.table import ANY_COUNT, BYTE_RANGES, JUST_STARTED, Level, Levels
+from rig.procedures.conditions.table import ANY_COUNT, BYTE_RANGES, JUST_STARTED, SWITCHED_ON, Level, Levels
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Means:
         bench, reader, wants = self.bench, self.reader, self.wants
         stores = reader.has(Feature.STORED_KEYS) and wants("card_stored_keys")
         has_i2c = reader.has(Feature.I2C) and bench.ports.can_switch and wants("port_switch_card")
-        fields = {"no auto-request": Feature.AUTO_REQUEST, "just switched on": Feature.FIELD_CONTROL}
+        fields = {"no auto-request": Feature.AUTO_REQUEST, SWITCHED_ON: Feature.FIELD_CONTROL}
         found: dict[str, Iterable[Level | None]] = {
             "supply": map(self._volts, levels.supply),
             "port": (port for port in levels.port if port == "uart" or has_i2c),
@@ -53,15 +53,11 @@ class Means:
             "port": "uart",
             "baud": self.reader.baud,
             "checksum": False,
-            "key": "transport",
             "gap": self.bench.stage.near_mm,
             "field": "as started",
             "commands": ANY_COUNT,
         }
-        values = {name: each or [plain[name]] for name, each in values.items()}
-        if "transport" not in values["key"]:
-            values |= {name: values[name][:1] for name in ("sector", "block")}
-        return values
+        return {name: each or [plain[name]] for name, each in values.items()}
 
     @property
     def switches_power(self) -> bool:

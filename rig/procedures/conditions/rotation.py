@@ -7,7 +7,7 @@ import random
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
 
-from rig.procedures.conditions.table import JUST_STARTED, Level
+from rig.procedures.conditions.table import JUST_STARTED, SWITCHED_ON, Level
 
 Values = Mapping[str, Sequence[Level]]
 """By condition, with the usual value first."""
@@ -108,7 +108,8 @@ def _arranged(
     """One value for each row, with every value among them."""
     free = [at for at, row in enumerate(rows) if name in in_force({**row, name: levels[0]})]
     spare = len(free) - len(levels)
-    chosen = [*levels, *([levels[0]] * spare if name in _SPARINGLY else chance.choices(levels, k=spare))]
+    plain = "transport" if name == "key" else levels[0]
+    chosen = [*levels, *([plain] * spare if name in _SPARINGLY else chance.choices(levels, k=spare))]
     chance.shuffle(chosen)
     starts = [at for at, row in enumerate(rows) if row.get("commands") == JUST_STARTED]
     moves = [at for at in range(1, len(rows)) if rows[at].get("gap") != rows[at - 1].get("gap")]
@@ -137,6 +138,12 @@ def _arranged(
     elif name == "idle_s" and thrifty and moves:
         longest = chosen.index(max(chosen, key=float))
         chosen[longest], chosen[moves[-1]] = chosen[moves[-1]], chosen[longest]
+    elif name == "field" and SWITCHED_ON in levels:
+        # The command that switches the field on would end a row's idle time before the transaction does.
+        busy, at = [at for at, row in enumerate(rows) if not row["idle_s"]], chosen.index(SWITCHED_ON)
+        if busy and at not in busy:
+            other = chance.choice(busy)
+            chosen[at], chosen[other] = chosen[other], chosen[at]
     found = dict(zip(free, chosen, strict=False))
     return [found.get(at, levels[0]) for at in range(len(rows))]
 

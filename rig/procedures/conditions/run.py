@@ -42,10 +42,6 @@ class Depth(IntEnum):
     EVERY_COMMAND = auto()
 
 
-class _AlwaysMissed(Failed):
-    """The transaction works, but only because the driver repeats the same exchange each time."""
-
-
 class _Bounds(Protocol):
     @property
     def low(self) -> float | None: ...
@@ -199,7 +195,7 @@ class ConditionRun:
                 {step: missed[step] + 1 for step in steps if step in missed or failure or not missed}
             )
             for step in (step for step, count in missed.items() if count == _SAME_MISS):
-                return failure or _AlwaysMissed(steps[step], "one has to be repeated every time")
+                return failure or Failed(steps[step], "one has to be repeated every time")
             if not (failure or missed):
                 return None
         return failure
@@ -248,14 +244,18 @@ class ConditionRun:
 
     def _explain(self, row: Row, failure: Failed) -> str:
         def attempt(other: Row) -> Failed | None:
-            again = self._attempt(other)[1]
+            transaction, again = self._attempt(other)
+            if again is None:
+                return failure if transaction and failure.operations in transaction.missed.values() else None
             # A refusal of other operations than before may be a chance miss.
-            is_new = again and again.declined and again.operations != failure.operations
-            is_mended = again is None and isinstance(failure, _AlwaysMissed)
-            return self._steady_failure(other, []) if is_new or is_mended else again
+            is_new = again.declined and again.operations != failure.operations
+            return self._steady_failure(other, []) if is_new else again
 
         others = self._passed[-1:] or [replace(self._usual, baud=self._fastest)]
-        if said := diagnose(row, failure, list(dict.fromkeys([self._usual, *others])), attempt):
+        others = list(dict.fromkeys([self._usual, *others]))
+        if failure.operations == "starts":
+            others = [replace(other, commands=JUST_STARTED) for other in others]
+        if said := diagnose(row, failure, others, attempt):
             return said
         commands = self._reader.link.replies_since_start
         with suppress(Failed):

@@ -10,7 +10,7 @@ from rig.modules import Feature, Key, NoReply, Reader
 from rig.procedures.brackets import until_answer
 from rig.procedures.card import has_zero_key
 from rig.procedures.conditions.history import Place
-from rig.procedures.conditions.table import JUST_STARTED, Row
+from rig.procedures.conditions.table import JUST_STARTED, SWITCHED_ON, Row
 from rig.procedures.conditions.transaction import during
 from rig.procedures.readiness import answers_poll, note_failed_start, power_cycle
 
@@ -110,7 +110,7 @@ class Setter:
         bench.ports.switch(row.port)
         bracket = until_answer(bench.clock, reader, edge)
         if bracket.high_s is None:
-            silence = f"No reply in {bracket.low_s:.0f} s after a start. {reader.link.heard()}"
+            silence = f"No reply in {bracket.low_s:.0f} s at {row.supply:g} V. {reader.link.heard()}"
             note_failed_start(bench, reader, silence)
             raise NoReply(silence)
         if self._start_s and bracket.low_s > self._start_s + (_PORT_SWITCH_S if row.port == "i2c" else 0.0):
@@ -127,7 +127,7 @@ class Setter:
 
     def _arrive(self, row: Row, *, auto_request: bool) -> None:
         """What is left of the card's move passes in the row's silence, or else with reads."""
-        bench, reader, dark = self._bench, self._reader, row.field == "just switched on"
+        bench, reader, dark = self._bench, self._reader, row.field == SWITCHED_ON
         if dark:
             with during("field switches"):
                 reader.set_field(False)

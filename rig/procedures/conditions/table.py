@@ -15,6 +15,7 @@ Level = str | int | float | bool
 JUST_STARTED, ANY_COUNT, ANYTHING = "just started", "any", "anything"
 BYTE_RANGES = {f"bytes {low:02X} to {low + 15:02X}": range(low, low + 16) for low in range(0, 256, 16)}
 """The rows that the value "every byte" stands for."""
+SWITCHED_ON = "just switched on"
 _RATES = (1200, 2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600, 115200, 230400, 460800, 921600)
 _MOST_VALUES = 24
 
@@ -111,6 +112,8 @@ class ConditionTable(Table):
                 raise ValueError(
                     f"`conditions.{name}` is missing or empty. Give it at least its usual value."
                 )
+        if "transport" not in self.conditions.key:
+            raise ValueError('`conditions.key` lacks "transport", with which the sectors are tried. Add it.')
         return self
 
 
@@ -157,7 +160,7 @@ _PHRASES: dict[tuple[str, Level], str] = {
     ("before", "increment"): "straight after an increment",
     ("field", "as started"): "with the field as it starts",
     ("field", "no auto-request"): "with auto-request off",
-    ("field", "just switched on"): "with the field just switched on",
+    ("field", SWITCHED_ON): "with the field just switched on",
     ("idle_s", 0): "with no pause",
     ("commands", ANY_COUNT): "later in the run",
     ("commands", JUST_STARTED): "just after a start",
