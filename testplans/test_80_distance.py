@@ -16,7 +16,8 @@ def test_write_distance(bench: Bench, reader: Reader, measure: Measure, travel: 
     """Verify the write distance."""
     needs_mm = measure.limit("write_distance").low or bench.stage.near_mm
     plot = partial(measure.point, "distance", "write")
-    travel.plot_writes(plot)
+    travel.plot_tries(plot, writes=True)
+    travel.plot_tries(partial(measure.point, "distance", "read"), writes=False)
     search, worked_mm = plan == "regression", travel.worked_mm(writes=True)
     measure.until_decided(
         "write_distance",

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 from statistics import median
 from typing import NamedTuple
 
@@ -123,10 +123,6 @@ class Travel:
         if not (first.near_mm - doubt_mm >= needs_mm or outside[-2].far_mm + doubt_mm < needs_mm):
             return None
         if plot:
-            for each in {
-                round(each.gap_mm / _PLOT_EVERY_MM): each for each in tries[len(outside) - 1 :]
-            }.values():
-                plot(each.gap_mm, float(each.worked))
             plot(last.gap_mm, 0.0)
             plot(first.gap_mm, 1.0)
         low_mm = first.selected_mm if last.selected is None else first.near_mm
@@ -139,10 +135,17 @@ class Travel:
         gaps = (each.near_mm for each in self._tries if each.worked and (each.writes is not None) == writes)
         return max((math.floor(gap_mm * 10) / 10 for gap_mm in gaps), default=None)
 
-    def plot_writes(self, plot: Plot) -> None:
-        for each in self._tries:
-            if each.writes is not None:
-                plot(each.gap_mm, float(each.worked))
+    def plot_tries(self, plot: Plot, *, writes: bool) -> None:
+        """Of the way in, from where the card was first read: each write, or a read every few millimetres."""
+        tries = list(dropwhile(lambda each: not each.worked, self._tries))
+        if writes:
+            marks = [(each.gap_mm, each.worked) for each in tries if each.writes is not None]
+        else:
+            # A write begins with a select, and only that counts as a read.
+            reads = [(each.gap_mm, each.worked or bool(each.writes and each.selected)) for each in tries]
+            marks = list({(round(mark[0] / _PLOT_EVERY_MM), mark[1]): mark for mark in reads}.values())
+        for gap_mm, worked in marks:
+            plot(gap_mm, float(worked))
 
     def check_every_gap(self, *, icc: bool) -> bool:
         """Stop wherever a try inside the limits failed or none was made, and try there again.

@@ -11,7 +11,7 @@ from rig.results.pages.axes import INK, MUTED, Scale, opening, text, text_width_
 from rig.results.pages.plots import GREEN, PALETTE, RED
 from rig.results.record import Measurement, Point, Record
 
-_WIDTH, _HEIGHT = 330, 180
+_WIDTH, _HEIGHT = 330, 160
 
 
 @dataclass(frozen=True)
