@@ -66,7 +66,7 @@ def test_each_unit_starts_at_the_highest_supply_and_few_take_an_extra_row():
     [
         ('"low", "high"]', '"lo", "high"]', "`conditions.supply[2]`: 'lo' is no value"),
         ('"shipping", "all"', '"shipping", 11520', "11520 is no standard baud rate"),
-        ("sector = [2, 7, 13]", "sector = [0, 7]", "a whole number from 2 to 15"),
+        ("sector = [2, 7, 9]", "sector = [0, 7]", "a whole number from 2 to 15"),
         ("block = [0, 1, 2]", "block = [3]", "a whole number from 0 to 2"),
         ("block = [0, 1, 2]", "block = [true]", "'True' is no value"),
         ("block = [0, 1, 2]", "block = []", "`conditions.block` is missing or empty"),
