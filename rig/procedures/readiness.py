@@ -65,6 +65,8 @@ def note_failed_start(bench: Bench, reader: Reader, what_was_seen: str) -> None:
 def answers_poll(reader: Reader) -> bool:
     """One poll, and one more if the unit turns out to need a pause after each reply."""
     link = reader.link
+    if link.pace.careful_pause_s:
+        link.drain(link.pace.careful_pause_s)
     return link.timed_ping() is not None or (needs_pause(link) and link.timed_ping() is not None)
 
 

@@ -127,7 +127,7 @@ def test_the_read_distance_is_a_value_that_holds_the_truth(virtual_line, model):
         true_mm = VirtualBench(model, seed=seed).unit.traits.read_mm
         distance = measured(virtual_line.run(model=model, seed=seed), "read_distance")
         assert not distance.at_least
-        # The stage's stated uncertainty is 0.5 mm, and the virtual one has no error, but the field's edge has 0.2.
+        # The virtual stage has none of its stated 0.5 mm of error, but the field's edge is 0.2 mm wide.
         assert abs(distance.value - true_mm) <= distance.uncertainty - 0.25 <= 1.5
 
 

@@ -3,6 +3,7 @@
 import pytest
 
 from rig.virtual import MODELS
+from rig.virtual.kinds import random_kind
 from tests.testplans.running import measured
 
 SUM, SM132, SSRFID = "sum1356m", "sm132", "ssrfid"
@@ -98,3 +99,9 @@ def test_against_a_profile_it_is_a_clone_and_the_reason_says_how(virtual_line, m
     record = virtual_line.run(model=model, plan="incoming", open_points=[point], station_profile=True).record
     assert (record.verdict, record.reasons[0].check) == ("FAIL", "profile_match")
     assert said in record.reasons[0].text
+
+
+@pytest.mark.parametrize(("model", "seed"), [("ssrfid", 30), ("ssrfid", 3005), ("sum1356m", 41)])
+def test_a_deaf_unit_and_one_that_wakes_halted_cards_pass_under_every_condition(virtual_line, model, seed):
+    trial = virtual_line.run(model=model, seed=seed, noise_seed=seed, open_points=random_kind(model, seed))
+    assert (trial.record.verdict, trial.abuses) == ("PASS", ())

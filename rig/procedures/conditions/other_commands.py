@@ -11,7 +11,8 @@ from rig.modules import CardRefused, Feature, Key, NoCard, Reader
 from rig.modules.framing import spaced
 from rig.modules.values import WatchMode
 from rig.procedures.blocks import inverted
-from rig.procedures.card import check_card, check_kind, check_uid, keyed_block, refuses
+from rig.procedures.card import bring_card, check_card, check_kind, check_uid, keyed_block, refuses
+from rig.procedures.card_states import first_report
 from rig.procedures.conditions.transaction import Failed, Transaction
 from rig.procedures.recovery import restarts
 
@@ -19,6 +20,7 @@ T = TypeVar("T")
 
 _REPORT_WITHIN_S = 1.0
 _LOOKS_S = 0.1
+_WAITS = "waits_for_card_to_enter"
 _EEPROM_BYTES = 16
 _LIST_STEPS: list[tuple[WatchMode, bool]] = [
     ("enrol", True),
@@ -74,7 +76,7 @@ class OtherCommands:
 
     @property
     def _reports_card_in_place(self) -> bool:
-        return not self.reader.behaviour.has_gone("waits_for_card_to_enter")
+        return not self.reader.behaviour.has_gone(_WAITS)
 
     def _card_type(self) -> None:
         with self.transaction.command("requests for the card's type"):
@@ -134,6 +136,13 @@ class OtherCommands:
         """The unit looks for the card by itself, so the time allows for one more look."""
         limit_s = self.transaction.reply_s
         report = next_report(limit_s + _LOOKS_S if limit_s else _REPORT_WITHIN_S + self.reader.patience_s)
+        never_waits = self.reader.profile and self.reader.profile.goes(_WAITS) is False
+        if report is None and not never_waits:
+            # One missed exchange can have hidden that this module reports only a card that enters.
+            gap_mm = self.bench.stage.gap_mm
+            after_entering = first_report(self.bench, self.reader, next_report, arrival=True)
+            bring_card(self.bench, gap_mm)
+            report = None if self._reports_card_in_place else after_entering
         if report is None:
             raise NoCard("the card was not reported in time")
         return report

@@ -1,6 +1,7 @@
 """What a known-good unit is put through: the built-in regression plan, with our guessed numbers lifted."""
 
 import shutil
+import tomllib
 from pathlib import Path
 from typing import Any
 
@@ -67,12 +68,17 @@ def write_syllabus(
     (folder / "limits" / f"{model}.toml").write_text(tomlkit.dumps(document), encoding="utf-8")
     for path in plan_files(data_folder("testplans"), "test_*.py"):
         shutil.copyfile(path, folder / path.name)
-    # All pairs would take minutes on a slow module, and show no further open point.
-    conditions = tomlkit.parse((data_folder("testplans") / CONDITIONS_FILE).read_text(encoding="utf-8"))
-    conditions.pop("regression", None)
-    (folder / CONDITIONS_FILE).write_text(tomlkit.dumps(conditions), encoding="utf-8")
+    (folder / CONDITIONS_FILE).write_text(_brief_conditions(), encoding="utf-8")
     (folder / "test_65_survey.py").write_text(_SURVEY, encoding="utf-8")
     return {limits[name].title: why for name, why in left_out.items() if name in limits}
+
+
+def _brief_conditions() -> str:
+    """The whole table would take many minutes on a slow module, and show no further open point."""
+    table = tomllib.loads((data_folder("testplans") / CONDITIONS_FILE).read_text(encoding="utf-8"))
+    del table["regression"]
+    table["conditions"] |= {"baud": ["shipping", "fastest"], "commands": ["any", "just started"]}
+    return tomlkit.dumps(table)
 
 
 def _lifted(name: str, limit: Limit, nearest_mm: float) -> dict[str, Any]:
