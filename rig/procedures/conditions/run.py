@@ -10,7 +10,7 @@ from typing import Protocol
 
 from rig.bench import Bench
 from rig.errors import UnitError
-from rig.modules import Reader
+from rig.modules import NoReply, Reader
 from rig.modules.selection import works
 from rig.procedures.brackets import wait_for
 from rig.procedures.conditions.audit import Audit
@@ -156,7 +156,7 @@ class ConditionRun:
     def _once(self, name: str, level: Level) -> Row:
         """A gap is tried with a start, so that the unit also starts with the card there."""
         starts = {"commands": JUST_STARTED} if name == "gap" and self._means.switches_power else {}
-        return _row({**vars(self._usual), "baud": self._fastest, **starts, name: level})
+        return _row({**vars(self._usual), "baud": self._fastest, "key": "transport", **starts, name: level})
 
     def _go_through(self, rows: list[tuple[Row, Depth]]) -> None:
         for row, self._depth in rows:
@@ -206,6 +206,7 @@ class ConditionRun:
         thorough = depth > Depth.TRANSACTION and row.before == ANYTHING
         try:
             if not reader.link.answered_at and not (reader.ping() or reader.ping()):
+                reader.link.fault(NoReply("The unit had stopped answering between two transactions."))
                 self._setter.restart()
             if depth >= Depth.BLOCKS_AROUND:
                 self._audit.before(self._setter.place(row))
