@@ -1,6 +1,6 @@
 """Puts a mutant in the place of a twin, in the forked worker of a virtual line.
 
-The conftest of a copy of the plans calls `install`. Each worker then reads its mutant from a file in that copy.
+The conftest of a copy of the plans calls `install`. Each worker then reads its mutant from a file there.
 """
 
 import functools

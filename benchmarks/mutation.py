@@ -28,7 +28,8 @@ _PURPOSE = {name: purpose for purpose, names in _SERVES.items() for name in name
 _SWAPS: dict[type[ast.AST], tuple[type[ast.AST], ...]] = {
     ast.Eq: (ast.NotEq,), ast.NotEq: (ast.Eq,), ast.Is: (ast.IsNot,), ast.IsNot: (ast.Is,),
     ast.In: (ast.NotIn,), ast.NotIn: (ast.In,),
-    ast.Lt: (ast.LtE, ast.GtE), ast.LtE: (ast.Lt, ast.Gt), ast.Gt: (ast.GtE, ast.LtE), ast.GtE: (ast.Gt, ast.Lt),
+    ast.Lt: (ast.LtE, ast.GtE), ast.LtE: (ast.Lt, ast.Gt),
+    ast.Gt: (ast.GtE, ast.LtE), ast.GtE: (ast.Gt, ast.Lt),
     ast.Add: (ast.Sub,), ast.Sub: (ast.Add,), ast.Mult: (ast.FloorDiv,), ast.Div: (ast.Mult,),
     ast.FloorDiv: (ast.Mult,), ast.Mod: (ast.FloorDiv,),
     ast.BitAnd: (ast.BitOr,), ast.BitOr: (ast.BitAnd,), ast.BitXor: (ast.BitAnd,),
@@ -239,7 +240,9 @@ class _Typical:
         return ""
 
 
-def _places(node: ast.AST, parents: tuple[ast.AST, ...], left_out: str, typical: _Typical) -> Iterator[_Place]:
+def _places(
+    node: ast.AST, parents: tuple[ast.AST, ...], left_out: str, typical: _Typical
+) -> Iterator[_Place]:
     parents = (*parents, node)
     for field, value in ast.iter_fields(node):
         children = enumerate(value) if isinstance(value, list) else [(None, value)]
