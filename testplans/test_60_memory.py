@@ -1,5 +1,6 @@
 """The unit's own EEPROM, and the one-byte commands that keep a list of cards in it."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import islice
 from typing import Literal
@@ -14,8 +15,12 @@ pytestmark = pytest.mark.needs("link_answers")
 PIECE = 128
 EVENT_WITHIN_S = 1.5
 MOST_REPORTS = 2000
+STAYS_FOR_S = 0.35
+BLANK = b"\xff"
+ENTRY = 4
+MANY_CARDS = 254
+"""The list has 256 places, and the settings may take up one of them."""
 LIST_STEPS: list[tuple[Literal["enrol", "check", "remove"], bool]] = [
-    ("enrol", True),
     ("check", True),
     ("remove", True),
     ("check", False),
@@ -75,6 +80,35 @@ def test_every_cell_holds(bench: Bench, reader: Reader, measure: Measure) -> Non
     measure.until_decided("eeprom_cells", every_cell)
 
 
+def sees_each_byte(reader: Reader, start: int) -> bool:
+    """The sector is blank. One byte is written, and comes first, midway, last and just outside a range."""
+    byte = start + 16
+    reader.write_eeprom(byte, b"\xfe")
+    inside = [reader.eeprom_is_blank(address, 16) for address in (byte, byte - 8, byte - 15)]
+    outside = [reader.eeprom_is_blank(address, 16) for address in (byte - 16, byte + 1)]
+    return all(outside) and not any(inside)
+
+
+def forced_write_keeps_the_rest(reader: Reader, start: int) -> bool:
+    end = start + reader.eeprom_sector_size - 1
+    for address, data in ((start, b"\x12\x34\x56"), (end, b"\x78"), (start + 1, b"\xcb")):
+        reader.write_eeprom(address, data, force=True)
+    return reader.read_eeprom(start, 3) + reader.read_eeprom(end, 1) == b"\x12\xcb\x56\x78"
+
+
+def erase_keeps(reader: Reader, start: int, addresses: list[int]) -> bool:
+    before = [reader.read_eeprom(address, 1) for address in addresses]
+    reader.erase_eeprom(start)
+    return [reader.read_eeprom(address, 1) for address in addresses] == before
+
+
+def erase_keeps_neighbours(reader: Reader, start: int) -> bool:
+    beside = [start - 1, start + reader.eeprom_sector_size]
+    for address in beside:
+        reader.write_eeprom(address, b"\x9a", force=True)
+    return erase_keeps(reader, start, beside)
+
+
 @pytest.mark.needs("eeprom_read", "eeprom_cells")
 @pytest.mark.measures("eeprom_rules")
 def test_keeps_eeprom_rules(reader: Reader, measure: Measure) -> None:
@@ -107,7 +141,14 @@ def test_keeps_eeprom_rules(reader: Reader, measure: Measure) -> None:
             ),
         }
         reader.erase_eeprom(last)
-        holds["an erased sector is blank"] = reader.eeprom_is_blank(last, reader.eeprom_sector_size)
+        settings, sector = list(reader.eeprom_protected), reader.eeprom_sector_size
+        holds |= {
+            "an erased sector is blank": reader.eeprom_is_blank(last, sector),
+            "the blank check looks at its whole range and no further": sees_each_byte(reader, last),
+            "a forced write keeps the rest of its sector": forced_write_keeps_the_rest(reader, last),
+            "an erase keeps the sectors beside it": erase_keeps_neighbours(reader, last - sector),
+            "an erase keeps the settings": not settings or erase_keeps(reader, settings[0], settings),
+        }
         if broken := [rule for rule, held in holds.items() if not held]:
             raise UnitError(f"it is not so that {', nor that '.join(broken)}")
         return True
@@ -129,16 +170,58 @@ def test_compact_commands(bench: Bench, reader: Reader, measure: Measure) -> Non
     measure("compact_search", present is True and uid == bench.cards.uid, detail=detail)
 
 
-@pytest.mark.needs("card_uid", "compact_search")
+def other_cards(start: int, stop: int) -> bytes:
+    """What these addresses hold in a list of cards that all differ, and have no blank byte."""
+    return b"".join(bytes([0x11, 0x22, 0x33, place % 0xFF]) for place in range(stop // ENTRY + 1))[start:stop]
+
+
+def fill_list(reader: Reader) -> None:
+    # One place more than cards, since the settings lie in the middle of the list.
+    end = (MANY_CARDS + 1) * ENTRY
+    for start in range(0, end, PIECE):
+        free = [at for at in range(start, min(end, start + PIECE)) if at not in reader.eeprom_protected]
+        reader.write_eeprom(free[0], other_cards(free[0], free[-1] + 1), force=True)
+    reader.write_eeprom(end, BLANK * ENTRY, force=True)
+
+
+@pytest.mark.needs("card_uid", "compact_search", "eeprom_read", "eeprom_rules")
 @pytest.mark.measures("compact_list")
-def test_authorisation_list(bench: Bench, reader: Reader, measure: Measure) -> None:
+def test_authorisation_list(bench: Bench, reader: Reader, measure: Measure, plan: str) -> None:
     """Enrol the card in the authorisation list, and remove it."""
 
+    def ask(mode: Literal["enrol", "check", "remove"], expected: bool | None, others: int = 1) -> None:
+        with reader.watch(mode) as next_event:
+            answer = first_report(bench, reader, next_event)
+        if expected is not None and answer is not expected:
+            company = "another card" if others == 1 else f"{others} other cards"
+            raise UnitError(f'with {company} on the list, "{mode}" gave {answer!r}, not {expected}')
+
+    def expect_list(entries: bytes, after: str) -> None:
+        if (found := reader.read_eeprom(0, len(entries))) != entries:
+            raise UnitError(f"after {after} the list begins with {found.hex(' ')}, not {entries.hex(' ')}")
+
     def keeps_list() -> bool:
+        # There is one test card, so the others are written to the EEPROM, where the list begins at address 0.
+        other = other_cards(0, ENTRY)
+        reader.write_eeprom(0, other + BLANK * 2 * ENTRY, force=True)
+        # A card that an earlier user has enrolled would not be saved again.
+        ask("remove", None)
+        ask("enrol", True)
+        # The datasheet does not say in which order the UID is saved, nor how a second enrolment is answered.
+        saved = reader.read_eeprom(ENTRY, ENTRY)
+        if len(bench.cards.uid) == ENTRY and sorted(saved) != sorted(bench.cards.uid):
+            raise UnitError(
+                f"the first free place of the list holds {saved.hex(' ')}, and not the card's UID"
+            )
+        ask("enrol", None)
+        expect_list(other + saved + BLANK * ENTRY, "enrolling the card twice")
         for mode, expected in LIST_STEPS:
-            with reader.watch(mode) as next_event:
-                if (answer := first_report(bench, reader, next_event)) is not expected:
-                    raise UnitError(f'"{mode}" gave {answer!r}, not {expected}')
+            ask(mode, expected)
+        expect_list(other, "removing the test card")
+        if plan == "regression":
+            fill_list(reader)
+            ask("enrol", True, MANY_CARDS)
+            ask("check", True, MANY_CARDS)
         return True
 
     bring_card(bench)
@@ -149,9 +232,20 @@ def test_authorisation_list(bench: Bench, reader: Reader, measure: Measure) -> N
 @pytest.mark.measures("compact_card_leaves")
 def test_compact_search_sees_card_leave(bench: Bench, reader: Reader, measure: Measure) -> None:
     """Take the card away during a compact search."""
+
+    def says_it_left(next_event: Callable[[float], bool | bytes | None]) -> bool:
+        bench.clock.sleep(STAYS_FOR_S)
+        return False in list(islice(iter(partial(next_event, 0.0), None), MOST_REPORTS))
+
     bring_card(bench)
     with reader.watch("presence") as next_event:
         came = first_report(bench, reader, next_event, arrival=True)
+        # One look that misses the card is reported as its leaving, so it takes three such reports.
+        if all(says_it_left(next_event) for _ in range(3)):
+            measure(
+                "compact_card_leaves", False, detail="it reports that the card has left while it is there"
+            )
+            return
         bring_card(bench, bench.stage.away_mm)
         # A module may have reported the card again and again while it was there.
         reports = islice(iter(partial(next_event, EVENT_WITHIN_S), None), MOST_REPORTS)

@@ -17,6 +17,8 @@ from rig.modules.values import Card, Feature, Key, WatchMode
 from rig.profile.behaviour import Situation
 
 NextEvent = Callable[[float], bool | bytes | None]
+Rules = dict[str, Callable[[], bool]]
+"""Each rule in words, with what tries it and says whether it holds."""
 
 _CARD_RESET_S = 0.01
 """A card without a field for 5.1 ms has forgotten its state (ISO 14443-3)."""
@@ -189,6 +191,13 @@ class Reader(CardAccess):
     def rejects_unknown_command(self) -> bool:
         """REJECTS_UNKNOWN: send a harmless byte that is no command; whether the module says so."""
         raise self._lacks(Feature.REJECTS_UNKNOWN)
+
+    def rules(self) -> Rules:
+        """What the datasheet says of the active bus that no other method shows. The card is close up.
+
+        Trying them writes nothing to the card, and may change the checksum mode, which the host follows.
+        """
+        return {}
 
     def explore(self, block: int, *, may_idle: bool) -> None:
         """Try the module's own open points that no plan meets, on a scratch block of the card close up."""

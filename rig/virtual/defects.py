@@ -95,6 +95,6 @@ def _load(*names: str) -> dict[str, Defect]:
     return found
 
 
-DEFECTS = _load("power", "link", "card", "recovery") | defects_in(_CATALOGUE / "conditional.toml")
+DEFECTS = _load("power", "link", "card", "recovery", "commands") | defects_in(_CATALOGUE / "conditional.toml")
 BUILDS = _load("builds")
 """Firmware that differs from the standard build: no part of the proof, but named as defects are."""

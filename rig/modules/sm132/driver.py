@@ -15,7 +15,7 @@ from rig.modules.errors import (
     NotOffered,
 )
 from rig.modules.framing import Frame, frames_within, spaced
-from rig.modules.reader import Reader
+from rig.modules.reader import Reader, Rules
 from rig.modules.sm132.frames import (
     BAUD_RATES,
     DONE,
@@ -27,6 +27,7 @@ from rig.modules.sm132.frames import (
     key_field,
     status_words,
 )
+from rig.modules.sm132.rules import rules_of
 from rig.modules.uids import form_of
 from rig.modules.values import Card, Feature, Key, Upset
 
@@ -73,6 +74,8 @@ class Sm132(Reader):
 
     _found: Card | None = None
     """The card with which a seek was answered at once."""
+    _failures: frozenset[Frame] = frozenset()
+    """Each reply with which a command has been declined."""
 
     def card_kind(self) -> str:
         return self.select().kind or "unknown"
@@ -171,6 +174,9 @@ class Sm132(Reader):
         mifare.check_range("outputs' state", bits, 0, 3)
         return self._port_command(Frame(Code.WRITE_OUTPUTS, bytes([bits])))
 
+    def rules(self) -> Rules:
+        return rules_of(self, self._failures)
+
     def _port_command(self, command: Frame) -> int:
         """Sections 4.15 and 4.16 say that these cannot be used on this board, and then give their replies."""
         if not self.behaviour.has_gone(_PORTS_SILENT):
@@ -189,6 +195,7 @@ class Sm132(Reader):
 
     def _failure(self, command: Frame, reply: Frame) -> Declined:
         """The letters differ between the datasheet's tables and its examples, so any but L is a refusal."""
+        self._failures |= {reply}
         letter = reply.data[:1].decode("latin-1")
         kind: type[Declined] = CardRefused
         if letter == "U" and reply.code in (Code.SEEK, Code.SELECT, Code.HALT):

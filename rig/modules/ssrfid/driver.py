@@ -10,10 +10,11 @@ from rig.modules import mifare
 from rig.modules.errors import BadReply, CardRefused, Declined, LinkError, NoCard, Unsupported
 from rig.modules.framing import Frame, describe, frames_within, spaced, xor_of
 from rig.modules.link import Link
-from rig.modules.reader import NextEvent, Reader
+from rig.modules.reader import NextEvent, Reader, Rules
 from rig.modules.ssrfid import eeprom, frames
 from rig.modules.ssrfid.compact import Events
 from rig.modules.ssrfid.frames import BAUD_RATES, COMPACT, COMPACT_BASE, Code, SsrfidFraming
+from rig.modules.ssrfid.rules import rules_of
 from rig.modules.values import Card, Feature, Key, Upset, WatchMode
 
 # A wallet read: whatever completes it changes nothing, and none of its later bytes is a compact command.
@@ -102,6 +103,9 @@ class Ssrfid(Reader):
     def rejects_unknown_command(self) -> bool:
         self.link.synchronise()
         return self.link.converse_bytes(b"\x55", self.link.pace.reply_s) == frames.NOT_UNDERSTOOD
+
+    def rules(self) -> Rules:
+        return rules_of(self)
 
     def time_unfinished_frame(self, timeout_s: float = 8.0) -> float | None:
         self.link.upset(_CUT_OFF)

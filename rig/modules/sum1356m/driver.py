@@ -5,10 +5,10 @@ from rig.modules import mifare
 from rig.modules.errors import CardRefused, Declined, NoCard
 from rig.modules.framing import Damaged, Frame, spaced, xor_of
 from rig.modules.link import Link
-from rig.modules.reader import Reader
+from rig.modules.reader import Reader, Rules
 from rig.modules.selection import works
 from rig.modules.sum1356m.frames import Code, I2cFraming, UartFraming, key_byte
-from rig.modules.sum1356m.i2c import I2cWire
+from rig.modules.sum1356m.i2c import ADDRESS, I2cWire
 from rig.modules.values import Card, Feature, Key, Upset
 
 _WRITES = (Code.WRITE_BLOCK, Code.INITIALISE_PURSE, Code.INCREMENT, Code.DECREMENT)
@@ -81,6 +81,22 @@ class Sum1356m(Reader):
         else:
             self.behaviour.saw("idle_refuses_its_byte", False)
         self.link.poll_before_next()
+
+    def rules(self) -> Rules:
+        if self.link.on_uart:
+            return {}
+        return {"a reply can be read at no address but the module's own": self._keeps_to_its_address}
+
+    def _keeps_to_its_address(self) -> bool:
+        """The other addresses are only read, and may answer: they may be other devices' addresses."""
+        bus, command = self.ports.i2c, self._harmless_command()
+        assert bus is not None
+        reply = I2cFraming().encode(Frame(command.code))
+        self.link.upset(I2cFraming().encode(command))
+        self.ports.clock.sleep(self.patience_s)
+        heard = [bus.read(ADDRESS ^ 1 << bit, len(reply)) for bit in range(7)]
+        self.wait_ready()
+        return reply not in heard
 
     def explore(self, block: int, *, may_idle: bool) -> None:
         read = bytes([Code.READ_BLOCK, 0, block]) + Key().secret

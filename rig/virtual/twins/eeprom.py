@@ -19,6 +19,8 @@ class Eeprom:
     @property
     def configuration(self) -> tuple[int, bool]:
         """The baud rate's number and the checksum mode. The sheet does not say how they are coded."""
+        if "erase_loses_settings" in self._flaws and self.cells[CONFIGURATION] == 0xFF:
+            return 3, False
         return self.cells[CONFIGURATION], bool(self.cells[CONFIGURATION + 1])
 
     @property
@@ -51,6 +53,8 @@ class Eeprom:
             raise Refused
         if "eeprom_write_not_made" in self._flaws:
             return
+        if forced and "forced_write_wipes_sector" in self._flaws:
+            self.erase(address // SECTOR + self._first_sector)
         for place, byte in enumerate(data, self._decoded(address)):
             stuck = "eeprom_cell_stuck" in self._flaws and place == 0x0B35
             if place not in (CONFIGURATION, CONFIGURATION + 1):
@@ -64,7 +68,8 @@ class Eeprom:
             return
         kept, start = self.configuration, self._decoded(start)
         self.cells[start : start + SECTOR] = b"\xff" * SECTOR
-        self.configure(*kept)
+        if "erase_loses_settings" not in self._flaws:
+            self.configure(*kept)
 
     def lists(self, uid: bytes) -> bool:
         return self._place_of(uid) is not None
@@ -82,7 +87,8 @@ class Eeprom:
         return place is not None
 
     def _place_of(self, entry: bytes) -> int | None:
-        return next((place for place in _LIST if self.cells[place : place + 4] == entry), None)
+        places = _LIST[:1] if "list_holds_one_card" in self._flaws else _LIST
+        return next((place for place in places if self.cells[place : place + 4] == entry), None)
 
     def _decoded(self, address: int) -> int:
         return address & 0x0FFF if "eeprom_half_size" in self._flaws else address

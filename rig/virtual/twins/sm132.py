@@ -239,7 +239,7 @@ class Sm132(Board):
             yield from self.radio.halt()
         except NoCard as why:
             # A card never answers a halt, so the module cannot tell that there was none.
-            if code == 0x83:
+            if code == 0x83 and "no_tag_reported_as_done" not in self.flaws:
                 return self._letter(code, why, b"N")
         return b"U" if self._goes("halt_reports_failure") else b"L"
 
@@ -311,6 +311,8 @@ class Sm132(Board):
         try:
             yield from self.radio.login(block, key, secret)
         except Refused as why:
+            if "failed_login_acknowledged" in self.flaws:
+                return b"L"
             return b"U" if "status_byte_changed" in self.flaws else self._letter(0x85, why, b"N")
         return b"L"
 

@@ -55,7 +55,9 @@ class Ssrfid(Board):
 
     def _hear(self, arrival: Arrival) -> None:
         # What follows a command without a pause is ignored, as is all that comes while it is carried out.
-        if self._task or arrival.began < self._tail_until:
+        if "tail_answered" in self.flaws and arrival.began < self._tail_until and arrival.data != b"\xab":
+            self._refuse()
+        elif self._task or arrival.began < self._tail_until:
             self._ignore_tail()
         elif self._frame or arrival.data == b"\xab":
             self._collect(arrival.data[0])
@@ -207,6 +209,8 @@ class Ssrfid(Board):
             if code == 0x09 and (data[2] > 253 or "eeprom_unreadable" in self.flaws):
                 raise Refused
             found = self.eeprom.read(int.from_bytes(data[:2], "big"), data[2])
+            if code == 0x0C and "blank_check_of_first_byte" in self.flaws:
+                found = found[:1]
             if code == 0x0C and found.strip(b"\xff"):
                 raise Refused
             return found if code == 0x09 else b""

@@ -100,6 +100,8 @@ class Sum1356m(Board):
 
     def _on_i2c(self, address: int) -> bool:
         own = I2C_ADDRESS + ("i2c_wrong_address" in self.flaws)
+        if "i2c_address_bit_ignored" in self.flaws:
+            address &= ~1
         # SDA is the UART's TXD pin and SCL its RXD pin.
         wired = not self.flaws & {"i2c_dead", "tx_open", "rx_open", "rx_tx_bridged", "tx_weak_low"}
         return self.state is State.RUNNING and self._port == "i2c" and address == own and wired
@@ -111,6 +113,8 @@ class Sum1356m(Board):
     def _begin(self, *, cold: bool) -> None:
         self._field, self._idle, self._card_seen = True, False, False
         self._last_poll = False
+        if "starts_idle" in self.flaws:
+            self._idle = True
         if self._goes("keys_lost_at_power_off"):
             self.keys = [TRANSPORT_KEY] * 32
         self.auto_request = "auto_request_off_at_start" not in self.flaws

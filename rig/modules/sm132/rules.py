@@ -1,0 +1,66 @@
+"""Rules of the datasheet that the driver's own commands never meet."""
+
+from collections.abc import Collection
+from functools import partial
+
+from rig.errors import UnitError
+from rig.modules.framing import Frame
+from rig.modules.reader import Reader, Rules
+from rig.modules.sm132.frames import DONE, STATUS, Code, key_field, status_words
+from rig.modules.values import Key
+
+_WRONG_KEY = Key.a("FF FF FF FF FF FE")
+_NO_KEY_TYPE = 0x30
+_IN_ANOTHER_SECTOR = 8
+_READ_SIZES = (0, 1, 17)
+
+
+def rules_of(reader: Reader, failures: Collection[Frame]) -> Rules:
+    """``failures`` are the replies with which the unit has declined commands so far."""
+    return {
+        "a login with a wrong key is answered as a failure": partial(_refuses_login, reader),
+        "a block is not read without a login": partial(_needs_login, reader),
+        "a login opens only its own sector": partial(_opens_one_sector, reader),
+        "any value but 00 switches the field on": partial(_switches_field_on, reader),
+        "each status is one that its command's table lists": partial(_keeps_to_tables, reader, failures),
+    }
+
+
+def _log_in(reader: Reader, field: bytes) -> bytes:
+    reader.select()
+    return reader.link.exchange(Frame(Code.AUTHENTICATE, b"\x00" + field), (1, 5)).data[:1]
+
+
+def _refuses_read(reader: Reader, block: int) -> bool:
+    return len(reader.link.exchange(Frame(Code.READ_BLOCK, bytes([block])), _READ_SIZES).data) <= 1
+
+
+def _refuses_login(reader: Reader) -> bool:
+    return _log_in(reader, key_field(_WRONG_KEY)) != DONE
+
+
+def _needs_login(reader: Reader) -> bool:
+    reader.select()
+    return _refuses_read(reader, 0)
+
+
+def _opens_one_sector(reader: Reader) -> bool:
+    reader.read_block(0)
+    return _refuses_read(reader, _IN_ANOTHER_SECTOR)
+
+
+def _switches_field_on(reader: Reader) -> bool:
+    def switches_on(value: int) -> bool:
+        with reader.field(on=False):
+            return reader.link.exchange(Frame(Code.ANTENNA_POWER, bytes([value])), (1,)).data == b"\x01"
+
+    return all(map(switches_on, (0x02, 0x80)))
+
+
+def _keeps_to_tables(reader: Reader, failures: Collection[Frame]) -> bool:
+    """Judges every failure so far, the latest replies, and the one to a login that names no key."""
+    _log_in(reader, bytes([_NO_KEY_TYPE]))
+    for reply in [*sorted(failures), *(each.reply for each in reader.stats.exchanges)]:
+        if len(reply.data) == 1 and reply.code in STATUS and chr(reply.data[0]) not in STATUS[reply.code]:
+            raise UnitError(f'"{reader.commands[reply.code]}" was answered with {status_words(reply)}')
+    return True
