@@ -73,7 +73,8 @@ def test_every_cell_holds(bench: Bench, reader: Reader, measure: Measure) -> Non
             power_cycle(bench, reader)
             compare(data)
         for address in range(0, size, sector):
-            reader.erase_eeprom(address)
+            if not erase_keeps(reader, address, list(reader.eeprom_protected)):
+                raise UnitError(f"erasing the sector at {address:04X} changed the settings")
         compare(b"\xff" * size)
         return True
 
@@ -149,6 +150,7 @@ def test_keeps_eeprom_rules(reader: Reader, measure: Measure) -> None:
             "an erase keeps the sectors beside it": erase_keeps_neighbours(reader, last - sector),
             "an erase keeps the settings": not settings or erase_keeps(reader, settings[0], settings),
         }
+        reader.erase_eeprom(last)
         if broken := [rule for rule, held in holds.items() if not held]:
             raise UnitError(f"it is not so that {', nor that '.join(broken)}")
         return True

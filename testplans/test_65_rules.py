@@ -17,10 +17,13 @@ def broken_on_link(reader: Reader, where: str = "") -> Iterator[str]:
 
 
 def broken_in_each_mode(reader: Reader) -> Iterator[str]:
+    """As the unit ships, and with its checksum at the present rate. Bytes keep another pace at each rate."""
     before = bool(reader.checksum)
-    for on in (False, True):
+    for baud, on in ((reader.ratings.baud, False), (reader.baud, True)):
+        if baud != reader.baud:
+            reader.change_baud(baud)
         reader.set_checksum(on)
-        yield from broken_on_link(reader, f" with the checksum {'on' if on else 'off'}")
+        yield from broken_on_link(reader, f" at {baud} baud with the checksum {'on' if on else 'off'}")
     reader.set_checksum(before)
 
 
@@ -54,7 +57,9 @@ def broken_at_start(bench: Bench, reader: Reader) -> Iterator[str]:
     reader.wait_ready()
 
 
-@pytest.mark.needs("link_answers", "link_checksum_*", "card_*", "icc_*", "port_switch_*", "eeprom_read")
+@pytest.mark.needs(
+    "link_answers", "link_checksum_*", "baud_*", "card_*", "icc_*", "port_switch_*", "eeprom_read"
+)
 @pytest.mark.measures("datasheet_rules")
 def test_keeps_finer_rules(bench: Bench, reader: Reader, measure: Measure) -> None:
     """Try the finer rules of the datasheet."""

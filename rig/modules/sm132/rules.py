@@ -6,13 +6,16 @@ from functools import partial
 from rig.errors import UnitError
 from rig.modules.framing import Frame
 from rig.modules.reader import Reader, Rules
-from rig.modules.sm132.frames import DONE, STATUS, Code, key_field, status_words
+from rig.modules.sm132.frames import BAUD_RATES, DONE, STATUS, Code, key_field, status_words
 from rig.modules.values import Key
 
 _WRONG_KEY = Key.a("FF FF FF FF FF FE")
 _NO_KEY_TYPE = 0x30
 _IN_ANOTHER_SECTOR = 8
 _READ_SIZES = (0, 1, 17)
+_BAUD_REPLY_AFTER_S = 0.5
+_EARLIEST_SHARE = 0.9
+"""The datasheet gives that time no tolerance."""
 
 
 def rules_of(reader: Reader, failures: Collection[Frame]) -> Rules:
@@ -22,6 +25,7 @@ def rules_of(reader: Reader, failures: Collection[Frame]) -> Rules:
         "a block is not read without a login": partial(_needs_login, reader),
         "a login opens only its own sector": partial(_opens_one_sector, reader),
         "any value but 00 switches the field on": partial(_switches_field_on, reader),
+        "the host gets 500 ms to change its rate": partial(_waits_for_host, reader),
         "each status is one that its command's table lists": partial(_keeps_to_tables, reader, failures),
     }
 
@@ -57,8 +61,19 @@ def _switches_field_on(reader: Reader) -> bool:
     return all(map(switches_on, (0x02, 0x80)))
 
 
+def _waits_for_host(reader: Reader) -> bool:
+    """The rate is set to the one in use. A slow unit or a stalled host can only make the time longer."""
+    command, clock = Frame(Code.SET_BAUD_RATE, bytes([BAUD_RATES.index(reader.baud)])), reader.ports.clock
+    began = clock.now()
+    reader.link.exchange(command, (1,), wait_s=_BAUD_REPLY_AFTER_S + reader.link.pace.reply_s, repeat=False)
+    return clock.now() - began >= _EARLIEST_SHARE * _BAUD_REPLY_AFTER_S
+
+
 def _keeps_to_tables(reader: Reader, failures: Collection[Frame]) -> bool:
-    """Judges every failure so far, the latest replies, and the one to a login that names no key."""
+    """Judges every failure so far and the latest replies, with two that ordinary use never draws."""
+    if _opens_one_sector(reader):
+        # The card has fallen silent, so this halts none.
+        reader.link.exchange(Frame(Code.HALT), (1,), repeat=False)
     _log_in(reader, bytes([_NO_KEY_TYPE]))
     for reply in [*sorted(failures), *(each.reply for each in reader.stats.exchanges)]:
         if len(reply.data) == 1 and reply.code in STATUS and chr(reply.data[0]) not in STATUS[reply.code]:

@@ -2,7 +2,7 @@
 
 from functools import partial
 
-from rig.modules.framing import Damaged, Frame, xor_of
+from rig.modules.framing import Damaged, Frame, frames_within, xor_of
 from rig.modules.reader import Reader, Rules
 from rig.modules.ssrfid.eeprom import SIZE
 from rig.modules.ssrfid.frames import COMPACT, NOT_UNDERSTOOD, Code, SsrfidFraming
@@ -10,6 +10,8 @@ from rig.modules.values import Key
 
 _TAIL = b"\xaa\x55" * 4
 """None of these bytes is a command."""
+_NO_COMMANDS = (b"\x00", b"\xff")
+"""What a break or a glitch on the line reads as."""
 _LONGEST_CHECK = 255
 
 
@@ -27,6 +29,7 @@ def rules_of(reader: Reader) -> Rules:
         "bytes that follow a compact command are ignored": partial(
             _ignores_tail, reader, bytes([COMPACT["presence"]])
         ),
+        "a stray byte is answered with FF": partial(_refuses_strays, reader),
         "the EEPROM's last byte can be read alone": partial(_reads, reader, SIZE - 1, 1, or_refuses=False),
         "a read beyond the EEPROM's end is refused or whole": partial(_reads, reader, SIZE - 1, 2),
         "a blank check takes 255 bytes": partial(_checks_longest_span, reader),
@@ -40,7 +43,7 @@ def rules_of(reader: Reader) -> Rules:
 
 
 def _reply_in(reader: Reader, code: int, heard: bytes) -> Frame | None:
-    """The command's success or failure, with FF as a failure; None for anything else."""
+    """The command's success or failure, with FF as a failure; None for anything else, or for two replies."""
     failure = Frame(code ^ 0xFF)
     if heard.startswith(NOT_UNDERSTOOD):
         return failure
@@ -49,6 +52,8 @@ def _reply_in(reader: Reader, code: int, heard: bytes) -> Frame | None:
     if parsed is None or isinstance(parsed, Damaged):
         return None
     reply, end = parsed
+    if any(frames_within(framing, heard[end:])):
+        return None
     # Stray bytes may follow a reply, but not a checksum where none is due.
     if (code == Code.SET_CHECKSUM or not reader.checksum) and heard[end:][:1] == bytes(
         [xor_of(heard[1:end])]
@@ -75,6 +80,10 @@ def _send(reader: Reader, data: bytes, wait_s: float) -> bytes:
 def _ignores_tail(reader: Reader, command: bytes) -> bool:
     # The wait is short, since a compact search need not report a card that is already there.
     return NOT_UNDERSTOOD not in _send(reader, command + _TAIL, reader.patience_s)
+
+
+def _refuses_strays(reader: Reader) -> bool:
+    return all(_send(reader, byte, reader.link.pace.reply_s) == NOT_UNDERSTOOD for byte in _NO_COMMANDS)
 
 
 def _refuses_checksum(reader: Reader, standby: bytes) -> bool:
