@@ -20,7 +20,7 @@ from rig.virtual.twins import TWINS, Board, Socket
 
 ORDER, NO_UNIT = "mutant.json", "no-unit.txt"
 _STANDS_STILL_S = 1.0
-"""Processor time in which virtual time must move. A whole run takes less."""
+"""Processor time in which virtual time must move."""
 
 
 def install(folder: Path) -> None:

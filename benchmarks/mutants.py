@@ -6,6 +6,7 @@ mutants.toml says of each survivor whether it breaks the datasheet.
 
 import argparse
 import json
+import os
 import shutil
 import sys
 import tempfile
@@ -13,6 +14,7 @@ import time
 import tomllib
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -77,7 +79,7 @@ def mutant_line(model: str, plan: str) -> Iterator[Callable[[Mutant | None], Fat
             order = {"model": model, "sources": sources | changed}
             (plans / ORDER).write_text(json.dumps(order), encoding="utf-8")
             (plans / NO_UNIT).unlink(missing_ok=True)
-            record = line.run().record
+            record = line.run(stop_at_first_failure=True).record
             if (plans / NO_UNIT).exists():
                 return Fate(None, ((plans / NO_UNIT).read_text(encoding="utf-8"),))
             failed = (each.name for each in record.measurements if each.outcome == Outcome.FAIL)
@@ -89,10 +91,16 @@ def mutant_line(model: str, plan: str) -> Iterator[Callable[[Mutant | None], Fat
 
 
 def campaign(model: str, mutants: Sequence[Mutant], plan: str = "regression") -> dict[Mutant, Fate]:
-    with mutant_line(model, plan) as test:
-        if (control := test(None)).verdict != Verdict.PASS:
-            raise SystemExit(f"The {model} twin does not pass without a mutation: {control}")
-        return {mutant: test(mutant) for mutant in mutants}
+    def test_each(share: Sequence[Mutant]) -> dict[Mutant, Fate]:
+        with mutant_line(model, plan) as test:
+            if (control := test(None)).verdict != Verdict.PASS:
+                raise SystemExit(f"The {model} twin does not pass without a mutation: {control}")
+            return {mutant: test(mutant) for mutant in share}
+
+    cores = len(os.sched_getaffinity(0))
+    with ThreadPoolExecutor(cores) as pool:
+        shares = list(pool.map(test_each, (mutants[first::cores] for first in range(cores))))
+    return {mutant: shares[at % cores][mutant] for at, mutant in enumerate(mutants)}
 
 
 def report(fates: dict[Mutant, Fate], readings: dict[str, Reading], *, every_survivor: bool) -> None:

@@ -23,6 +23,8 @@ def test_works_after_idle(bench: Bench, reader: Reader, measure: Measure) -> Non
 
     def wakes() -> bool:
         reader.idle()
+        if measure.wants("current_working"):
+            measure("current_working", bench.supply.read_current(), detail="after the idle command")
         reader.wait_ready()
         return check_uid(bench, reader)
 

@@ -106,6 +106,7 @@ def check_stored_keys(bench: Bench, reader: Reader) -> bool:
     def refused(keys: list[Key]) -> list[bool]:
         return [refuses(partial(reader.read_block, block, key), CardRefused) for key in keys]
 
+    compare([reader.store_key(0, key_b), reader.store_key(reader.key_slots - 1, key_a)])
     compare(stored := store())
     power_cycle(bench, reader)
     lost = not reader.keeps_keys and all(refused(stored))

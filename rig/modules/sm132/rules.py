@@ -22,6 +22,7 @@ def rules_of(reader: Reader, failures: Collection[Frame]) -> Rules:
     """``failures`` are the replies with which the unit has declined commands so far."""
     return {
         "a login with a wrong key is answered as a failure": partial(_refuses_login, reader),
+        "a key type that no table lists does not log in": partial(_refuses_key_types, reader),
         "a block is not read without a login": partial(_needs_login, reader),
         "a login opens only its own sector": partial(_opens_one_sector, reader),
         "any value but 00 switches the field on": partial(_switches_field_on, reader),
@@ -41,6 +42,11 @@ def _refuses_read(reader: Reader, block: int) -> bool:
 
 def _refuses_login(reader: Reader) -> bool:
     return _log_in(reader, key_field(_WRONG_KEY)) != DONE
+
+
+def _refuses_key_types(reader: Reader) -> bool:
+    """The two that lie just outside the stored keys' range."""
+    return all(_log_in(reader, bytes([key_type])) != DONE for key_type in (0x0F, _NO_KEY_TYPE))
 
 
 def _needs_login(reader: Reader) -> bool:
