@@ -101,15 +101,17 @@ class Link:
         """The reply, be it success (with one of ``sizes`` bytes of data) or failure.
 
         ``repeat`` allows retries. One that ``needs_login`` is not retried after a restart. ``wait_s`` is for
-        a command that takes longer than others. With ``whole``, the caller judges data beyond the sizes.
-        A command that ``may_be_silent_for_s`` raises NotOffered after that silence.
+        a command that takes longer than others, and keeps it out of the reply times. With ``whole``, the
+        caller judges data beyond the sizes. A command that ``may_be_silent_for_s`` raises NotOffered after
+        that silence.
         """
         began, restarts = self._clock.now(), self._stats.restarts
         attempts_left = self.retries if repeat else 0
-        failed, wait_s = False, may_be_silent_for_s or max(wait_s, self.pace.reply_s)
+        failed, timed = False, not wait_s
+        wait_s = may_be_silent_for_s or max(wait_s, self.pace.reply_s)
         while True:
             try:
-                reply = self._attempt(command, sizes, wait_s, repeat, whole=whole)
+                reply = self._attempt(command, sizes, wait_s, repeat, whole=whole, timed=timed)
                 break
             except LinkError as error:
                 if repeat and self._came_too_soon(error):
@@ -277,7 +279,7 @@ class Link:
         return True
 
     def _attempt(
-        self, command: Frame, sizes: Collection[int], wait_s: float, insist: bool, *, whole: bool = False
+        self, command: Frame, sizes: Collection[int], wait_s: float, insist: bool, *, whole: bool, timed: bool
     ) -> Frame:
         self._sent_at_once = False
         data = self.prepare(command, careful=not insist or self.framing.poll_first)
@@ -297,7 +299,7 @@ class Link:
         elif self._echo_free_in != self._seen:
             self._rule_out_echo()
         self.replies.note(command, reply, seconds, wire_s)
-        if wait_s == self.pace.reply_s:
+        if timed:
             low_s, high_s = (max(0.0, each - (wire_s or 0.0)) for each in (awaited_s, seconds))
             self._stats.reply_times.add(ReplyTime(command.code, low_s, high_s))
         self._count_reply()
@@ -330,7 +332,7 @@ class Link:
         proof, sizes = (framing.proof, _ANY_SIZE[1:]) if framing.proof else (framing.poll, framing.poll_sizes)
         if self.on_uart:
             self.uart.settle(proof.code, pause_s=self.pace.careful_pause_s)
-        self._attempt(proof, sizes, self.pace.reply_s, True, whole=True)
+        self._attempt(proof, sizes, self.pace.reply_s, True, whole=True, timed=True)
 
     def distrust_echo(self) -> None:
         self._echo_free_in = None

@@ -305,3 +305,12 @@ def test_a_compact_uid_may_begin_like_a_frame_or_an_error(uid):
     with reader.watch("uid") as next_event:
         assert [next_event(1.0), next_event(1.0)] == [hx(uid), None]
     assert reader.select().uid == UID
+
+
+@pytest.mark.parametrize("usual_wait_s", [1.0, 3.0])
+def test_a_command_with_a_wait_of_its_own_is_no_slow_reply_however_long_the_usual_wait(usual_wait_s):
+    reader, _ = on_uart(Sm132, module(Sm132, {0x80: [(0.4, wire(Sm132, 0x81, b"UM 1.3"))]}))
+    reader.link.pace.reply_s = usual_wait_s
+    reader.select()
+    reader.reset()
+    assert reader.stats.reply_times.slowest.high_s < 0.01

@@ -47,7 +47,8 @@ def test_regression_with_its_opt_ins_sends_every_command(virtual_line, model, co
     trial = virtual_line.run(model=model, plan="regression", settings=OPTED_IN)
     assert_passes(trial)
     commands = set(driver_for(model).commands)
-    assert (len(commands), set(commands_sent(trial)) - {0x7E}) == (count, commands)
+    hang_and_no_command = {0x7E, 0x100}
+    assert (len(commands), set(commands_sent(trial)) - hang_and_no_command) == (count, commands)
     assert (trial.record.notes, trial.record.shipping_state) == ((), "confirmed")
 
 

@@ -14,6 +14,8 @@ from rig.results.wording import limit_text
 
 # A reply is seen when the host next looks: the I2C bus is read every 2 ms, a UART's bytes come as they are.
 _REPLY_RESOLUTION_MS = {"uart": 1.5, "i2c": 2.5}
+# This reading is of whichever commands a run got to. Reply times are compared command by command instead.
+_SLOWEST_REPLY = "reply_time"
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,7 @@ def _measured(records: Sequence[Record]) -> Iterator[tuple[str, Quantity]]:
             and each.unit
             and each.equals is None
             and not each.at_least
+            and each.name != _SLOWEST_REPLY
         ):
             taken[each.name].append((each, value))
     for name, readings in taken.items():

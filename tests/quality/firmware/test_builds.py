@@ -67,7 +67,7 @@ def test_builds_are_reported_and_noise_is_not(stand, model):
 
     currents = [shift for shift in other.comparison.shifts if shift.changed]
     assert currents
-    assert all(each.name.startswith("current_") and 3 < each.size < 8 for each in currents)
+    assert [each for each in currents if not (each.name.startswith("current_") and 3 < each.size < 8)] == []
     assert not any(name.startswith("current_") for name in named(one, "shift"))
 
     assert "random_sequence" in named(other, "failure")
