@@ -18,7 +18,7 @@ from rig.runner import VirtualLine
 from rig.settings import Settings
 from rig.virtual import MODELS
 
-HELD_OUT_SEED = 900_001
+HELD_OUT_SEED = 950_001
 PARTS = ("single", "double", "rates", "named")
 SOMETIMES = ("start_sometimes_hangs", "write_sometimes_lost")
 Plans = dict[str, Settings]

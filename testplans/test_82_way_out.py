@@ -12,12 +12,14 @@ from rig.procedures import (
     check_no_card,
     time_frame_timeout,
     time_upset,
+    wait_for,
     withdraw_card,
 )
 
 pytestmark = pytest.mark.needs("link_answers", "startup_stable")
 
 SEEK_WITHIN_S = 1.5
+ICC_WATCHED_S = 0.5
 
 
 @pytest.fixture(autouse=True)
@@ -108,6 +110,27 @@ def test_notices_card_leave(bench: Bench, reader: Reader, measure: Measure) -> N
     measure.until_decided("card_gone", sees_no_card)
     if measure.wants("icc_card_out"):
         measure("icc_card_out", withdraw_card(bench, lambda: not bench.icc()))
+
+
+@pytest.mark.needs("card_gone", "icc_card_out", "card_supply_corners")
+@pytest.mark.measures("card_absent_corners")
+def test_sees_no_card_at_corners(bench: Bench, reader: Reader, measure: Measure) -> None:
+    """Look at an empty field at the lowest and highest supply voltage."""
+
+    def sees_none(volts: float) -> bool:
+        bench.power.set_volts(volts)
+        bench.supply.wait_output()
+        try:
+            check_no_card(bench, reader)
+            if measure.wants("icc_card_out") and wait_for(bench, bench.icc, ICC_WATCHED_S):
+                raise UnitError("ICC shows a card with none in the field")
+        except UnitError as error:
+            raise UnitError(f"at {volts:g} V: {error}") from None
+        return True
+
+    bring_card(bench, bench.stage.away_mm)
+    corners = bench.power.corner("low"), bench.power.corner("high")
+    measure.until_decided("card_absent_corners", lambda: all(map(sees_none, corners)))
 
 
 @pytest.mark.needs("card_seek", "card_gone")

@@ -172,3 +172,10 @@ def test_an_edited_table_is_followed_and_changes_the_plans_hash(tmp_path):
         table.write_text(table.read_text().replace("38400", "38401"))
         with pytest.raises(InputError, match="38401 is no standard baud rate"):
             line.run()
+
+
+def test_a_start_is_tried_with_the_card_at_rest_and_a_failure_names_that_gap(virtual_line):
+    trial = virtual_line.run(
+        plan="regression", defects=["start_hangs_with_card_close"], stop_at_first_failure=True
+    )
+    assert "starts fail at a gap of 7.5 mm and work at a gap of 20 mm" in trial.record.reasons[0].text

@@ -79,6 +79,7 @@ class ConditionRun:
         self._means: Means
         self._usual: Row
         self._fastest: int
+        self._has_checksum = False
 
     def kept_another_rate(self) -> bool:
         """Whether the unit has been set to a rate that it does not ship with, and has started at it."""
@@ -150,13 +151,15 @@ class ConditionRun:
         self._means = Means(self._bench, self._reader, self._measure.wants, self._travel.write_limit_mm)
         values = self._means.table(table.conditions)
         self._usual, self._fastest = _row(usual(values)), max(map(int, values["baud"]))
+        self._has_checksum = True in values["checksum"]
         self._audit.forget()
         return values
 
     def _once(self, name: str, level: Level) -> Row:
         """A gap is tried with a start, so that the unit also starts with the card there."""
         starts = {"commands": JUST_STARTED} if name == "gap" and self._means.switches_power else {}
-        return _row({**vars(self._usual), "baud": self._fastest, "key": "transport", **starts, name: level})
+        link = {"baud": self._fastest, "checksum": self._has_checksum}
+        return _row({**vars(self._usual), **link, "key": "transport", **starts, name: level})
 
     def _go_through(self, rows: list[tuple[Row, Depth]]) -> None:
         for row, self._depth in rows:
@@ -207,7 +210,7 @@ class ConditionRun:
         try:
             if not reader.link.answered_at and not (reader.ping() or reader.ping()):
                 reader.link.fault(NoReply("The unit had stopped answering between two transactions."))
-                self._setter.restart()
+                self._setter.restart(row)
             if depth >= Depth.BLOCKS_AROUND:
                 self._audit.before(self._setter.place(row))
             self._place = self._setter.set(row)
@@ -260,7 +263,7 @@ class ConditionRun:
             return said
         commands = self._reader.link.replies_since_start
         with suppress(Failed):
-            self._setter.restart()
+            self._setter.restart(self._usual)
             if attempt(self._usual) is None:
                 when = f"fail within {commands} commands of a start, and work again after one"
                 return f"{failure.operations} {when}: {failure}"

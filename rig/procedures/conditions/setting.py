@@ -8,7 +8,7 @@ from rig.bench.cards import KEY_A, KEY_B, KEYED_BLOCKS, ZERO_KEY, ZERO_KEY_SECTO
 from rig.errors import UnitError
 from rig.modules import Feature, Key, NoReply, Reader
 from rig.procedures.brackets import until_answer
-from rig.procedures.card import has_zero_key
+from rig.procedures.card import bring_card, has_zero_key
 from rig.procedures.conditions.history import Place
 from rig.procedures.conditions.table import JUST_STARTED, SWITCHED_ON, Row
 from rig.procedures.conditions.transaction import during
@@ -72,7 +72,9 @@ class Setter:
             with during("changes of checksum mode"):
                 reader.set_checksum(checksum)
 
-    def restart(self) -> None:
+    def restart(self, row: Row) -> None:
+        """With the card at the row's gap, since the gap before may be what keeps the unit from starting."""
+        bring_card(self._bench, row.gap)
         with during("starts"):
             power_cycle(self._bench, self._reader)
 
@@ -106,6 +108,8 @@ class Setter:
     def _start(self, row: Row) -> None:
         bench, reader = self._bench, self._reader
         bench.power.off()
+        # The unit is to start with the card at the row's gap, and not on its way there.
+        bench.stage.wait()
         edge = bench.power.on(row.supply)
         bench.ports.switch(row.port)
         bracket = until_answer(bench.clock, reader, edge)

@@ -95,7 +95,7 @@ class Regression(Table):
     starts: int = Field(default=0, ge=0, le=1000)
     """The unit is power-cycled until the run has had this many starts."""
     once: Once = Field(default_factory=Once)
-    """Further values, each tried once, at the fastest rate and otherwise as usual."""
+    """Further values, each tried once: at the fastest rate, with the checksum on, and otherwise as usual."""
 
 
 class ConditionTable(Table):

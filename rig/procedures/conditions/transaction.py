@@ -163,9 +163,18 @@ class Transaction:
         if reader.has(Feature.READ_SECTOR):
             with self.command("sector reads", on_block=True):
                 sector = reader.read_sector(place.data // 4, place.key)
+            if self._demands.thorough:
+                self._compare_sector(sector)
             found = {block: sector[BLOCK_SIZE * (block % 4) :][:BLOCK_SIZE] for block in purses}
         else:
             found = {block: self._read(block) for block in purses}
         for block, read in found.items():
             if read != purse_block(balance, read):
                 raise Failed("purses", f"block {block} reads {spaced(read)}, which is no purse of {balance}")
+
+    def _compare_sector(self, sector: bytes) -> None:
+        first = self.place.data // 4 * 4
+        with self.step("reads"):
+            blocks = b"".join(self._reader.read_block(first + at, self.place.key) for at in range(4))
+        if sector != blocks:
+            raise Failed("sector reads", f"sector {first // 4} differs from its four blocks")

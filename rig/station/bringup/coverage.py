@@ -10,7 +10,7 @@ _NEEDS = {
     "current_*": ("supply",),
     "startup_time": ("power",),
     "startup_low_supply": ("supply",),
-    "card_supply_corners": ("supply",),
+    "card_*_corners": ("supply",),
     "card_s70*": ("s70",),
     "card_ultralight": ("ultralight",),
     "watchdog_dip": ("power",),
