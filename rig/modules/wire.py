@@ -14,7 +14,7 @@ _GAP_S = 0.04
 """A longer pause ends a reply that has no frame to end it."""
 _LOOK_S = 0.01
 """A reply is waited for in steps, each of which proves that it had not come yet."""
-_REST_S, _REST_EVERY_S = 0.1, 0.2
+_REST_S, _REST_AFTER_S = 0.2, 0.15
 _IDLE_BYTES = 5
 _MOST_BYTES = 1024
 """A unit may never stop talking, so no wait takes more than this."""
@@ -74,7 +74,9 @@ def damage(what: str, damaged: Damaged, heard: bytes) -> LinkError:
 class UartWire:
     def __init__(self, ports: Ports, framing: Framing, pace: Pace) -> None:
         self.framing = framing
-        self.heard_at = self.awaited_until = self._rested_at = -math.inf
+        self.heard_at = self.awaited_until = -math.inf
+        self._talking_since = math.inf
+        """When the unit first sent something other than the answer to these polls."""
         self.count_strays: Callable[[int], None] | None = None
         """Set after a proper reply. It is given the number of other bytes that came around it."""
         self._pace = pace
@@ -199,14 +201,17 @@ class UartWire:
         self._uart.write(self.framing.encode(self.framing.poll))
         now = self._clock.now()
         if self._polling_since is None:
-            self._polling_since, self.silent_s = now, 0.0
+            self._polling_since, self.silent_s, self._talking_since = now, 0.0, math.inf
         self._polled_at = self._sent()
         self._polls_owed += 1
         # Polls with no idle line between them would be one endless command to a unit that came in midway.
         idle_until = self._polled_at + self.seconds_for(_IDLE_BYTES)
-        if now - self.heard_at < _REST_S and now - max(self._polling_since, self._rested_at) > _REST_EVERY_S:
-            # A unit that is deaf after each refusal may keep waking in the middle of a poll.
-            self._rested_at = idle_until = now + 2 * _REST_S
+        if self.heard_at > self._polling_since:
+            self._talking_since = min(self._talking_since, self.heard_at)
+        if self.heard_at - self._talking_since > _REST_AFTER_S:
+            # A unit that is deaf after each refusal may keep waking in the middle of a poll, so it gets
+            # a rest. One that only greets as it starts gets none, which would blur its start-up time.
+            self._talking_since, idle_until = math.inf, now + _REST_S
         answer = self._await(self.framing.answers_poll, max(now + wait_s, idle_until))
         if answer is None:
             if not self.heard:

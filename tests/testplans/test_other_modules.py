@@ -105,3 +105,8 @@ def test_against_a_profile_it_is_a_clone_and_the_reason_says_how(virtual_line, m
 def test_a_deaf_unit_and_one_that_wakes_halted_cards_pass_under_every_condition(virtual_line, model, seed):
     trial = virtual_line.run(model=model, seed=seed, noise_seed=seed, open_points=random_kind(model, seed))
     assert (trial.record.verdict, trial.abuses) == ("PASS", ())
+
+
+def test_a_greeting_does_not_blur_the_start_up_time_of_a_slow_unit(virtual_line):
+    start = measured(virtual_line.run(open_points=["greets_at_start", "reply_ms=159"]), "startup_time")
+    assert abs(start.value - 400) <= start.uncertainty <= 20
