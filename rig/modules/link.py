@@ -21,6 +21,8 @@ _AT_ONCE_S = 0.02
 _NO_ECHO_AFTER_S = 0.05
 _ANY_SIZE = range(254)
 _MOST_SKIPPED = 64
+_UNEVEN_S = (0, 0.03, 0.07, 0.013, 0.047, 0.083, 0.023, 0.059, 0.091)
+"""Added to the wait after each poll, so that polls cannot fall in step with a unit's own reports."""
 
 
 class Link:
@@ -215,12 +217,12 @@ class Link:
         """The unit may be about to restart, and to announce it."""
         self._must_poll, self._answered = True, False
 
-    def synchronise(self) -> None:
-        """Make ready to send a command."""
+    def synchronise(self, *, reporting: bool = False) -> None:
+        """Make ready to send a command. A unit that is ``reporting`` may miss polls as it sends."""
         self._wire()
-        # Uneven waits, so that the polls cannot fall in step with reports that the unit sends unasked.
-        if self._must_poll and not any(self.ping(self.pace.ping_s + more_s) for more_s in (0, 0.03, 0.07)):
-            raise NoReply(f"No reply to 3 polls at {self._ports.uart.baud} baud. {self.heard()}")
+        waits_s = _UNEVEN_S if reporting else _UNEVEN_S[:3]
+        if self._must_poll and not any(self.ping(self.pace.ping_s + more_s) for more_s in waits_s):
+            raise NoReply(f"No reply to {len(waits_s)} polls at {self._ports.uart.baud} baud. {self.heard()}")
 
     def prepare(self, command: Frame, *, careful: bool = True) -> bytes:
         """The bytes of a command that the caller sends at once. It is noted and counted here.

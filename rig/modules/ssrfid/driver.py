@@ -145,10 +145,10 @@ class Ssrfid(Reader):
         except BaseException:
             # A module left enrolling would store every card that it meets.
             with suppress(Exception), uninterrupted():
-                self.link.synchronise()
+                self.link.synchronise(reporting=True)
             raise
         try:
-            self.link.synchronise()
+            self.link.synchronise(reporting=True)
         except LinkError as error:
             raise self.link.fault(error) from None
 

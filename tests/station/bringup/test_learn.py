@@ -201,3 +201,9 @@ def test_the_report_of_a_refused_unit_gives_the_reason(schools):
     lesson = schools["sum1356m"].lesson(defects=["slow_start"])
     assert DEFECTS["slow_start"].check == lesson.objections[0].check
     assert lesson.objections[0].text in report_page([lesson], None)
+
+
+def test_a_deaf_module_that_repeats_its_reports_is_stopped_at_2400_baud():
+    (outcome,) = campaign("ssrfid", range(23, 24))
+    assert {"deaf_after_reply", "compact_repeats"} <= set(outcome.kind)
+    assert (outcome.learnt.verdict, outcome.learnt.reasons) == ("PASS", ())
