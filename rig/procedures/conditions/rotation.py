@@ -6,6 +6,7 @@ Rows come in the order in which they cost the least time. The same values always
 import random
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import combinations
+from typing import NamedTuple
 
 from rig.procedures.conditions.table import JUST_STARTED, SWITCHED_ON, Level
 
@@ -82,6 +83,8 @@ def _own_sectors(values: Values) -> int:
 
 
 def _gain(row: Choice, name: str, level: Level, wanted: Mapping[Pair, None]) -> int:
+    if not wanted:
+        return 0
     row = in_force({**row, name: level})
     return sum(frozenset({(name, level), other}) in wanted for other in row.items()) if name in row else 0
 
@@ -93,7 +96,8 @@ def _unit(values: Values, count: int, wanted: dict[Pair, None], chance: random.R
         levels = values[name]
         gains = [{level: _gain(row, name, level, wanted) for level in levels} for row in rows]
         tries = _CANDIDATES if any(any(row.values()) for row in gains) else 1
-        candidates = [_arranged(name, levels, rows, chance, thrifty=n < tries / 2) for n in range(tries)]
+        layout = _Layout.of(rows, name, levels[0])
+        candidates = [_arranged(name, levels, layout, chance, thrifty=n < tries / 2) for n in range(tries)]
         best = max(candidates, key=lambda each: sum(map(dict.__getitem__, gains, each)))
         for row, level in zip(rows, best, strict=True):
             row[name] = level
@@ -102,17 +106,31 @@ def _unit(values: Values, count: int, wanted: dict[Pair, None], chance: random.R
     return rows
 
 
+class _Layout(NamedTuple):
+    """The rows so far, and those in which a condition counts, the unit starts and the card moves."""
+
+    rows: list[Choice]
+    free: list[int]
+    starts: list[int]
+    moves: list[int]
+
+    @classmethod
+    def of(cls, rows: list[Choice], name: str, level: Level) -> "_Layout":
+        free = [at for at, row in enumerate(rows) if name in in_force({**row, name: level})]
+        starts = [at for at, row in enumerate(rows) if row.get("commands") == JUST_STARTED]
+        moves = [at for at in range(1, len(rows)) if rows[at].get("gap") != rows[at - 1].get("gap")]
+        return cls(rows, free, starts, moves)
+
+
 def _arranged(
-    name: str, levels: Sequence[Level], rows: list[Choice], chance: random.Random, *, thrifty: bool
+    name: str, levels: Sequence[Level], layout: _Layout, chance: random.Random, *, thrifty: bool
 ) -> list[Level]:
     """One value for each row, with every value among them."""
-    free = [at for at, row in enumerate(rows) if name in in_force({**row, name: levels[0]})]
+    rows, free, starts, moves = layout
     spare = len(free) - len(levels)
     plain = "transport" if name == "key" else levels[0]
     chosen = [*levels, *([plain] * spare if name in _SPARINGLY else chance.choices(levels, k=spare))]
     chance.shuffle(chosen)
-    starts = [at for at, row in enumerate(rows) if row.get("commands") == JUST_STARTED]
-    moves = [at for at in range(1, len(rows)) if rows[at].get("gap") != rows[at - 1].get("gap")]
     if name == "gap":
         chosen.sort(key=float)
     elif name in _IN_RUNS:
