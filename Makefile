@@ -12,7 +12,7 @@ demo: .venv/.runtime
 # Many tests start a process, and each would compile the package anew where Python writes no bytecode.
 test: lint
 	$(BIN)/python -m compileall -q rig
-	$(BIN)/pytest tests -n 3 --dist worksteal
+	$(BIN)/pytest tests -n 3 --dist worksteal -m "not campaign"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -20,7 +20,8 @@ lint: .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.benchmark
+bench: .venv/.dev .venv/.benchmark
+	$(BIN)/pytest tests -n 2 -m campaign
 	$(BIN)/python -m benchmarks
 
 $(BIN)/python:

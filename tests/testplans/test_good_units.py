@@ -64,6 +64,7 @@ def test_incoming_writes_nothing_to_the_unit_whatever_the_opt_ins(virtual_line, 
     ("model", "point"),
     [(model, point) for point, (only, _) in OPEN_POINTS.items() for model in MODELS if only in (None, model)],
 )
+@pytest.mark.campaign
 def test_each_open_point_passes_the_other_way_too(brief_line, model, point):
     assert_passes(brief_line.run(model=model, plan="regression", settings=OPTED_IN, open_points=[point]))
 

@@ -5,6 +5,7 @@ import tomlkit
 
 from rig.runner import VirtualLine
 from rig.virtual import MODELS
+from tests.support import ONE_MODEL_THEN_CAMPAIGN
 from tests.testplans.running import copy_plans, failed, measured
 
 
@@ -40,7 +41,7 @@ def test_a_unit_that_hangs_at_its_first_start_fails(virtual_line, model, profile
     assert "startup_failures" in failed(trial)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", ONE_MODEL_THEN_CAMPAIGN)
 def test_one_miss_in_a_thousand_is_counted_and_fails_no_unit(virtual_line, model):
     trials = [
         virtual_line.run(model=model, seed=seed, open_points=["misses_per_1000=1"]) for seed in range(1, 21)

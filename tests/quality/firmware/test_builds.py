@@ -14,6 +14,7 @@ from rig.runner import Job, Unit
 from rig.settings import Settings
 from rig.settings.unit import UnitSettings
 from rig.virtual import BUILDS
+from tests.support import ONE_MODEL_THEN_CAMPAIGN
 
 MODELS = ("sum1356m", "sm132", "ssrfid")
 
@@ -33,7 +34,7 @@ def stand(tmp_path_factory, brief_plans):
         yield opened
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", ONE_MODEL_THEN_CAMPAIGN)
 def test_builds_are_reported_and_noise_is_not(stand, model):
     stand.noise_seed = 0
 

@@ -10,7 +10,7 @@ from rig.quality.proof.findings import Finding
 from rig.runner import VirtualLine
 from rig.virtual import DEFECTS, MODELS
 from tests.plans import write_plans
-from tests.support import ROOT, rig
+from tests.support import ONE_MODEL_THEN_CAMPAIGN, ROOT, rig
 
 
 def prove(folder, model, *arguments):
@@ -55,7 +55,7 @@ def plans(tmp_path, brief_plans):
     return shutil.copytree(brief_plans, tmp_path / "plans", ignore=shutil.ignore_patterns("__pycache__"))
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", ONE_MODEL_THEN_CAMPAIGN)
 def test_widening_any_limit_is_reported(plans, model):
     """Each is widened by half of itself, and its own defects then show it."""
     path = plans / "limits" / f"{model}.toml"
@@ -89,6 +89,7 @@ def pytest_pyfunc_call(pyfuncitem):
 """
 
 
+@pytest.mark.campaign
 def test_deleting_the_body_of_any_check_is_reported(plans):
     (plans / "conftest.py").write_text(GUTTED)
     settings = next(

@@ -13,6 +13,7 @@ from rig.station.bringup.learn.simulated import VirtualSchool
 from rig.station.bringup.learn.summary import summarise
 from rig.station.bringup.learn.writing import profile_text, save
 from rig.virtual import DEFECTS, MODELS
+from tests.support import ONE_MODEL_THEN_CAMPAIGN
 from tests.testplans.running import OPTED_IN, PLANS, commands_sent, copy_plans, measured
 
 NEEDS_A_LONG_UID = ("long_uid_in_full", "long_uid_last_part")
@@ -42,7 +43,7 @@ def test_each_open_point_is_learnt_and_the_twin_takes_it_on(schools, virtual_lin
     assert (record.verdict, record.profile) == ("PASS", learnt.sha256)
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", ONE_MODEL_THEN_CAMPAIGN)
 def test_modules_of_random_kinds_never_fail_and_pass_once_learnt(model):
     outcomes = campaign(model, range(1, 9))
     before = [each.unlearnt.verdict for each in outcomes]
@@ -67,7 +68,7 @@ def test_a_rare_coincidence_fails_no_unit_and_does_no_harm(model, seed):
     assert (outcome.learnt.verdict, outcome.abuses) == ("PASS", ())
 
 
-@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.parametrize("model", ONE_MODEL_THEN_CAMPAIGN)
 def test_no_defect_that_breaks_the_datasheet_or_a_rule_of_the_card_is_learnt(model):
     """`make bench` tries them all."""
     tried, learnt = learnt_defects(model, every=6)
