@@ -4,7 +4,7 @@ import random
 from collections.abc import Callable
 from statistics import median
 
-from rig.quality.stats.drift import BASELINE, find_drift
+from rig.stats.drift import BASELINE, find_drift
 
 LOW, HIGH = 44.0, 56.0
 SLOTS, UNITS = 200, 1000

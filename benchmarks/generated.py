@@ -8,12 +8,12 @@ The default seeds are held out: they give the published figures, so work on a pl
 import argparse
 from collections import Counter, defaultdict
 
-from rig.quality.proof.campaign import run_cases
-from rig.quality.proof.cases import Case
-from rig.quality.proof.drawn import plans_to_try, rated_cases, steady_cases
-from rig.quality.proof.finding import Finding
-from rig.quality.proof.summary import rate_lines
-from rig.quality.proof.survey import Survey, Tally
+from rig.proof.campaign import run_cases
+from rig.proof.case_result import CaseResult
+from rig.proof.cases import Case
+from rig.proof.drawn import plans_to_try, rated_cases, steady_cases
+from rig.proof.summary import rate_lines
+from rig.proof.survey import Survey, Tally
 from rig.runner import VirtualLine
 from rig.settings import Settings
 from rig.virtual import MODELS
@@ -44,7 +44,7 @@ def steady(line: VirtualLine, model: str, plans: Plans, count: int, first: int, 
         print(f"      {name}: {defect.words}. {defect.hidden}")
 
 
-def condition_of(finding: Finding) -> str:
+def condition_of(finding: CaseResult) -> str:
     when = finding.case.malfunction.when
     names = when.families if len(when.families) > 1 else [name for name, _ in when.given]
     return "+".join(names) or "always"
@@ -77,7 +77,7 @@ def named(line: VirtualLine, plans: Plans, count: int, first: int) -> None:
             print(f"  {name}, caught by {plan}: {Tally(run(line, cases))}")
 
 
-def run(line: VirtualLine, cases: list[Case]) -> list[Finding]:
+def run(line: VirtualLine, cases: list[Case]) -> list[CaseResult]:
     findings = run_cases(line, cases)
     for each in findings:
         if each.inconclusive:

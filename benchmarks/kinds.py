@@ -9,14 +9,14 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from statistics import median
 
-from rig.quality.proof.cases import EVERY_OPT_IN
-from rig.results.record import Record, Verdict
+from rig.bringup.learn.lesson import Lesson
+from rig.bringup.learn.simulated import VirtualSchool
+from rig.bringup.learn.writing import save
+from rig.proof.cases import EVERY_OPT_IN
+from rig.record.record import Record, Verdict
 from rig.runner import VirtualLine
-from rig.runner.learnt import built_in_limits
+from rig.runner.applied_limits import built_in_limits
 from rig.settings import Settings
-from rig.station.bringup.learn.lesson import Lesson
-from rig.station.bringup.learn.simulated import VirtualSchool
-from rig.station.bringup.learn.writing import save
 from rig.virtual import DEFECTS, MODELS
 from rig.virtual.kinds import random_kind
 

@@ -21,9 +21,9 @@ from pathlib import Path
 
 from benchmarks.mutant_worker import NO_UNIT, ORDER
 from benchmarks.mutation import FILES, Mutant, mutants_of, source_of
-from rig.quality.proof.cases import EVERY_OPT_IN
+from rig.proof.cases import EVERY_OPT_IN
+from rig.record.record import Outcome, Verdict
 from rig.resources import data_folder
-from rig.results.record import Outcome, Verdict
 from rig.runner import VirtualLine
 from rig.settings import Settings
 

@@ -17,11 +17,11 @@ from contextlib import ExitStack
 from datetime import timedelta
 from pathlib import Path
 
-from rig.quality.stats import statistics_page
-from rig.results.central import Uploader, set_up
-from rig.results.store import Selection, Store, open_archive
+from rig.analysis import statistics_page
 from rig.settings.central import CentralSettings
-from tests.results.samples import SETTINGS, START, TRACE, draft, fill
+from rig.store import Selection, Store, open_archive
+from rig.store.central import Uploader, set_up
+from tests.record.samples import SETTINGS, START, TRACE, draft, fill
 
 MEASUREMENTS = 35
 MAX_TIME_RATIO, MAX_MEMORY_RATIO, MAX_PAGE_S = 1.5, 1.2, 2.0
@@ -122,7 +122,7 @@ def measure_local(folders, sizes, formats):
 
 
 def measure_central(folders):
-    from tests.results.central.postgres import Postgres
+    from tests.store.central.postgres import Postgres
 
     with Postgres() as server:
         names, rates, sizes = [server.new_database() for _ in folders], [], []

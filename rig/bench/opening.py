@@ -8,6 +8,7 @@ from rig.bench import instruments
 from rig.bench.ammeters import MeterReadings, SupplyReadings
 from rig.bench.backends import SystemDevices
 from rig.bench.bench import Bench, InstrumentInfo
+from rig.bench.best_effort import each_of
 from rig.bench.cards import Cards
 from rig.bench.fixture import Fixture, Slot, check_fixture
 from rig.bench.gate import Gate
@@ -18,7 +19,6 @@ from rig.bench.locks import RfTurn
 from rig.bench.ports import I2c, Ports
 from rig.bench.power import Power
 from rig.bench.seat import Seat, WatchedDevices
-from rig.bench.tidy import each_of
 from rig.bench.uart import Uart
 from rig.errors import CannotMeasure, RigError, StationError
 from rig.interrupts import uninterrupted

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Literal, NoReturn
 
+from rig.bench.best_effort import each_of
 from rig.bench.fixture import Slot
 from rig.bench.gate import Gate
 from rig.bench.instruments.protocols import Supply, Tripped
 from rig.bench.interfaces import Edge, Operator, Ratings, Trace
 from rig.bench.lines import Lines
 from rig.bench.seat import Seat
-from rig.bench.tidy import each_of
 from rig.bench.uart import Uart
 from rig.errors import CannotMeasure, FatalUnitError, NotDone, RigError, StationError
 from rig.interrupts import uninterrupted

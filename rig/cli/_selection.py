@@ -10,9 +10,9 @@ import typer
 
 from rig.cli._options import DEFAULT_RESULTS, Results
 from rig.errors import InputError
-from rig.results.store import Archive, Selection, belongs_to_store, open_archive
 from rig.settings import FILE_NAME, Settings, load_settings
 from rig.settings.central import CentralSettings
+from rig.store import Archive, Selection, belongs_to_store, open_archive
 
 _TIME = "A date (2026-03-02), a time (2026-03-02T14:00, local unless it has an offset) or an age (8h, 7d)."
 

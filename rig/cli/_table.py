@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rig.quality.stats.columns import TableFile
+from rig.sheets.readings.columns import TableFile
 
 _PANEL = "Reading the file"
 

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from rig.cli._options import DEFAULT_RESULTS, Results
-from rig.results.store import verify_store
-from rig.results.store.backup import back_up
+from rig.store import verify_store
+from rig.store.local.backup import back_up
 
 app = typer.Typer()
 

@@ -6,10 +6,10 @@ from typing import Annotated
 import typer
 
 from rig.bench.cards import describe
+from rig.bringup.card import enrol, prepare_card
 from rig.cli import _options as options
 from rig.errors import InputError
 from rig.runner import VIRTUAL, open_slot
-from rig.station.bringup.card import enrol, prepare_card
 
 app = typer.Typer(name="card", help="Test cards.", no_args_is_help=True)
 

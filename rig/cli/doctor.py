@@ -8,14 +8,14 @@ from typing import Annotated
 import typer
 
 from rig.bench import load_fixture
+from rig.bringup.doctor import Doctor
+from rig.bringup.findings import Finding, Findings
 from rig.cli import _options as options
 from rig.errors import InputError
 from rig.modules import driver_for
 from rig.runner import VIRTUAL, Job
 from rig.runner.slots import claim_slots, operator_at_terminal
 from rig.settings import load_settings
-from rig.station.bringup.doctor import Doctor
-from rig.station.bringup.findings import Finding, Findings
 
 app = typer.Typer()
 

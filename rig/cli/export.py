@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
+from rig import exports
 from rig.cli import _selection as only
 from rig.cli._groups import with_groups
 from rig.errors import InputError
-from rig.quality import exports
-from rig.quality.exports.output import STANDARD_OUTPUT
-from rig.quality.exports.stdf import MIXED, shared_fields
+from rig.exports.output import STANDARD_OUTPUT
+from rig.exports.stdf import MIXED, shared_fields
 
 app = typer.Typer()
 

@@ -9,21 +9,22 @@ from typing import Annotated, Any
 
 import typer
 
+from rig.analysis import proposal, terminal
+from rig.analysis.fixture_study import study_on_fixture
+from rig.analysis.study import Readings, StudyResult, Turn, analyse, turns
 from rig.cli import _options as options
 from rig.cli import _selection as only
 from rig.cli import _table as table
 from rig.cli._groups import with_groups
 from rig.errors import InputError
 from rig.files import read_text
-from rig.quality.stats import gauge, proposal, terminal
-from rig.quality.stats.capability import check_limits
-from rig.quality.stats.columns import read_column
-from rig.quality.stats.fixture_study import study_on_fixture
-from rig.quality.stats.study import Finding, Readings, Turn, analyse, turns
-from rig.results.record import Measurement, Record
-from rig.results.scan import read_serial
+from rig.record.record import Measurement, Record
 from rig.runner import VIRTUAL, Job
+from rig.scan import read_serial
 from rig.settings import load_settings
+from rig.sheets.readings.columns import read_column
+from rig.stats import gauge
+from rig.stats.capability import check_limits
 
 app = typer.Typer(
     name="gauge",
@@ -95,7 +96,7 @@ def type1(
     gauge.check_convention(reference, percent, spread)
     if file and column:
         read = read_column(form.of(file), column, (), (low, high))
-        findings = [Finding(column, "", method(read.values, low, high))]
+        findings = [StudyResult(column, "", method(read.values, low, high))]
         _report(findings, terminal.type_one_lines, as_json, notes=read.notes)
         return
     job = bench.job([slot])
@@ -136,7 +137,7 @@ def crossed(
     if file and column:
         read = read_column(form.of(file), column, (part_column, appraiser_column), (low, high))
         readings = [(part, by, value) for (part, by), value in zip(read.labels, read.values, strict=True)]
-        findings = [Finding(column, "", gauge.crossed(readings, low, high))]
+        findings = [StudyResult(column, "", gauge.crossed(readings, low, high))]
         _report(findings, terminal.crossed_lines, as_json, notes=read.notes)
         return
     job = bench.job(slot or [1])
@@ -238,8 +239,8 @@ def _study(
 
 
 def _report(
-    findings: Sequence[Finding[Any]],
-    lines: Callable[[Sequence[Finding[Any]]], Iterable[str]],
+    findings: Sequence[StudyResult[Any]],
+    lines: Callable[[Sequence[StudyResult[Any]]], Iterable[str]],
     as_json: bool,
     records: dict[Turn, Record] | None = None,
     notes: Sequence[str] = (),

@@ -11,8 +11,8 @@ import typer
 from rig.cli import _selection as only
 from rig.cli._groups import with_groups
 from rig.cli._options import Json
-from rig.results.record import Record
-from rig.results.store import Archive, Summary
+from rig.record.record import Record
+from rig.store import Archive, Summary
 
 app = typer.Typer()
 

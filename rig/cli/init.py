@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
+from rig.bringup.folder import FIXTURE_NAME, create_station
 from rig.cli import _options as options
-from rig.station.bringup.folder import FIXTURE_NAME, create_station
 
 app = typer.Typer()
 

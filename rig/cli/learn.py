@@ -7,19 +7,19 @@ from typing import Annotated, Any
 
 import typer
 
+from rig.bringup.learn.lesson import Lesson
+from rig.bringup.learn.report import report_page
+from rig.bringup.learn.session import take_lessons
+from rig.bringup.learn.summary import Summary, summarise
+from rig.bringup.learn.writing import save
 from rig.cli import _options as options
 from rig.errors import InputError, StationError
 from rig.files import write_atomically
 from rig.modules import driver_for
 from rig.profile.file import FOLDER, ProfileFile, profile_path
-from rig.results.limits import load_limits
-from rig.runner import VIRTUAL, Job, Progress, Unit
+from rig.record.limits import load_limits
+from rig.runner import VIRTUAL, Job, TerminalDisplay, Unit
 from rig.settings import load_settings
-from rig.station.bringup.learn.lesson import Lesson
-from rig.station.bringup.learn.report import report_page
-from rig.station.bringup.learn.session import take_lessons
-from rig.station.bringup.learn.summary import Summary, summarise
-from rig.station.bringup.learn.writing import save
 
 app = typer.Typer()
 
@@ -66,7 +66,7 @@ def learn(
     limits = load_limits(job.folder, model, job.plan).file
     path = results / FOLDER / f"{model}.toml" if fixture == VIRTUAL else profile_path(Path(fixture), model)
     output = sys.stderr if as_json else sys.stdout
-    session = take_lessons(job, units, Progress(output, learning=True), all_cards=all_cards)
+    session = take_lessons(job, units, TerminalDisplay(output, learning=True), all_cards=all_cards)
     last = session.lessons[-1]
     summary = None if last.objections else summarise(session.lessons, limits, session.not_shown)
     saved = save(summary, path) if summary else None

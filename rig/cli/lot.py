@@ -11,14 +11,14 @@ import typer
 from rig.cli._options import DEFAULT_RESULTS, Json, Model, Results
 from rig.cli._selection import settings_here
 from rig.errors import InputError
-from rig.quality.lots import Decision, Lot, Progress, actions, cautions, progress, sampling
-from rig.quality.lots.packing import ListOptions, read_packing_list
-from rig.quality.lots.packing.options import Hidden
-from rig.quality.lots.report import report_path
-from rig.quality.lots.sampling import SamplingPlan, Severity, Standard
-from rig.results.certificate import warm_up
-from rig.results.scan import read_serial
-from rig.results.store import Store, open_archive
+from rig.lots import Decision, Lot, LotStatus, actions, cautions, progress, sampling
+from rig.lots.report import report_path
+from rig.lots.sampling import SamplingPlan, Severity, Standard
+from rig.pages.certificate import warm_up
+from rig.scan import read_serial
+from rig.sheets.packing import ListOptions, read_packing_list
+from rig.sheets.packing.options import Hidden
+from rig.store import Store, open_archive
 
 app = typer.Typer(
     name="lot", help="Incoming inspection: accept or reject a lot by a sample.", no_args_is_help=True
@@ -242,7 +242,7 @@ def _plan_text(plan: SamplingPlan) -> str:
     )
 
 
-def _show(state: Progress, results: Path, as_json: bool, **more: Any) -> None:
+def _show(state: LotStatus, results: Path, as_json: bool, **more: Any) -> None:
     report = str(report_path(results, state)) if state.closing else None
     if as_json:
         return print(json.dumps(state.as_json() | {"report": report} | more))

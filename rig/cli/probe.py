@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
+from rig.bringup.probe import MAX_COMMAND, Probe, Transcript
 from rig.cli import _options as options
 from rig.errors import InputError, RigError
 from rig.modules import driver_for
 from rig.runner import open_slot
-from rig.station.bringup.probe import MAX_COMMAND, Probe, Transcript
 
 app = typer.Typer()
 

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from rig.cli import _options as options
-from rig.cli._unused import point_out_station_files
+from rig.cli._station_files import point_out_station_files
 from rig.errors import InputError
 from rig.files import write_atomically
 from rig.profile.file import profile_path
@@ -53,8 +53,8 @@ def prove(
     from rich.console import Console
     from rich.progress import Progress
 
-    from rig.quality import proof as proving
-    from rig.quality.proof.summary import summary
+    from rig import proof as proving
+    from rig.proof.summary import summary
 
     point_out_station_files(testplans, settings_file)
     if profile is None and (here := profile_path(Path("fixture.toml"), model)).is_file():

@@ -11,14 +11,14 @@ import typer
 from rig.cli import _firmware as firmware
 from rig.cli import _options as options
 from rig.errors import InputError
+from rig.firmware.generate import DEFAULT_STEPS, MOST_STEPS
+from rig.firmware.snapshot import CONTENT, FEWEST_RUNS, load_baseline, require_same_world
 from rig.interrupts import uninterrupted
-from rig.quality.firmware.generate import DEFAULT_STEPS, MOST_STEPS
-from rig.quality.firmware.snapshot import CONTENT, FEWEST_RUNS, load_baseline, require_same_world
 from rig.runner import Job, Unit
 from rig.settings import load_settings
 
 if TYPE_CHECKING:
-    from rig.quality.firmware.regression import Regression
+    from rig.firmware.regression import Regression
 
 app = typer.Typer()
 
@@ -64,9 +64,9 @@ def regress(
     seed: options.Seed = None,
 ) -> None:
     """Compare a firmware build with a baseline. Exit 0 no change, 1 regression, 3 ERROR, 4 INCOMPLETE."""
-    from rig.quality.firmware import documents, outputs, regression
-    from rig.quality.firmware.flash import check_flash
-    from rig.quality.firmware.stand import Stand
+    from rig.firmware import documents, outputs, regression
+    from rig.firmware.build_bench import BuildBench
+    from rig.firmware.flash import check_flash
 
     if accept_failures and not save:
         raise InputError("--accept-failures goes only with --save. Add that, or leave it out.")
@@ -84,14 +84,14 @@ def regress(
         model, fixture, "regression", testplans, results, settings, (), (slot,), tuple(defects or ()), seed
     )
     order = regression.Order(unit, runs, sequence_seed, steps, flash=not no_flash)
-    with Stand(job, virtual_time) as stand:
+    with BuildBench(job, virtual_time) as build_bench:
         if baseline:
-            require_same_world(baseline, stand.fixture.is_simulated, baseline_file)
-        result = regression.regress(stand, order, baseline, firmware.say)
+            require_same_world(baseline, build_bench.fixture.is_simulated, baseline_file)
+        result = regression.regress(build_bench, order, baseline, firmware.say)
         with uninterrupted():
             if save:
                 outputs.save_baseline(result, baseline_file, accept_failures=accept_failures)
-            outputs.publish(result, stand.store, output)
+            outputs.publish(result, build_bench.store, output)
     if as_json:
         print(json.dumps(result.as_json(), indent=2), flush=True)
     lines = _lines(result)
@@ -106,7 +106,7 @@ def regress(
 
 
 def _changes(result: "Regression") -> Iterator[str]:
-    from rig.quality.firmware.regression import SEQUENCE_CHECK
+    from rig.firmware.regression import SEQUENCE_CHECK
 
     for change in result.changes:
         yield f"{_WORDS[change.kind]}  {change.text}"

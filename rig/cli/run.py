@@ -9,11 +9,11 @@ from typing import Annotated
 import typer
 
 from rig.cli import _options as options
-from rig.cli._unused import point_out_station_files
+from rig.cli._station_files import point_out_station_files
 from rig.errors import InputError
-from rig.results.store import Store
-from rig.runner import VIRTUAL, Job, Progress, RunAborted, Supervisor, Unit, attended
+from rig.runner import VIRTUAL, Job, RunAborted, Supervisor, TerminalDisplay, Unit, attended
 from rig.settings import load_settings
+from rig.store import Store
 
 app = typer.Typer()
 
@@ -65,10 +65,10 @@ def run(
         seed,
     )
     output = sys.stderr if as_json else sys.stdout
-    progress, lot_summary = Progress(output), ""
+    progress, lot_summary = TerminalDisplay(output), ""
     with Supervisor(job) as supervisor:
         if lot:
-            from rig.quality import lots
+            from rig import lots
 
             lots.admit(
                 supervisor.store,
@@ -94,7 +94,7 @@ def run(
 
 
 def _plan_of(lot: str, results: Path) -> str:
-    from rig.quality import lots
+    from rig import lots
 
     with Store(results) as store:
         return lots.progress(store, lot).lot.test_plan

@@ -11,8 +11,8 @@ import typer
 from rig.cli import _firmware as firmware
 from rig.cli import _options as options
 from rig.errors import CannotMeasure
+from rig.firmware.generate import DEFAULT_STEPS, MOST_STEPS, generate
 from rig.modules import driver_for
-from rig.quality.firmware.generate import DEFAULT_STEPS, MOST_STEPS, generate
 from rig.runner import Job
 
 app = typer.Typer()
@@ -36,10 +36,10 @@ def sequence(
     seed: options.Seed = None,
 ) -> None:
     """Check random card commands against a model of the card, and shrink a failure. Exit 1 on a failure."""
-    from rig.quality.firmware import documents
-    from rig.quality.firmware.outputs import require_writable
-    from rig.quality.firmware.sequence import CONTENT, Played, load_sequence, play, save_sequence
-    from rig.quality.firmware.stand import Stand
+    from rig.firmware import documents
+    from rig.firmware.build_bench import BuildBench
+    from rig.firmware.outputs import require_writable
+    from rig.firmware.sequence import CONTENT, Played, load_sequence, play, save_sequence
 
     driver = driver_for(model)
     commands = load_sequence(replay, driver) if replay else generate(driver, sequence_seed, steps)
@@ -55,12 +55,12 @@ def sequence(
 
     job = Job(model, fixture, results=results, slots=(slot,), defects=tuple(defects or ()), seed=seed)
     try:
-        with Stand(job, virtual_time, plans=False) as stand, stand.open() as (bench, reader):
+        with BuildBench(job, virtual_time, plans=False) as build_bench, build_bench.open() as (bench, reader):
             keep(play(bench, reader, commands, shrinking=not replay, on_found=keep))
     except KeyboardInterrupt as stop:
         if not found:
             raise CannotMeasure(f"The sequence was stopped before its end. {stop}".strip()) from None
-    played, simulated = found[-1], stand.fixture.is_simulated
+    played, simulated = found[-1], build_bench.fixture.is_simulated
     verdict, saved = "FAIL" if played.finding else "PASS", str(path) if played.steps and not replay else None
     if as_json:
         about = {"format": 1, "verdict": verdict, "model": model, "simulated": simulated, "file": saved}

@@ -12,9 +12,9 @@ import typer
 from rig.cli import _firmware as firmware
 from rig.cli import _options as options
 from rig.errors import InputError
-from rig.quality.firmware import soak as soaking
-from rig.quality.firmware.cycles import Mode
-from rig.quality.firmware.stand import Stand
+from rig.firmware import soak as soaking
+from rig.firmware.build_bench import BuildBench
+from rig.firmware.cycles import Mode
 from rig.runner import Job, Unit
 from rig.settings import load_settings
 
@@ -62,13 +62,13 @@ def soak(
         defects=tuple(defects or ()),
         seed=seed,
     )
-    with Stand(job, virtual_time, plans=False) as stand, _progress() as show:
-        soaking.run_soak(state, stand, show)
-    path = soaking.result_path(state, stand)
+    with BuildBench(job, virtual_time, plans=False) as build_bench, _progress() as show:
+        soaking.run_soak(state, build_bench, show)
+    path = soaking.result_path(state, build_bench)
     if as_json:
-        print(json.dumps({**soaking.as_json(state, stand), "file": str(path)}, indent=2), flush=True)
+        print(json.dumps({**soaking.as_json(state, build_bench), "file": str(path)}, indent=2), flush=True)
     lines = [
-        f"{state.verdict}  {unit.serial}, {mode}{', SIMULATED' * stand.fixture.is_simulated}",
+        f"{state.verdict}  {unit.serial}, {mode}{', SIMULATED' * build_bench.fixture.is_simulated}",
         *_lines(state),
     ]
     print(

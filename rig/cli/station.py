@@ -34,13 +34,13 @@ def station(
     ] = None,
 ) -> None:
     """Serve the operator's page until Ctrl-C or SIGTERM, which abort and store the runs under way."""
+    from rig import lots
     from rig.bench import load_fixture
-    from rig.quality import lots
-    from rig.results.store import Store
     from rig.runner import VIRTUAL, Job
     from rig.settings import load_settings
     from rig.station.server import access_for, serve
     from rig.station.station import Station
+    from rig.store import Store
 
     access = access_for(host, host_names or ())
     settings = load_settings(settings_file, fixture)

@@ -7,16 +7,16 @@ from typing import Annotated
 
 import typer
 
+from rig.analysis import render_statistics, summarise
+from rig.analysis.table_capability import table_capability
+from rig.analysis.terminal import capability_lines, show, statistics_lines
 from rig.cli import _selection as only
 from rig.cli import _table as table
 from rig.cli._groups import with_groups
 from rig.cli._options import Json
 from rig.errors import InputError
 from rig.files import write_atomically
-from rig.quality.stats import render_statistics, summarise
-from rig.quality.stats.table_capability import table_capability
-from rig.quality.stats.terminal import capability_lines, show, statistics_lines
-from rig.results.pages import number
+from rig.pages import number
 
 app = typer.Typer(name="stats", no_args_is_help=False)
 

@@ -8,7 +8,7 @@ import typer
 from rig.cli._options import DEFAULT_RESULTS, Json, Results
 from rig.cli._selection import SettingsFile, central_settings
 from rig.errors import StationError
-from rig.results.central import Uploader, set_up
+from rig.store.central import Uploader, set_up
 
 app = typer.Typer()
 

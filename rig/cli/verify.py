@@ -9,10 +9,10 @@ import typer
 from rig.cli import _selection as only
 from rig.cli._options import DEFAULT_RESULTS
 from rig.errors import InputError
-from rig.results.certificate import Genuine, NotGenuine, verify_file
-from rig.results.keys import PublicKey, load_public_keys, trusted_keys
-from rig.results.store import Archive, Selection, open_archive, verify_store
-from rig.results.store.local import DATABASE_FILE
+from rig.store import Archive, Selection, open_archive, verify_store
+from rig.store.keys import PublicKey, load_public_keys, trusted_keys
+from rig.store.local.archive import DATABASE_FILE
+from rig.store.sealing import Genuine, NotGenuine, verify_file
 
 app = typer.Typer()
 
@@ -40,7 +40,7 @@ def verify(
     if certificate is None:
         raise typer.Exit(0 if _store_is_genuine(folder, keys, url) else 1)
     if keys is None and url:
-        from rig.results.central.verify import uploaded_keys
+        from rig.store.central.verify import uploaded_keys
 
         trusted = uploaded_keys(url)
     elif not (trusted := keys or trusted_keys(folder)):

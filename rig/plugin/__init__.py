@@ -1,4 +1,4 @@
-"""The pytest plugin. Without ``--rig-model`` it only adds its options."""
+"""The worker's side of a run: all that runs inside pytest. Without ``--rig-model`` it only adds options."""
 
 import sys
 import traceback
@@ -42,7 +42,9 @@ def pytest_cmdline_main(config: pytest.Config) -> Generator[None, int, int]:
 
 def pytest_configure(config: pytest.Config) -> None:
     if _names_a_unit(config):
-        config.pluginmanager.import_plugin("rig.runner.standalone")
+        from rig.plugin import standalone
+
+        config.pluginmanager.register(standalone)
 
 
 def _names_a_unit(config: pytest.Config) -> bool:

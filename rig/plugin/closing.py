@@ -6,8 +6,8 @@ from rig.errors import UnitError
 from rig.modules import Reader
 from rig.procedures import check_like_profile, miss_rate
 from rig.profile.fingerprint import unexplained
-from rig.results.record import Reason, Value, Verdict
-from rig.results.wording import sentence
+from rig.record.record import Reason, Value, Verdict
+from rig.record.wording import sentence
 
 MOST_MISSED_PERCENT = 2
 """For a limits file that has no `card_miss_rate`."""

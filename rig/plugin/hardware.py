@@ -13,8 +13,8 @@ from rig.modules import Reader
 from rig.plugin.log import RunLog
 from rig.plugin.watch import Watch
 from rig.procedures.witness import OnMiss, attend
-from rig.results.journal import Start
-from rig.results.record import Instrument
+from rig.record.journal import Start
+from rig.record.record import Instrument
 
 Person = Callable[[str, Callable[[], None]], bool | None]
 """Waits for the answer to the prompt just journalled; None if nobody is there.

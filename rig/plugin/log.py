@@ -2,8 +2,8 @@
 
 from rig.bench.interfaces import Clock
 from rig.errors import StationError
-from rig.results.journal import Journal
-from rig.results.record import Reason
+from rig.record.journal import Journal
+from rig.record.record import Reason
 
 _ROWS_PER_EVENT = 64
 

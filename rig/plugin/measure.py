@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 from rig.errors import CannotMeasure, UnitError
 from rig.plugin.log import RunLog
 from rig.reading import Reading
-from rig.results.journal import Start, storable
-from rig.results.judge import flaw, judge
-from rig.results.record import Measurement, Outcome, Point, Sample, Value
+from rig.record.journal import Start, storable
+from rig.record.judge import flaw, judge
+from rig.record.record import Measurement, Outcome, Point, Sample, Value
 
 _TRIES = 3
 _MAX_TEXT = 1000

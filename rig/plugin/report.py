@@ -15,10 +15,10 @@ import pytest
 
 from rig.modules import driver_for
 from rig.modules.dialogue import Row, dialogue, rows_of
-from rig.results.judge import with_readings
-from rig.results.pages.templates import precompile, render
-from rig.results.record import Record, Step
-from rig.results.wording import limit_text, value_text
+from rig.pages.templates import precompile, render
+from rig.record.judge import with_readings
+from rig.record.record import Record, Step
+from rig.record.wording import limit_text, value_text
 
 _MAX_ROWS = 400
 _log = logging.getLogger(__name__)

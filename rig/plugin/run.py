@@ -9,16 +9,16 @@ from rig.modules import NoCard, driver_for
 from rig.plugin.blame import Blame, blame, leaves
 from rig.plugin.closing import closing_reasons
 from rig.plugin.hardware import Hardware, Wiring
-from rig.plugin.harmless import barred_changes
 from rig.plugin.log import RunLog
 from rig.plugin.measure import Measure, Tally
 from rig.plugin.steps import TIME_LIMIT_S, PlannedStep
 from rig.plugin.watch import STOPPED, Watch
+from rig.plugin.write_guard import barred_changes
 from rig.procedures import confirm_station, leave_as_shipped, make_ready
 from rig.procedures.card import card_is_in
 from rig.procedures.whole_run import rare_events
-from rig.results.journal import Journal, Start
-from rig.results.record import Outcome, Reason, Sample, Step, Value, Verdict
+from rig.record.journal import Journal, Start
+from rig.record.record import Outcome, Reason, Sample, Step, Value, Verdict
 
 _STEP_OUTCOMES = {
     Verdict.ERROR: Outcome.ERROR,
@@ -33,7 +33,7 @@ _WORST_FIRST = (Outcome.ERROR, Outcome.FAIL, Outcome.NOT_RUN, Outcome.UNDECIDED,
 
 
 @dataclass
-class _Progress:
+class _CurrentStep:
     """Of the step in hand."""
 
     step: PlannedStep
@@ -58,7 +58,7 @@ class Run:
         self.hardware = Hardware(wiring, driver_for(start.record.model), barred, start, self.log, self.watch)
         self._ended = self._faulted = False
         self._spoilt: set[str] = set()
-        self._now: _Progress
+        self._now: _CurrentStep
 
     def takes(self, step: PlannedStep) -> bool:
         return not step.measures or bool(self.tally.matching(step.measures))
@@ -69,7 +69,7 @@ class Run:
 
     def begin_step(self, step: PlannedStep) -> None:
         self.log.step = step.name
-        self._now = _Progress(step, self.log.now_s(), len(self.tally.samples), self._why_not(step))
+        self._now = _CurrentStep(step, self.log.now_s(), len(self.tally.samples), self._why_not(step))
         self.log.event(
             "step",
             name=step.name,
@@ -161,10 +161,10 @@ class Run:
         try:
             if self.hardware.open_reader is not None:
                 self.log.event("shipping", state="not confirmed")
-                self._tidy("Leaving the unit as it should ship", self._ship)
-                self._tidy("Closing the tally", self._close_tally)
+                self._closing_step("Leaving the unit as it should ship", self._ship)
+                self._closing_step("Closing the tally", self._close_tally)
         finally:
-            self._tidy("Switching off", self.hardware.close)
+            self._closing_step("Switching off", self.hardware.close)
             if self.log.failure:
                 self.log.problem(Reason(verdict=Verdict.ERROR, text=str(self.log.failure)))
             self.log.event("end", at_s=self.log.now_s(), safe=self.hardware.safe)
@@ -196,7 +196,7 @@ class Run:
         for reason in closing_reasons(reader, self.start.record.plan, judged):
             self.log.problem(reason)
 
-    def _tidy(self, title: str, action: Callable[[], None]) -> None:
+    def _closing_step(self, title: str, action: Callable[[], None]) -> None:
         with self._caught(lambda error: self.log.problem(blame(error, "", title).reason)):
             action()
 

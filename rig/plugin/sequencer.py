@@ -13,10 +13,10 @@ import pytest
 from rig.errors import InputError
 from rig.plugin import fixtures
 from rig.plugin.blame import Blame, blame
+from rig.plugin.caught_errors import CaughtErrors
 from rig.plugin.run import Run
 from rig.plugin.steps import MARKS, PlannedStep, never_collected, plan_steps, planned, without_any_limit
-from rig.plugin.strays import Strays
-from rig.results.record import Outcome, Reason, Verdict
+from rig.record.record import Outcome, Reason, Verdict
 
 _Wrapper = Generator[None, Any, Any]
 
@@ -29,7 +29,7 @@ class Sequencer:
         """What pytest reported, by step, for the engineer's report."""
         self._folder = folder
         self._made: dict[str, pytest.Item] = {}
-        self._strays = Strays()
+        self._caught = CaughtErrors()
         self._unloadable: list[pytest.CollectReport] = []
         self._steps: list[PlannedStep] = []
         self._left_out: list[PlannedStep] = []
@@ -58,7 +58,7 @@ class Sequencer:
         self._run = run
         fixtures.RUN.set(run)
         steps = [step for step in self._steps if run.takes(step)]
-        with run.watch.installed(), self._strays.noticed():
+        with run.watch.installed(), self._caught.noticed():
             try:
                 # A limit may have been added since the plan was collected.
                 lost = without_any_limit(self._lost, self._folder)
@@ -134,8 +134,8 @@ class Sequencer:
     def pytest_runtest_makereport(self, call: pytest.CallInfo[None]) -> _Wrapper:
         report: pytest.TestReport = yield
         run, step = self._run, self._run.step
-        for stray in self._strays.take():
-            run.raised(stray)
+        for caught in self._caught.take():
+            run.raised(caught)
         if hasattr(report, "wasxfail"):
             run.blamed(Blame(_incomplete(step.name, f"{step.title} is marked as expected to fail.")))
         error = call.excinfo and call.excinfo.value

@@ -13,9 +13,9 @@ import pytest
 
 from rig.bench.wiring import CardKind
 from rig.errors import InputError
+from rig.record.limits import limit_names
+from rig.record.wording import title_from
 from rig.resources import data_folder, plan_files
-from rig.results.limits import limit_names
-from rig.results.wording import title_from
 
 TIME_LIMIT_S = 60.0
 MARKS = (

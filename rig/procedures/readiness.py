@@ -8,7 +8,7 @@ from rig.errors import RigError, UnitError
 from rig.modules import Feature, Found, NoReply, Reader
 from rig.modules.sounding import needs_pause
 from rig.procedures.brackets import WITHIN_S
-from rig.results.record import Shipping
+from rig.record.record import Shipping
 
 _JUST_NOW_S = 0.1
 _COMMON_RATES = (9600, 19200, 38400, 57600, 115200)

@@ -1,17 +1,17 @@
-"""Supervisor and workers: what ``run``, ``prove``, ``regress`` and ``station`` all use."""
+"""The supervisor's side of a run: the job, its slots, the deadline, and finishing the record."""
 
 from rig.runner.job import VIRTUAL, Job, Unit
-from rig.runner.line import Trial, VirtualLine
 from rig.runner.slots import open_slot
 from rig.runner.supervisor import RunAborted, Supervisor
-from rig.runner.terminal import Progress, attended
+from rig.runner.terminal import TerminalDisplay, attended
+from rig.runner.virtual_line import Trial, VirtualLine
 
 __all__ = [
     "VIRTUAL",
     "Job",
-    "Progress",
     "RunAborted",
     "Supervisor",
+    "TerminalDisplay",
     "Trial",
     "Unit",
     "VirtualLine",

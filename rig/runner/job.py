@@ -15,14 +15,14 @@ from rig.bench import Fixture
 from rig.errors import InputError
 from rig.modules import driver_for
 from rig.profile.file import ProfileFile, load_profile, profile_beside
+from rig.record.journal import Start, storable
+from rig.record.limits import Limit, Limits, load_limits
+from rig.record.record import Kind, Measurement, Outcome, Record, Verdict, Waiver
+from rig.record.wording import title_from
 from rig.resources import CONDITIONS_FILE, data_folder, plan_files
-from rig.results.journal import Start, storable
-from rig.results.limits import Limit, Limits, load_limits
-from rig.results.record import Kind, Measurement, Outcome, Record, Verdict, Waiver
-from rig.results.scan import read_serial
-from rig.results.wording import title_from
+from rig.runner.applied_limits import applied, doubts
 from rig.runner.calendar import clock_synchronised
-from rig.runner.learnt import applied, doubts
+from rig.scan import read_serial
 from rig.settings import Settings
 from rig.version import __version__
 

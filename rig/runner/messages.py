@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from rig.bench import Fixture
-from rig.results.journal import Start
+from rig.record.journal import Start
 
 
 @dataclass(frozen=True)

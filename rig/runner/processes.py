@@ -107,7 +107,7 @@ class PlanHost:
         self._output = tempfile.TemporaryFile()  # noqa: SIM115 (closed in close)
         self._control, theirs = socket.socketpair()
         with theirs:
-            command = [sys.executable, "-P", "-m", "rig.runner.host", str(theirs.fileno()), str(self._folder)]
+            command = [sys.executable, "-P", "-m", "rig.plugin.host", str(theirs.fileno()), str(self._folder)]
             self._process = subprocess.Popen(
                 [*command, self._time, *self._pytest_args],
                 stdin=subprocess.DEVNULL,

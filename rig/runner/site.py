@@ -10,13 +10,13 @@ from rig.bench import force_safe, slot_lock
 from rig.bench.backends import SystemDevices
 from rig.bench.instruments import InstrumentBroker
 from rig.errors import RigError, StationError
-from rig.results.certificate import warm_up
-from rig.results.finish import broken_runs, finish, problem
-from rig.results.journal import SUFFIX, Event, Journal, Start
-from rig.results.record import Reason, Record, Verdict
-from rig.results.store import Store
+from rig.pages.certificate import warm_up
+from rig.record.journal import SUFFIX, Event, Journal, Start
+from rig.record.record import Reason, Record, Verdict
+from rig.runner.finish import broken_runs, finish, problem
 from rig.runner.job import Job, Unit, start_of
 from rig.runner.slots import Slots, claim_slots
+from rig.store import Store
 
 _log = logging.getLogger(__name__)
 

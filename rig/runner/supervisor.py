@@ -12,15 +12,15 @@ from typing import TYPE_CHECKING, Self
 from rig.bench import Fixture
 from rig.errors import Aborted, InputError, StationError
 from rig.interrupts import STOP_SIGNALS
-from rig.results.journal import Event, Follower
-from rig.results.record import Record
-from rig.results.store import Store
-from rig.results.verdict import wire_trace
+from rig.record.journal import Event, Follower
+from rig.record.record import Record
+from rig.record.verdict import wire_trace
+from rig.runner.deadline import follow
 from rig.runner.job import Job, Unit
 from rig.runner.messages import Order
 from rig.runner.processes import PlanHost, Worker
 from rig.runner.site import Site
-from rig.runner.watchdog import follow
+from rig.store import Store
 
 if TYPE_CHECKING:
     from rig.virtual import Simulator

@@ -11,16 +11,16 @@ from pathlib import Path
 from typing import TextIO
 
 from rig.bench.seat import LOOK_EVERY_S
-from rig.results.journal import Event, Start
-from rig.results.judge import with_readings
-from rig.results.record import Measurement, Outcome, Record, Sample, Step
-from rig.results.wording import limit_text, value_text
+from rig.record.journal import Event, Start
+from rig.record.judge import with_readings
+from rig.record.record import Measurement, Outcome, Record, Sample, Step
+from rig.record.wording import limit_text, value_text
 
 _COLOURS = {"PASS": "green", "FAIL": "red", "ERROR": "magenta", "INCOMPLETE": "yellow", "UNDECIDED": "yellow"}
 _ANSWERS = {"": True, "y": True, "yes": True, "n": False, "no": False}
 
 
-class Progress:
+class TerminalDisplay:
     """Follows a journal's events."""
 
     def __init__(self, file: TextIO, *, learning: bool = False) -> None:

@@ -11,7 +11,7 @@ from starlette.routing import Route
 
 from rig.errors import InputError
 from rig.files import Table
-from rig.results.record import Record
+from rig.record.record import Record
 from rig.station.guard import refuse
 from rig.station.rules import Refused
 from rig.station.slot import StationSlot

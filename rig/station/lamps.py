@@ -6,7 +6,7 @@ from typing import Literal
 
 from rig.bench import Fixture, open_panel
 from rig.errors import RigError
-from rig.results.record import Record, Verdict
+from rig.record.record import Record, Verdict
 from rig.station.slot import StationSlot
 
 _LOOK_EVERY_S = 0.02

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, field
 
-from rig.results.certificate.rows import Row, Translate, row_of
-from rig.results.journal import Event, Start
-from rig.results.judge import with_readings
-from rig.results.record import Measurement, Outcome, Record, Sample
+from rig.pages.certificate.rows import Row, Translate, row_of
+from rig.record.journal import Event, Start
+from rig.record.judge import with_readings
+from rig.record.record import Measurement, Outcome, Record, Sample
 
 
 @dataclass

@@ -11,17 +11,17 @@ from starlette.responses import HTMLResponse, JSONResponse, Response
 from starlette.routing import Route
 
 from rig.modules import driver_for
+from rig.pages import render, translate
+from rig.record.record import Record
 from rig.resources import data_folder
-from rig.results.certificate import render_certificate
-from rig.results.keys import trusted_keys
-from rig.results.pages import render, translate
-from rig.results.record import Record
-from rig.results.scan import ScanError, read_serial
-from rig.results.store import Selection
+from rig.scan import ScanError, read_serial
 from rig.station.api import status_for
 from rig.station.guard import refuse
 from rig.station.screen import Screen
 from rig.station.station import Station
+from rig.store import Selection
+from rig.store.keys import trusted_keys
+from rig.store.sealing import render_certificate
 
 LANGUAGES = {"en": "en", "zh": "zh-Hans"}
 LANGUAGE_COOKIE = "rig-language"
@@ -136,7 +136,7 @@ class Pages:
 
     async def _statistics(self, request: Request) -> Response:
         def page() -> str:
-            from rig.quality.stats import served_page
+            from rig.analysis import served_page
 
             return served_page(
                 self._station.supervisor.store,

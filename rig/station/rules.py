@@ -6,9 +6,9 @@ from fnmatch import fnmatchcase
 from typing import Literal
 
 from rig.errors import InputError
-from rig.results.record import Record, Verdict
-from rig.results.store import Selection, Store
+from rig.record.record import Record, Verdict
 from rig.settings.line import LineSettings
+from rig.store import Selection, Store
 
 Reference = Literal["good", "bad"]
 

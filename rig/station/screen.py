@@ -6,11 +6,11 @@ import time
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from rig import lots
 from rig.errors import RigError
-from rig.quality import lots
-from rig.results.certificate.rows import Row
-from rig.results.pages import render, translate
-from rig.results.record import Reason, Record, Verdict
+from rig.pages import render, translate
+from rig.pages.certificate.rows import Row
+from rig.record.record import Reason, Record, Verdict
 from rig.station.live import Live, StepView, steps_of
 from rig.station.rules import ALREADY_PASSED, REFERENCE_DUE, Shift, cause_of
 from rig.station.slot import StationSlot
@@ -55,7 +55,7 @@ class _Figures:
     """What takes a query of the store. It changes only when a run ends or a shift begins."""
 
     shift: Shift | None = None
-    lot: lots.Progress | None = None
+    lot: lots.LotStatus | None = None
     due: dict[int, list[str]] = field(default_factory=dict)
     distrusted: frozenset[int] = frozenset()
     """Slots in which a reference unit's newest verdict was wrong."""

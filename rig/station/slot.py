@@ -8,8 +8,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from rig.bench import read_seated
 from rig.errors import RigError, StationError
-from rig.results.journal import Event
-from rig.results.record import Record
+from rig.record.journal import Event
+from rig.record.record import Record
 from rig.runner import Supervisor
 from rig.station.occupancy import LOOK_EVERY_S, Occupancy
 from rig.station.rules import Refused, Rules

@@ -7,18 +7,18 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self
 
+from rig import lots
 from rig.errors import InputError, RigError
-from rig.quality import lots
-from rig.results.record import Record
-from rig.results.scan import ScanError, read_serial
+from rig.record.record import Record
 from rig.runner import Job, Supervisor, Unit
+from rig.scan import ScanError, read_serial
 from rig.station.lamps import serve_panel
 from rig.station.rules import Refused, Rules
 from rig.station.slot import StationSlot
 from rig.station.ticket import NotTested, Ticket
 
 if TYPE_CHECKING:
-    from rig.results.central import BackgroundSync
+    from rig.store.central import BackgroundSync
 
 _UNSTORED_KEPT = 32
 _SCANS_KEPT = 32
@@ -65,7 +65,7 @@ class Station:
             )
             self._check_lot()
             if job.settings.central.address:
-                from rig.results.central import BackgroundSync
+                from rig.store.central import BackgroundSync
 
                 self.sync = stack.enter_context(BackgroundSync(job.results, job.settings.central))
             self.slots = {

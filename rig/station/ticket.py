@@ -3,8 +3,8 @@
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 
-from rig.results.journal import Event
-from rig.results.record import Record
+from rig.record.journal import Event
+from rig.record.record import Record
 from rig.runner import Unit
 
 _CHORES = ("card:", "gap:", "power:", "start")

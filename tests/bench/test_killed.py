@@ -6,7 +6,7 @@ import subprocess
 import time
 from contextlib import suppress
 
-from rig.results.store import Selection, Store
+from rig.store import Selection, Store
 from rig.virtual import Simulator
 from tests.plans import write_plans
 from tests.support import rig, rig_command

@@ -5,7 +5,7 @@ import pytest
 
 from rig.cli._selection import Runs, central_url
 from rig.errors import InputError
-from tests.results.samples import draft, fill
+from tests.record.samples import draft, fill
 from tests.support import rig
 
 

@@ -8,9 +8,9 @@ import typer
 from rich.text import Text
 
 from rig.cli import _application
-from rig.cli._unused import point_out_station_files
+from rig.cli._station_files import point_out_station_files
 from rig.errors import InputError
-from tests.results.samples import draft, fill
+from tests.record.samples import draft, fill
 from tests.support import ROOT, rig_command
 
 

@@ -5,7 +5,7 @@ import textwrap
 import pytest
 
 from rig.errors import InputError
-from rig.results.pages import translate
+from rig.pages import translate
 from rig.runner import VirtualLine
 from rig.settings import Settings
 from rig.settings.unit import UnitSettings
@@ -378,7 +378,7 @@ def test_tests_are_grouped_by_card(tmp_path):
 
 
 def test_a_plan_that_cannot_be_interrupted_is_killed(tmp_path, monkeypatch):
-    monkeypatch.setattr("rig.runner.watchdog._GRACE_S", 0.3)
+    monkeypatch.setattr("rig.runner.deadline._GRACE_S", 0.3)
     record = run(
         tmp_path,
         """

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
+from rig.bringup.learn.simulated import twin_profile_text
 from rig.profile.points import points_of
-from rig.results.limits import load_limits
-from rig.station.bringup.learn.simulated import twin_profile_text
+from rig.record.limits import load_limits
 from rig.virtual import MODELS
 from rig.virtual.kinds import AMOUNTS, twin_profile, twin_profile_path
 from tests.support import ROOT, rig
@@ -18,7 +18,7 @@ def undated(text):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_twins_profile_is_what_rig_learn_finds_in_it(model):
-    """`python -m rig.station.bringup.learn.simulated` writes them anew."""
+    """`python -m rig.bringup.learn.simulated` writes them anew."""
     assert undated(twin_profile_path(model).read_text()) == undated(twin_profile_text(model))
     assert not any(True in ways for ways in twin_profile(model).profile.ways.values())
 

@@ -14,9 +14,8 @@ from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
-from rig.results.store import Selection, Store
-from rig.results.store.verify import verify_store
 from rig.runner import Job, Supervisor, Unit
+from rig.store import Selection, Store, verify_store
 from rig.virtual import Simulator
 from tests.plans import write_plans
 from tests.support import ROOT

@@ -5,8 +5,8 @@ import signal
 
 import pytest
 
-from rig.results.store import Store
-from tests.quality.lots.inspector import SERIALS, Inspector
+from rig.store import Store
+from tests.lots.inspector import SERIALS, Inspector
 from tests.station.served import eventually, station
 
 PATIENCE_MS = 60_000

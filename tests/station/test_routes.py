@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from rig.errors import InputError
-from rig.results.certificate import verify_certificate
-from rig.results.keys import trusted_keys
 from rig.station.server import TOKEN_VARIABLE, access_for
+from rig.store.keys import trusted_keys
+from rig.store.sealing import verify_certificate
 from tests.plans import LIMITS
 from tests.station.served import eventually, station
 from tests.support import rig

@@ -5,14 +5,14 @@ from types import SimpleNamespace
 import pytest
 
 from rig.errors import InputError
-from rig.results.record import Reason, Verdict
-from rig.results.store import Store
+from rig.record.record import Reason, Verdict
 from rig.settings import load_settings
 from rig.settings.line import LineSettings
 from rig.station.lamps import lamp_of
 from rig.station.occupancy import Occupancy
 from rig.station.rules import ALREADY_PASSED, RETEST, Refused, Rules, shift_start
-from tests.results.samples import SETTINGS, draft
+from rig.store import Store
+from tests.record.samples import SETTINGS, draft
 
 # Twelve hours off, so that no shift begins during a test.
 SHIFT = (datetime.now() - timedelta(hours=12)).strftime("%H:%M")

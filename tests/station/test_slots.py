@@ -12,7 +12,7 @@ import pytest
 import rig.station
 from rig.bench import load_fixture
 from rig.bench.backends import SystemDevices
-from rig.results.store import Store
+from rig.store import Store
 from rig.virtual import Simulator
 from tests.station.served import eventually, station
 from tests.support import rig as run_rig

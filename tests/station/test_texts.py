@@ -3,9 +3,9 @@ import re
 
 import pytest
 
+from rig.pages.templates import _environment
 from rig.resources import data_folder
-from rig.results.pages.templates import _environment
-from tests.results.pages.test_language import untranslated
+from tests.pages.test_language import untranslated
 from tests.support import ROOT
 
 

@@ -3,12 +3,12 @@
 import json
 import shutil
 
+from rig.bringup.coverage import out_of_reach
 from rig.modules import driver_for
 from rig.modules.framing import frames_within
-from rig.results.limits import load_limits
+from rig.record.limits import load_limits
 from rig.settings import Settings
 from rig.settings.unit import UnitSettings
-from rig.station.bringup.coverage import out_of_reach
 from rig.virtual import VirtualBench
 from tests.support import ROOT
 

@@ -3,7 +3,7 @@
 import pytest
 
 from rig.modules import driver_for
-from rig.results.limits import PLANS
+from rig.record.limits import PLANS
 from rig.runner import VirtualLine
 from rig.virtual import MODELS, OPEN_POINTS
 from tests.testplans.running import OPTED_IN, STALLING, commands_sent, copy_plans, events, measured, waived

@@ -10,7 +10,7 @@ import pytest
 import rig
 import rig.modules
 import rig.procedures
-from rig.results.pages import translate
+from rig.pages import translate
 from rig.runner import VirtualLine
 from rig.virtual import MODELS
 from tests.support import ROOT

@@ -7,8 +7,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from rig.bench.best_effort import each_of
 from rig.bench.interfaces import Pin
-from rig.bench.tidy import each_of
 from rig.errors import StationError
 
 HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")

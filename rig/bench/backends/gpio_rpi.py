@@ -11,8 +11,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from rig.bench.best_effort import each_of
 from rig.bench.interfaces import Pin
-from rig.bench.tidy import each_of
 from rig.errors import StationError
 from rig.interrupts import uninterrupted
 

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from rig.bench.instruments.config import InstrumentConfig
-from rig.bench.instruments.session import ATTEMPTS, Exchange, Session, Step
+from rig.bench.instruments.session import ATTEMPTS, Request, Session, Transport
 from rig.bench.interfaces import Devices, Trace
 from rig.errors import StationError
 
@@ -26,7 +26,7 @@ _MAX_SOCKET_PATH = 100
 
 def open_exchange(
     config: InstrumentConfig, devices: Devices, trace: Trace | None, broker: Path | str | None
-) -> Exchange:
+) -> Transport:
     return _Client(config, str(broker), trace) if broker else Session(config, devices, trace)
 
 
@@ -94,7 +94,7 @@ class InstrumentBroker:
                     raise ConnectionResetError
                 if "steps" not in request:
                     return {"replies": [session.identify()]}
-                steps = [Step(*step) for step in request["steps"]]
+                steps = [Request(*step) for step in request["steps"]]
                 return {"replies": session.run(steps, request["identity"], request["pause_s"])}
         except StationError as error:
             return {"error": str(error)}
@@ -119,9 +119,9 @@ class _Client:
         self._socket: socket.socket | None = None
 
     def identify(self) -> str:
-        return self._traced([Step("*IDN?", "word")], {})[0]
+        return self._traced([Request("*IDN?", "word")], {})[0]
 
-    def run(self, steps: Sequence[Step], identity: str, pause_s: float) -> list[str]:
+    def run(self, steps: Sequence[Request], identity: str, pause_s: float) -> list[str]:
         if not (steps or pause_s):
             return []
         return self._traced(steps, {"steps": steps, "identity": identity, "pause_s": pause_s})
@@ -131,7 +131,7 @@ class _Client:
         if connection:
             connection.close()
 
-    def _traced(self, steps: Sequence[Step], request: dict[str, object]) -> list[str]:
+    def _traced(self, steps: Sequence[Request], request: dict[str, object]) -> list[str]:
         for step in steps:
             self._log("tx", step.text)
         try:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from rig.bench.instruments.config import InstrumentConfig
-from rig.bench.instruments.session import Exchange, Step, is_simulated
+from rig.bench.instruments.session import Request, Transport, is_simulated
 from rig.bench.interfaces import Clock
 from rig.errors import StationError
 
@@ -15,7 +15,7 @@ class Instrument:
     def __init__(
         self,
         config: InstrumentConfig,
-        exchange: Exchange,
+        exchange: Transport,
         identity: str,
         clock: Clock,
         settle_s: float,
@@ -43,7 +43,7 @@ class Instrument:
     def _wait_settled(self) -> None:
         self._clock.sleep(self._changed_at + self._settle_s - self._clock.now())
 
-    def _run(self, steps: Sequence[Step]) -> list[str]:
+    def _run(self, steps: Sequence[Request]) -> list[str]:
         return self._exchange.run(steps, self.identity, self._pause_s)
 
     def _fault(self, what: str) -> StationError:

@@ -9,14 +9,14 @@ from rig.bench.instruments.broker import open_exchange
 from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.instrument import Instrument
 from rig.bench.instruments.protocols import Meter
-from rig.bench.instruments.session import ATTEMPTS, Exchange, Step
+from rig.bench.instruments.session import ATTEMPTS, Request, Transport
 from rig.bench.interfaces import Clock, Devices, Trace
 from rig.errors import CannotMeasure, StationError
 from rig.reading import Reading
 
 _OVERLOAD_A = 9.9e37
 _SETTLE_S = 0.05
-_RANGE_QUERIES = (Step("CURR:DC:RANG?", "number"), Step("CURR:DC:RANG:AUTO?", "word"))
+_RANGE_QUERIES = (Request("CURR:DC:RANG?", "number"), Request("CURR:DC:RANG:AUTO?", "word"))
 
 
 class _Range(NamedTuple):
@@ -94,7 +94,7 @@ class ScpiMeter(Instrument):
     accuracy_source = "the maker's one-year figures, not confirmed against its data sheet"
 
     def __init__(
-        self, config: InstrumentConfig, exchange: Exchange, identity: str, clock: Clock, model: _Model
+        self, config: InstrumentConfig, exchange: Transport, identity: str, clock: Clock, model: _Model
     ) -> None:
         super().__init__(config, exchange, identity, clock, _SETTLE_S, model.pause_s)
         self._model = model
@@ -106,9 +106,9 @@ class ScpiMeter(Instrument):
             raise CannotMeasure(f"{self._title} has no range for {most_ma:g} mA.")
         self._range = None
         argument = self._model.argument_for(wanted)
-        steps = [Step(f"CONF:CURR:DC {argument}"), Step("CURR:DC:NPLC 10"), *_RANGE_QUERIES]
+        steps = [Request(f"CONF:CURR:DC {argument}"), Request("CURR:DC:NPLC 10"), *_RANGE_QUERIES]
         for _ in range(ATTEMPTS):
-            *_, top, auto, errors = self._run([*steps, Step("SYST:ERR?", "errors")])
+            *_, top, auto, errors = self._run([*steps, Request("SYST:ERR?", "errors")])
             if not errors and _is_fixed(wanted, top, auto):
                 self._range = wanted
                 self.load_changed()
@@ -120,7 +120,7 @@ class ScpiMeter(Instrument):
         if fixed is None:
             raise StationError(f"{self._title} was read before its range was fixed. Call `set_range` first.")
         self._wait_settled()
-        reply, top, auto = self._run([Step("READ?", "number"), *_RANGE_QUERIES])
+        reply, top, auto = self._run([Request("READ?", "number"), *_RANGE_QUERIES])
         self._require(fixed, top, auto)
         amps = float(reply)
         if amps == _OVERLOAD_A:

@@ -24,20 +24,20 @@ _FORMS = {
 _NO_ERROR = re.compile(r"|[-+]?0+([ ,].*)?")
 
 
-class Step(NamedTuple):
+class Request(NamedTuple):
     """A line to send, and the kind of its reply. An "errors" query is repeated until the queue is empty."""
 
     text: str
     kind: Kind = "write"
 
 
-class Exchange(Protocol):
+class Transport(Protocol):
     """The way to an instrument: a Session of our own, or the broker's."""
 
     def identify(self) -> str:
         """The reply to *IDN?, asked now."""
 
-    def run(self, steps: Sequence[Step], identity: str, pause_s: float) -> list[str]:
+    def run(self, steps: Sequence[Request], identity: str, pause_s: float) -> list[str]:
         """Send the steps with no one else's between them, and only to this instrument.
 
         There is one reply each, "" for a write. After a failure all the steps are sent again, so they must be
@@ -71,7 +71,7 @@ class Session:
         self._persist((), None)
         return self._identity
 
-    def run(self, steps: Sequence[Step], identity: str, pause_s: float) -> list[str]:
+    def run(self, steps: Sequence[Request], identity: str, pause_s: float) -> list[str]:
         self._pause_s = pause_s
         return self._persist(steps, identity)
 
@@ -80,7 +80,7 @@ class Session:
             self._pace()  # or the first command of whoever connects next is dropped
         self._drop()
 
-    def _persist(self, steps: Sequence[Step], identity: str | None) -> list[str]:
+    def _persist(self, steps: Sequence[Request], identity: str | None) -> list[str]:
         # Attempts are counted, not timed, so a stall of the host uses up one at most. An instrument that has
         # just failed them all gets one short try, so that the way to the safe state is not slow.
         down = self._clock.now() < self._down_until
@@ -110,7 +110,7 @@ class Session:
             "The unit was not judged; check the instrument's power and cable, and run `rig doctor`."
         )
 
-    def _attempt(self, steps: Sequence[Step], identity: str | None, timeout_s: float) -> list[str]:
+    def _attempt(self, steps: Sequence[Request], identity: str | None, timeout_s: float) -> list[str]:
         link = self._link
         if link is None or identity is None:
             link = self._link = link or self._open()
@@ -133,7 +133,7 @@ class Session:
                 return "".join(char for char in reply[:200] if char.isprintable())
         raise self._fault(f"answered *IDN? with {reply[:60]!r}")
 
-    def _step(self, link: TextLink, step: Step, timeout_s: float) -> str:
+    def _step(self, link: TextLink, step: Request, timeout_s: float) -> str:
         if step.kind == "write":
             self._send(link, step.text)
             return ""
@@ -146,7 +146,7 @@ class Session:
             errors.append(reply[:100])
         return "; ".join(errors)
 
-    def _query(self, link: TextLink, step: Step, timeout_s: float) -> str:
+    def _query(self, link: TextLink, step: Request, timeout_s: float) -> str:
         self._send(link, step.text)
         reply = self._receive(link, step.text, timeout_s)
         if not _FORMS[step.kind].fullmatch(reply):

@@ -8,8 +8,8 @@ from rig.bench.instruments.broker import open_exchange
 from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.dialect import Dialect, Output, built_in_dialects, load_dialect
 from rig.bench.instruments.protocols import Supply, SupplyState, Tripped
-from rig.bench.instruments.session import Exchange, Step
-from rig.bench.instruments.talk import ChannelTalk, Replies
+from rig.bench.instruments.session import Request, Transport
+from rig.bench.instruments.supply_channel import Replies, SupplyChannel
 from rig.bench.interfaces import Clock, Devices, Trace
 from rig.errors import StationError
 from rig.reading import Reading
@@ -60,13 +60,13 @@ def _recognise(
     raise StationError(f"The supply at {config.address} calls itself {identity!r}. {remedy}")
 
 
-class DialectSupply(ChannelTalk):
+class DialectSupply(SupplyChannel):
     """Invariant: ``_volts``, ``_limit_ma`` and ``_on`` hold what was read back, or None while in doubt."""
 
     def __init__(
         self,
         config: InstrumentConfig,
-        exchange: Exchange,
+        exchange: Transport,
         identity: str,
         clock: Clock,
         dialect: Dialect,
@@ -145,7 +145,7 @@ class DialectSupply(ChannelTalk):
             self._max_v + self.voltage_error_v(self._max_v) + self._output.read_volts.error_v(self._max_v)
         )
         for _ in range(_FALL_POLLS):
-            volts = self._number(self._ask([], [Step(query, "number")]), query)
+            volts = self._number(self._ask([], [Request(query, "number")]), query)
             if volts <= most_v:
                 self._may_be_high = False
                 return
@@ -172,7 +172,7 @@ class DialectSupply(ChannelTalk):
 
     def check(self) -> None:
         expected = self._settings(self._volts, self._limit_ma)
-        replies = self._ask([], [*(Step(query, "number") for query in expected), *self._state_queries()])
+        replies = self._ask([], [*(Request(query, "number") for query in expected), *self._state_queries()])
         if difference := self._difference(replies, expected):
             self._volts = self._limit_ma = None
             raise self._fault(difference)
@@ -209,7 +209,7 @@ class DialectSupply(ChannelTalk):
         flag = self._flags.on
         self._insist(
             [self._commands.output_off, *more],
-            [Step(flag.query, "word")],
+            [Request(flag.query, "word")],
             lambda replies: "did not switch its output off" if self._flag(flag, replies) else "",
         )
         self._on = False
@@ -223,7 +223,7 @@ class DialectSupply(ChannelTalk):
     def _measure(self, query: str) -> tuple[float, SupplyState]:
         """The state is asked after the value, so a tripped output's zero is never a reading."""
         self._wait_settled()
-        replies = self._ask([], [Step(query, "number"), *self._state_queries()])
+        replies = self._ask([], [Request(query, "number"), *self._state_queries()])
         state = self._state(replies)
         self._raise_if_tripped(state)
         self._require_as_switched(state)
@@ -251,7 +251,7 @@ class DialectSupply(ChannelTalk):
         return SupplyState(on, on and self._flag(flags.limiting, replies), fired)
 
     def _set(self, writes: Sequence[str], expected: dict[str, tuple[float, float]], **values: float) -> None:
-        queries = [Step(query, "number") for query in expected]
+        queries = [Request(query, "number") for query in expected]
         self._insist(writes, queries, lambda replies: self._difference(replies, expected), **values)
         if self._on is not False:
             self._output_changed()

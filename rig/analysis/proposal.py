@@ -1,0 +1,145 @@
+"""House limits from a pilot run, as a new file for an engineer to accept. Datasheet limits stay."""
+
+import math
+import re
+import tomllib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from statistics import median
+from typing import Any
+
+import tomli_w
+
+from rig.errors import InputError
+from rig.record.limits import Limit, LimitsFile
+from rig.record.record import Measurement, Outcome, Record
+from rig.stats.capability import FEWEST_FOR_CAPABILITY, mean_and_deviation, within
+
+MOST_UNITS = 2000
+_JUDGED = (Outcome.PASS, Outcome.FAIL, Outcome.UNDECIDED)
+_FAR_OUT_SIGMAS = 6
+_MOST_FAR_OUT = 0.1
+_FEWEST_DISTINCT = 4
+_LEAST_SPREAD_OF_U = 0.02
+_HEADING = "# A proposal: review each note, set revision and accepted_by, then replace the limits file.\n"
+
+
+@dataclass(frozen=True)
+class Proposal:
+    name: str
+    unit: str
+    old_low: float | None
+    old_high: float | None
+    low: float | None
+    high: float | None
+    n: int
+    reason: str
+
+    @property
+    def changed(self) -> bool:
+        return (self.low, self.high) != (self.old_low, self.old_high)
+
+
+def propose(
+    limits: LimitsFile, pilot: Iterable[Record], *, sigmas: float = 6, allow_wider: bool = False
+) -> list[Proposal]:
+    """One for each house limit with a low or a high. Failed units count: those limits were unproven."""
+    if not 3 <= sigmas <= 20:
+        raise InputError("--sigmas must be from 3 to 20. At 3, one good unit in 370 would fail each limit.")
+    house = {name: one for name, one in limits.limits.items() if one.source == "house" and one.equals is None}
+    taken: dict[str, list[Measurement]] = {name: [] for name in house}
+    units = 0
+    for record in pilot:
+        units += 1
+        for one in record.measurements:
+            if one.name in house and one.outcome in _JUDGED and one.unit == house[one.name].unit:
+                taken[one.name].append(one.model_copy(update={"readings": ()}))
+    if units < FEWEST_FOR_CAPABILITY:
+        raise InputError(
+            f"The selection has {units} unit(s), and a pilot run needs {FEWEST_FOR_CAPABILITY} or more. "
+            "Test more, or check --plan, --since and --simulated."
+        )
+    return [_proposal(name, limit, taken[name], sigmas, allow_wider) for name, limit in house.items()]
+
+
+def proposed_file(text: str, proposals: Sequence[Proposal], origin: str) -> str:
+    """The limits file's text with the changes, a new revision, and nobody's acceptance. Comments are kept."""
+    wanted = tomllib.loads(text)
+    wanted["revision"] = wanted["revision"][:55] + "-proposed"
+    wanted.pop("accepted_by", None)
+    edited = _with_keys(re.sub(r"(?m)^ *accepted_by *=.*\n", "", text), "", {"revision": wanted["revision"]})
+    for one in proposals:
+        if one.changed:
+            table = wanted["limits"][one.name]
+            note = f"{table.get('note', '')} Proposed from {origin}: {one.reason}".strip()
+            keys = {"low": one.low, "high": one.high, "note": note}
+            table.update(keys := {key: value for key, value in keys.items() if value is not None})
+            edited = _with_keys(edited, one.name, keys)
+    try:
+        faithful = tomllib.loads(edited) == wanted
+    except tomllib.TOMLDecodeError:
+        faithful = False
+    return _HEADING + (edited if faithful else tomli_w.dumps(wanted))
+
+
+def _proposal(
+    name: str, limit: Limit, taken: list[Measurement], sigmas: float, allow_wider: bool
+) -> Proposal:
+    def result(reason: str, low: float | None = limit.low, high: float | None = limit.high) -> Proposal:
+        return Proposal(name, limit.unit, limit.low, limit.high, low, high, len(taken), reason)
+
+    if any(one.at_least and one.outcome == Outcome.PASS for one in taken):
+        return result('Kept: known only as "at least". Use a plan that measures it in full.')
+    values = [float(one.value) for one in taken if isinstance(one.value, int | float) and not one.at_least]
+    if len(values) < FEWEST_FOR_CAPABILITY:
+        return result(f"Kept: fewer than {FEWEST_FOR_CAPABILITY} readings.")
+    centre = median(values)
+    # 1.4826 makes a standard deviation of the median deviation.
+    robust_sigma = 1.4826 * median(abs(value - centre) for value in values)
+    typical = [value for value in values if abs(value - centre) <= _FAR_OUT_SIGMAS * robust_sigma]
+    mean, s = mean_and_deviation(typical)
+    spans = sorted(one.uncertainty or 0 for one in taken)
+    uncertainty = spans[len(spans) * 9 // 10]
+    if len(set(typical)) < _FEWEST_DISTINCT or s <= _LEAST_SPREAD_OF_U * uncertainty:
+        return result("Kept: the readings are too coarse to show a spread.")
+    if len(typical) < (1 - _MOST_FAR_OUT) * len(taken):
+        return result("Kept: over a tenth of the units lie far from the rest. Find out why first.")
+    # A reading passes only if value ± U is inside, so the limits make room for U.
+    uncertainty = uncertainty if limit.decision == "guarded" else 0
+    reach = sigmas * s + uncertainty
+    low = None if limit.low is None else _rounded(mean - reach, reach, ROUND_FLOOR)
+    high = None if limit.high is None else _rounded(mean + reach, reach, ROUND_CEILING)
+    reason = f"mean {mean:.5g} ± ({sigmas:g} × s {s:.3g} + U {uncertainty:.2g}) of {len(typical)} units"
+    reason += f", leaving out {len(taken) - len(typical)} far out." if len(typical) < len(taken) else "."
+    passing = within(values, limit.low, limit.high)
+    if rejected := len(passing) - len(within(passing, low, high)):
+        reason += f" It would fail {rejected} more of them."
+    ends = [end for end in (low, high) if end is not None]
+    if within(ends, limit.low, limit.high) == ends:
+        return result(reason, low, high)
+    if allow_wider:
+        return result(f"WIDER than before; {reason}", low, high)
+    return result(f"Kept: the pilot needs wider limits (see --allow-wider); {reason}")
+
+
+def _rounded(value: float, reach: float, direction: str) -> float:
+    """Outward, to the second digit of the distance from the mean."""
+    step = Decimal(1).scaleb(math.floor(math.log10(reach)) - 1)
+    rounded = Decimal(value).quantize(step, direction)
+    return int(rounded) if step >= 1 else float(rounded)
+
+
+def _with_keys(text: str, limit: str, keys: dict[str, Any]) -> str:
+    """Set plain ``key = value`` lines of one limit, or of the top. The caller checks the result."""
+    heading = rf'^\[limits\."?{re.escape(limit)}"?\].*\n' if limit else r"\A"
+    table = re.search(rf"(?m){heading}((?:(?!\[).*\n?)*)", text)
+    if not table:
+        return text
+    lines = table[1].splitlines()
+    for key, value in keys.items():
+        line = tomli_w.dumps({key: value}).rstrip("\n")
+        found = [at for at, old in enumerate(lines) if re.match(rf" *{key} *=", old)]
+        end = max((at + 1 for at, old in enumerate(lines) if re.match(r" *\w+ *=", old)), default=0)
+        lines[slice(found[0], found[0] + 1) if found else slice(end, end)] = [line]
+    return text[: table.start(1)] + "".join(f"{line}\n" for line in lines) + text[table.end(1) :]

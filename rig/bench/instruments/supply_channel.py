@@ -1,0 +1,99 @@
+"""Talking to one channel of a supply: a dialect's templates become batches, and replies become values."""
+
+from collections.abc import Callable, Sequence
+
+from rig.bench.instruments.config import InstrumentConfig
+from rig.bench.instruments.dialect import Dialect, Flag, Output
+from rig.bench.instruments.instrument import Instrument
+from rig.bench.instruments.session import ATTEMPTS, Request, Transport
+from rig.bench.interfaces import Clock
+
+_NOT_A_VALUE = 1e30  # SCPI says "overload" and "not a number" with 9.9E37 and 9.91E37
+
+Replies = dict[str, str]
+
+
+class SupplyChannel(Instrument):
+    def __init__(
+        self,
+        config: InstrumentConfig,
+        exchange: Transport,
+        identity: str,
+        clock: Clock,
+        dialect: Dialect,
+        output: Output,
+        channel: int,
+    ) -> None:
+        super().__init__(config, exchange, identity, clock, dialect.timing.settle_s, dialect.timing.pause_s)
+        self._commands = dialect.commands
+        self._flags = dialect.flags
+        self._output = output
+        self._channel = channel
+        self._title += f", channel {channel},"
+
+    def _state_queries(self) -> list[Request]:
+        return [
+            Request(query, "word") for query in dict.fromkeys(flag.query for _, flag in self._flags if flag)
+        ]
+
+    def _flag(self, flag: Flag | None, replies: Replies) -> bool:
+        meaning = flag.read(replies[flag.query], self._channel) if flag else False
+        if flag and meaning is None:
+            raise self._fault(f"answered {self._fill(flag.query)} with {replies[flag.query]!r}")
+        return bool(meaning)
+
+    def _number(self, replies: Replies, query: str) -> float:
+        value = float(replies[query])
+        if abs(value) >= _NOT_A_VALUE:
+            raise self._fault(f"answered {self._fill(query)} with {replies[query]}, which means no value")
+        return value
+
+    def _settings(self, volts: float | None, limit_ma: float | None) -> dict[str, tuple[float, float]]:
+        """For each query, the value that it must give and the tolerance."""
+        expected = {}
+        if volts is not None:
+            expected[self._commands.get_volts] = (volts, self._output.step_mv / 1000 * 0.6)
+        if limit_ma is not None:
+            expected[self._commands.get_limit] = (limit_ma / 1000, self._output.step_ma / 1000 * 0.6)
+        return expected
+
+    def _difference(self, replies: Replies, expected: dict[str, tuple[float, float]]) -> str:
+        for query, (value, tolerance) in expected.items():
+            if abs(float(replies[query]) - value) > tolerance:
+                return f"answered {self._fill(query)} with {replies[query]} after it was set to {value:g}"
+        return ""
+
+    def _insist(
+        self,
+        writes: Sequence[str],
+        queries: Sequence[Request],
+        problem: Callable[[Replies], str],
+        **values: float,
+    ) -> None:
+        """Write until it reads back right and the error queue is empty. An old error costs one round."""
+        next_error = self._commands.next_error
+        for _ in range(ATTEMPTS):
+            replies = self._ask(
+                writes, [*queries, *([Request(next_error, "errors")] if next_error else [])], **values
+            )
+            wrong = problem(replies)
+            errors = replies[next_error] if next_error else ""
+            if not (wrong or errors):
+                return
+        sent = "; ".join(self._fill(text, **values) for text in writes)
+        raise self._fault(f"reported {errors} after {sent}" if errors else wrong)
+
+    def _ask(self, writes: Sequence[str], queries: Sequence[Request], **values: float) -> Replies:
+        """Select, write and ask as one batch. The replies are keyed by their query's template."""
+        commands = self._commands
+        steps = []
+        for text in [commands.select, *writes] if commands.select else writes:
+            steps.append(Request(text))
+            if commands.confirm:
+                steps.append(Request(commands.confirm, "word"))
+        steps += queries
+        replies = self._run([Request(self._fill(step.text, **values), step.kind) for step in steps])
+        return {step.text: reply for step, reply in zip(steps, replies, strict=True)}
+
+    def _fill(self, template: str, **values: float) -> str:
+        return template.format(channel=self._channel, **values)

@@ -1,0 +1,259 @@
+"""Checks all that can be checked of a station, part by part, so that one fault hides no other."""
+
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from rig.bench import Fixture, Slot, open_bench, open_panel
+from rig.bench.backends import SystemDevices
+from rig.bench.instruments import Ammeter, cannot_decide, open_meter, open_stage, open_supply
+from rig.bench.interfaces import Devices, Operator, no_trace
+from rig.bench.lines import Lines
+from rig.bench.ports import Ports
+from rig.bringup.coverage import out_of_reach
+from rig.bringup.findings import Findings
+from rig.bringup.host import Host, check_clock_and_disk, check_system
+from rig.bringup.trial import try_unit
+from rig.modules import Reader, driver_for
+from rig.procedures.witness import attend
+from rig.profile.file import ProfileFile
+from rig.record.limits import Limit, LimitsFile
+from rig.runner.applied_limits import bounds_text
+from rig.settings.unit import UnitSettings
+
+CALIBRATION_NOTICE_DAYS = 30
+_IN_MA = {"A": 1000.0, "mA": 1.0, "uA": 0.001, "µA": 0.001}
+_ON_THE_METER = "current_sleep"
+_TRIAL_RANGE_MA = 1.0
+_A_DIFFERENCE = "current_field_step"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Doctor:
+    """The caller holds the locks of the slots that it has examined."""
+
+    fixture: Fixture
+    driver: type[Reader]
+    limits: LimitsFile
+    plan: str = "end-of-line"
+    unit: UnitSettings = field(default_factory=UnitSettings)
+    profile: ProfileFile | None = None
+    results: Path
+    findings: Findings = field(default_factory=Findings)
+    host: Host = field(default_factory=Host)
+    devices: Devices = field(default_factory=SystemDevices)
+
+    def examine_station(self) -> None:
+        simulated = " It is SIMULATED." if self.fixture.is_simulated else ""
+        self.findings.add("ok", "fixture", f"{self.fixture.name}: no pin or device is used twice.{simulated}")
+        check_clock_and_disk(self.host, self.results, self.findings)
+        for glob in self.fixture.waivers:
+            if not any(fnmatchcase(name, glob) for name in self.limits.limits):
+                self.findings.add(
+                    "warning", "waivers", f"`{glob}` matches no limit. Correct it, or remove it."
+                )
+        if not self.limits.accepted_by and any(each.source == "house" for each in self._wanted().values()):
+            self.findings.add(
+                "warning", "limits", "House limits print as provisional. Review them, then set `accepted_by`."
+            )
+        if uncited := [
+            name for name, each in self._wanted().items() if each.source == "datasheet" and not each.section
+        ]:
+            self.findings.add(
+                "warning",
+                "limits",
+                f"Add the datasheet's `section` to {', '.join(uncited)}.",
+            )
+        self._profile()
+
+    def _profile(self) -> None:
+        if self.profile is None:
+            self.findings.add(
+                "warning",
+                "profile",
+                "None has been learnt, so a clone passes and house limits are our guesses. Seat a unit "
+                "that is known to be good, and run `rig learn`.",
+            )
+            return
+        learnt = self.profile.profile
+        self.findings.add(
+            "ok",
+            "profile",
+            f"{self.profile.sha256[:16]}, learnt on {learnt.learnt_on}.",
+        )
+        unused = [
+            name
+            for name, new in learnt.limits.items()
+            if (limit := self.limits.limits.get(name))
+            and bounds_text(new) not in (new.replaces, bounds_text(limit))
+        ]
+        if unused:
+            self.findings.add(
+                "warning",
+                "profile",
+                f"Its values for {', '.join(unused)} are not used, since the limits file has been "
+                "accepted or edited. Copy them there if you want them.",
+            )
+
+    def examine_slot(self, number: int, operator: Operator | None = None, *, power: bool = True) -> None:
+        slot, findings = self.fixture.slot(number), self.findings
+        prefix = f"slot {number} " if len(self.fixture.slots) > 1 else ""
+        parts: dict[str, Callable[[Slot, str], None]] = {
+            "lines": lambda slot, topic: self._lines(number, topic),
+            "supply": self._supply,
+            "meter": self._meter,
+            "uart": self._uart,
+            "i2c": self._i2c,
+            "stage": self._stage,
+            "reference": self._reference,
+        }
+        host_findings = Findings(lambda found: findings.add(found.level, found.topic, found.text))
+        check_system(self.host, slot, host_findings)
+        # A console or a modem's commands could reach a powered unit.
+        sound = not host_findings.count("problem")
+        for topic, examine in parts.items():
+            works = False
+            with findings.checking(prefix + topic):
+                examine(slot, prefix + topic)
+                works = True
+            sound = sound and works
+        if power and sound:
+            self._with_unit(number, operator, prefix)
+        elif power:
+            findings.add(
+                "warning", prefix + "unit", "Unit and card were not tried. Put the problems right first."
+            )
+        self._calibration(slot, prefix + "calibration")
+        self._coverage(slot, prefix)
+
+    def _wanted(self) -> Mapping[str, Limit]:
+        return {
+            name: limit
+            for name, limit in self.limits.limits.items()
+            if limit.in_plan(self.plan)
+            and (limit.requires in (None, "profile") or getattr(self.unit, limit.requires))
+            and limit.waiver(name, self.fixture.waiver) is None
+        }
+
+    def _lines(self, number: int, topic: str) -> None:
+        slot = self.fixture.slot(number)
+        with closing(Lines.claim(slot.lines, self.devices, no_trace)) as lines:
+            lines.check()
+        with open_panel(self.fixture, number, devices=self.devices) as panel:
+            panel.pressed()
+        if slot.lines.wired():
+            self.findings.add("ok", topic, "Claimed, and in the safe state.")
+
+    def _supply(self, slot: Slot, topic: str) -> None:
+        if slot.supply:
+            config = self.fixture.instruments[slot.supply.instrument]
+            with closing(open_supply(config, slot.supply.channel, self.devices)) as supply:
+                supply.output_off()
+                self.findings.add("ok", topic, f"{supply.identity}, channel {slot.supply.channel}.")
+                self._accuracy(supply, "supply", topic)
+                # With the output off, this tries the dialect and the channel's range on nothing.
+                ratings = self.driver.ratings
+                supply.configure(ratings.max_v, ratings.current_limit_ma, max_v=ratings.max_v)
+                supply.set_volts(ratings.nominal_v)
+
+    def _meter(self, slot: Slot, topic: str) -> None:
+        if slot.meter:
+            with closing(open_meter(self.fixture.instruments[slot.meter.instrument], self.devices)) as meter:
+                self.findings.add("ok", topic, f"{meter.identity}.")
+                self._accuracy(meter, "meter", topic)
+                meter.set_range(_TRIAL_RANGE_MA)
+                meter.read_current()
+
+    def _uart(self, slot: Slot, topic: str) -> None:
+        if not self.driver.ratings.own_usb_port:
+            with Ports.serial(slot.uart.port, self.driver.ratings.baud, devices=self.devices):
+                self.findings.add("ok", topic, f"{slot.uart.port} opens.")
+
+    def _i2c(self, slot: Slot, topic: str) -> None:
+        if slot.i2c:
+            with closing(self.devices.i2c(slot.i2c.bus)):
+                self.findings.add("ok", topic, f"Bus {slot.i2c.bus} opens.")
+
+    def _stage(self, slot: Slot, topic: str) -> None:
+        if slot.stage:
+            with closing(open_stage(slot.stage, self.devices)) as stage:
+                for gap_mm in (stage.far_mm, stage.near_mm):
+                    stage.start_move(gap_mm)
+                    stage.wait()
+                self.findings.add(
+                    "ok", topic, f"Homed, and moves from {stage.far_mm:g} to {stage.near_mm:g} mm."
+                )
+
+    def _reference(self, slot: Slot, topic: str) -> None:
+        if slot.reference:
+            driver = driver_for(slot.reference.model)
+            baud = slot.reference.baud or driver.ratings.baud
+            with Ports.serial(slot.reference.port, baud, devices=self.devices) as ports:
+                driver(ports).wait_ready()
+                self.findings.add("ok", topic, f"The {driver.title} answers.")
+
+    def _with_unit(self, number: int, operator: Operator | None, prefix: str) -> None:
+        with self.findings.checking(prefix + "unit"), ExitStack() as stack:
+            opening = open_bench(
+                self.fixture,
+                number,
+                self.driver.ratings,
+                devices=self.devices,
+                operator=operator,
+                state_dir=self.results / "cards",
+            )
+            bench = stack.enter_context(opening)
+            learnt = self.profile.profile if self.profile else None
+            try_unit(bench, attend(bench, self.driver(bench.ports), learnt, "repeat"), self.findings, prefix)
+
+    def _accuracy(self, ammeter: Ammeter, role: str, topic: str) -> None:
+        limits = {
+            name: limit
+            for name, limit in self._wanted().items()
+            if limit.unit in _IN_MA
+            and limit.decision == "guarded"
+            and (name == _ON_THE_METER) == (role == "meter")
+        }
+        doubts = {name: why for name, limit in limits.items() if (why := _doubt(ammeter, name, limit))}
+        if doubts:
+            self.findings.add(
+                "problem",
+                topic,
+                f"The {role} cannot decide {', '.join(doubts)}: {next(iter(doubts.values()))}. "
+                f"Use a better {role}, or waive these limits.",
+            )
+        elif limits:
+            self.findings.add("ok", topic, f"The {role} can decide its limits ({ammeter.accuracy_source}).")
+
+    def _calibration(self, slot: Slot, topic: str) -> None:
+        today = self.devices.clock.utc().astimezone().date()
+        for name in (use.instrument for use in (slot.supply, slot.meter) if use):
+            due = self.fixture.instruments[name].calibration_due
+            renew = "Have it calibrated, and enter the new date as `calibration_due`."
+            if due is None:
+                self.findings.add("warning", topic, f"{name} has no date. Enter it as `calibration_due`.")
+            elif due < today:
+                self.findings.add("problem", topic, f"That of {name} ran out on {due}. {renew}")
+            elif (due - today).days <= CALIBRATION_NOTICE_DAYS:
+                self.findings.add("warning", topic, f"That of {name} runs out on {due}. {renew}")
+            else:
+                self.findings.add("ok", topic, f"{name} is due on {due}.")
+
+    def _coverage(self, slot: Slot, prefix: str) -> None:
+        if not slot.cards:
+            self.findings.add("problem", prefix + "card", "No test card is enrolled. Run `rig card prepare`.")
+        missing = out_of_reach(slot, self._wanted())
+        for reason in dict.fromkeys(missing.values()):
+            names = ", ".join(name for name, why in missing.items() if why == reason)
+            self.findings.add(
+                "problem",
+                prefix + "coverage",
+                f"{reason}, so no unit could pass {names}. Equip the fixture, or list these under [waivers].",
+            )
+
+
+def _doubt(ammeter: Ammeter, name: str, limit: Limit) -> str:
+    low_ma, high_ma = (None if end is None else end * _IN_MA[limit.unit] for end in (limit.low, limit.high))
+    return cannot_decide(ammeter, low_ma, high_ma, readings=2 if name == _A_DIFFERENCE else 1)

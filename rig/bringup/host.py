@@ -1,0 +1,162 @@
+"""What the doctor checks of the computer itself. It only reads."""
+
+import os
+import re
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from rig.bench import Slot
+from rig.bringup.findings import Findings, Level
+from rig.runner.calendar import clock_synchronised
+
+LEAST_FREE_MB = 50
+LOW_FREE_MB = 1000
+_CONFIG = "/boot/firmware/config.txt"
+
+
+@dataclass(frozen=True)
+class Host:
+    root: Path = Path("/")
+    synchronised: Callable[[], bool | None] = clock_synchronised
+    free_bytes: Callable[[Path], int] = lambda folder: shutil.disk_usage(folder).free
+    may_write: Callable[[Path], bool] = lambda path: os.access(path, os.R_OK | os.W_OK)
+
+    def path(self, absolute: str) -> Path:
+        return self.root / absolute.lstrip("/")
+
+    def text(self, path: Path | str) -> str:
+        with suppress(OSError):
+            return (self.path(path) if isinstance(path, str) else path).read_text(errors="replace")
+        return ""
+
+    def device_name(self, port: str) -> str:
+        return self.path(port).resolve().name
+
+
+def check_clock_and_disk(host: Host, results: Path, findings: Findings) -> None:
+    if host.synchronised():
+        findings.add("ok", "clock", "Synchronised.")
+    else:
+        findings.add(
+            "warning",
+            "clock",
+            "It is not synchronised, and records will say so. Run `sudo timedatectl set-ntp true`.",
+        )
+    folder = next(each for each in (results.absolute(), *results.absolute().parents) if each.exists())
+    free_mb = host.free_bytes(folder) // 10**6
+    if not folder.is_dir() or not host.may_write(folder):
+        findings.add(
+            "problem", "disk", f"Results cannot be written in {folder}. Check its rights, or --results."
+        )
+    elif free_mb < LOW_FREE_MB:
+        level: Level = "problem" if free_mb < LEAST_FREE_MB else "warning"
+        findings.add(
+            level, "disk", f"Only {free_mb} MB are free in {folder}. Make room, or use a larger disk."
+        )
+    else:
+        findings.add("ok", "disk", f"{free_mb / 1000:.0f} GB free in {folder}.")
+
+
+def check_system(host: Host, slot: Slot, findings: Findings) -> None:
+    """The operating system's settings, as far as this slot's devices depend on them."""
+    ports = [port for port in slot.serial_ports().values() if port.startswith("/dev/")]
+    for port in ports:
+        _check_rights(host, host.path(port), "dialout", findings)
+        _check_console(host, port, findings)
+        _check_header_uart(host, port, findings)
+    if slot.i2c and isinstance(slot.i2c.bus, int):
+        _check_rights(host, host.path(f"/dev/i2c-{slot.i2c.bus}"), "i2c", findings)
+    if any("/serial/" in port or re.match("tty(USB|ACM)", host.device_name(port)) for port in ports):
+        _check_modem_manager(host, findings)
+    if slot.lines.wired() and not slot.lines.backend.startswith("unix:"):
+        for chip in sorted(host.path("/dev").glob("gpiochip*"))[:1]:
+            _check_rights(host, chip, "gpio", findings)
+        _check_strict_gpiod(host, findings)
+
+
+def _check_rights(host: Host, device: Path, group: str, findings: Findings) -> None:
+    if device.exists() and not host.may_write(device):
+        findings.add(
+            "problem",
+            "rights",
+            f"/{device.relative_to(host.root)} may not be opened. "
+            f"Run `sudo adduser $USER {group}` and log in again.",
+        )
+
+
+def _check_console(host: Host, port: str, findings: Findings) -> None:
+    name = host.device_name(port)
+    consoles = re.findall(r"\bconsole=([^\s,]+)", host.text("/proc/cmdline"))
+    login = host.path(f"/etc/systemd/system/getty.target.wants/serial-getty@{name}.service")
+    if name in {host.device_name(f"/dev/{each}") for each in consoles} or login.is_symlink():
+        findings.add(
+            "problem",
+            "console",
+            f"{port} carries the serial console, which would talk to the unit. "
+            "Run `sudo raspi-config nonint do_serial_cons 1` and reboot.",
+        )
+
+
+def _check_header_uart(host: Host, port: str, findings: Findings) -> None:
+    name, model = host.device_name(port), host.text("/proc/device-tree/model")
+    if "Raspberry Pi" not in model:
+        return
+    # Where there is a serial1, it is the UART of the Bluetooth chip.
+    if name == "ttyAMA0" and (not host.path(port).exists() or host.device_name("/dev/serial1") == name):
+        overlay = "uart0-pi5" if re.search(r"(Pi|Module) 5", model) else "disable-bt"
+        findings.add(
+            "problem",
+            "uart",
+            f"{port} is not on the header. Run `sudo raspi-config nonint do_serial_hw 0`, "
+            f"add `dtoverlay={overlay}` to {_CONFIG}, and reboot.",
+        )
+    elif name == "ttyAMA10":
+        findings.add(
+            "problem",
+            "uart",
+            f"{port} is the debug connector of a Pi 5. Add `dtoverlay=uart0-pi5` to {_CONFIG}, "
+            "reboot, and use /dev/ttyAMA0.",
+        )
+    elif name == "ttyS0":
+        findings.add(
+            "warning",
+            "uart",
+            f"{port} is the mini UART, whose rate follows the core clock. Add `dtoverlay=disable-bt` to "
+            f"{_CONFIG}, reboot, and use /dev/ttyAMA0.",
+        )
+
+
+def _check_modem_manager(host: Host, findings: Findings) -> None:
+    running = any(
+        host.text(comm).strip() == "ModemManager" for comm in host.path("/proc").glob("[0-9]*/comm")
+    )
+    rules = host.path("/etc/udev/rules.d").glob("*.rules")
+    if not running:
+        findings.add("ok", "modem", "ModemManager is not running.")
+    elif any(re.search(r"^[^#\n]*ID_MM_DEVICE_IGNORE", host.text(path), re.MULTILINE) for path in rules):
+        findings.add(
+            "warning", "modem", "ModemManager is running. Make sure that your udev rule covers every port."
+        )
+    else:
+        findings.add(
+            "problem",
+            "modem",
+            "ModemManager is running, and sends AT commands to new USB ports. "
+            "Run `sudo systemctl mask --now ModemManager`.",
+        )
+
+
+def _check_strict_gpiod(host: Host, findings: Findings) -> None:
+    for setting in host.path("/sys/module").glob("pinctrl_*/parameters/persist_gpio_outputs"):
+        if host.text(setting).strip() == "N":
+            findings.add("ok", "gpio", "strict_gpiod is set.")
+        else:
+            findings.add(
+                "warning",
+                "gpio",
+                "A killed process would leave the unit powered. "
+                f"Add `dtparam=strict_gpiod` to {_CONFIG} and reboot.",
+            )

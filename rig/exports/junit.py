@@ -1,0 +1,67 @@
+"""JUnit XML: a suite for each run, a case for each measurement, and one for the verdict."""
+
+import re
+from collections.abc import Iterable
+from datetime import UTC
+from typing import BinaryIO
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from rig.exports.wording import context, describe, reasons
+from rig.record.record import Outcome, Record, Verdict
+
+# A bad unit is a failure. Whatever left it unjudged is an error, since a skip alone would show green.
+_VERDICTS = {Verdict.FAIL: "failure", Verdict.ERROR: "error", Verdict.INCOMPLETE: "error"}
+_OUTCOMES = {
+    Outcome.FAIL: "failure",
+    Outcome.ERROR: "error",
+    Outcome.UNDECIDED: "error",
+    Outcome.NOT_RUN: "skipped",
+    Outcome.WAIVED: "skipped",
+}
+_TOTALS = {"tests": ".", "failures": "failure", "errors": "error", "skipped": "skipped"}
+# XML 1.0 cannot hold these, even escaped.
+_ILLEGAL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def write_junit(records: Iterable[Record], file: BinaryIO) -> int:
+    return write_suites(map(_suite, records), file)
+
+
+def write_suites(suites: Iterable[Element], file: BinaryIO) -> int:
+    """Each suite gets its totals here."""
+    file.write(b'<?xml version="1.0" encoding="UTF-8"?>\n<testsuites name="rfid-rig">\n')
+    count = 0
+    for suite in suites:
+        count += 1
+        for total, path in _TOTALS.items():
+            suite.set(total, str(len(suite.findall(f"testcase/{path}"))))
+        indent(suite)
+        text = tostring(suite, encoding="unicode")
+        file.write(_ILLEGAL.sub(lambda found: ascii(found[0])[1:-1], text).encode() + b"\n")
+    file.write(b"</testsuites>\n")
+    return count
+
+
+def _suite(record: Record) -> Element:
+    name = f"{record.model} {record.plan} {record.serial} attempt {record.attempt}"
+    suite = Element(
+        "testsuite",
+        name=f"SIMULATED {name}" if record.simulated else name,
+        timestamp=f"{record.started_at.astimezone(UTC):%Y-%m-%dT%H:%M:%S}",
+        hostname=record.station,
+        time=f"{record.duration_s:.3f}",
+    )
+    properties = SubElement(suite, "properties")
+    for key, value in context(record).items():
+        SubElement(properties, "property", name=key, value=value)
+    group = f"{record.model}.{record.plan}"
+    for taken in record.measurements:
+        case = SubElement(suite, "testcase", classname=group, name=taken.name)
+        if tag := _OUTCOMES.get(taken.outcome):
+            SubElement(case, tag, type=taken.outcome.value, message=describe(taken))
+        SubElement(case, "system-out").text = describe(taken)
+    case = SubElement(suite, "testcase", classname=group, name="verdict", time=f"{record.duration_s:.3f}")
+    if tag := _VERDICTS.get(record.verdict):
+        why = reasons(record) or [record.verdict.value]
+        SubElement(case, tag, type=record.verdict.value, message=why[0]).text = "\n".join(why)
+    return suite

@@ -1,0 +1,58 @@
+"""What the formats that carry text say of a run and of a measurement."""
+
+from rig.record.record import Measurement, Record, Value
+
+
+def as_text(value: Value | None) -> str:
+    """Unrounded."""
+    return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def is_numeric(taken: Measurement) -> bool:
+    """By its limits, so that a measurement has the same type in every run."""
+    return taken.equals is None or number(taken.equals) is not None
+
+
+def number(value: Value | None) -> int | float | None:
+    return None if value is None or isinstance(value, bool | str) else value
+
+
+def describe(taken: Measurement) -> str:
+    """Such as "Read distance: 31.0 ± 1.0 mm; needs 40 mm or more"."""
+    unit = f" {taken.unit}" if taken.unit else ""
+    spread = "" if taken.uncertainty is None else f" ± {taken.uncertainty}"
+    bound = "at least " if taken.at_least else ""
+    found = "no value" if taken.value is None else f"{bound}{as_text(taken.value)}{spread}{unit}"
+    if taken.equals is not None:
+        needed = f"{as_text(taken.equals)}{unit}"
+    elif taken.low is not None and taken.high is not None:
+        needed = f"{taken.low} to {taken.high}{unit}"
+    else:
+        needed = f"{taken.high}{unit} or less" if taken.low is None else f"{taken.low}{unit} or more"
+    return f"{taken.title}: {found}; needs {needed}"
+
+
+def reasons(record: Record) -> list[str]:
+    return [f"{reason.text} {reason.hint}".strip() for reason in record.reasons]
+
+
+def context(record: Record) -> dict[str, str]:
+    """What identifies a run, for the formats that take free pairs of name and text."""
+    fields = {
+        "id": record.id,
+        "serial": record.serial,
+        "model": record.model,
+        "plan": record.plan,
+        "verdict": record.verdict.value,
+        "simulated": record.simulated,
+        "kind": record.kind,
+        "attempt": record.attempt,
+        "station": record.station,
+        "slot": record.slot,
+        "operator": record.operator,
+        "lot": record.lot,
+        "firmware": record.firmware,
+        "limits_revision": record.limits.revision,
+        "reduced_coverage": bool(record.waivers),
+    }
+    return {name: as_text(value) for name, value in fields.items()}

@@ -1,0 +1,115 @@
+"""WSJF, the JSON format of WATS: one file for each run."""
+
+import json
+from collections.abc import Iterable
+from datetime import UTC
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+from rig.errors import InputError
+from rig.exports.output import whole_file
+from rig.exports.wording import context, describe, is_numeric, number, reasons
+from rig.record.record import Measurement, Outcome, Record, Verdict
+from rig.store.local.certificates import certificate_name
+
+_RESULTS = {Verdict.PASS: "P", Verdict.FAIL: "F", Verdict.ERROR: "E", Verdict.INCOMPLETE: "T"}
+_STATUSES = {
+    Outcome.PASS: "P",
+    Outcome.FAIL: "F",
+    Outcome.ERROR: "E",
+    Outcome.UNDECIDED: "T",
+    Outcome.NOT_RUN: "S",
+    Outcome.WAIVED: "S",
+}
+_LONGEST = 100
+
+
+def write_wsjf(records: Iterable[Record], output: Path, process_code: int) -> int:
+    """Into a folder. A single run may go to a file whose name ends in .json."""
+    rest = iter(records)
+    first = list(islice(rest, 2))
+    single = len(first) == 1 and output.suffix.lower() == ".json" and not output.is_dir()
+    try:
+        (output.parent if single else output).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"WSJF is a file for each run, and the folder {output} cannot be made: {error.strerror}. "
+            "Name another with --output."
+        ) from None
+    count = 0
+    for record in chain(first, rest):
+        count += 1
+        with whole_file(output if single else output / f"{Path(certificate_name(record)).stem}.json") as file:
+            file.write(json.dumps(report(record, process_code), ensure_ascii=False).encode() + b"\n")
+    return count
+
+
+def report(record: Record, process_code: int) -> dict[str, Any]:
+    result, why = _RESULTS[record.verdict], reasons(record)
+    steps = [_step(taken) for taken in record.measurements]
+    # A run can fail with no measurement to show for it, and WATS expects a step that agrees with the result.
+    verdict = {**_named("ET_PFT", "verdict", result), "booleanMeas": [{"status": result}]}
+    steps.append({**verdict, "reportText": " ".join(why)[:5000] or record.verdict.value})
+    culprit = record.reasons[0].check if record.reasons else None
+    if record.verdict is Verdict.FAIL:
+        failed = (step for step in steps if step["name"] == culprit and step["status"] == "F")
+        next(failed, steps[-1]).update(causedSeqFailure=True, causedUUTFailure=True)
+    uut = {"user": record.operator[:_LONGEST], "execTime": record.duration_s, "testSocketIndex": record.slot}
+    return {
+        "type": "T",
+        "id": record.id,
+        "pn": record.model[:_LONGEST],
+        "sn": record.serial[:_LONGEST],
+        "rev": (record.firmware or "-")[:_LONGEST],
+        "processCode": process_code,
+        "result": result,
+        "machineName": record.station[:_LONGEST],
+        "location": (record.conditions.get("fixture") or record.station)[:_LONGEST],
+        "purpose": "SIMULATED" if record.simulated else record.kind,
+        "start": record.started_at.isoformat(),
+        "startUTC": record.started_at.astimezone(UTC).isoformat().replace("+00:00", "Z"),
+        "uut": {**uut, "batchSN": record.lot[:_LONGEST]} if record.lot else uut,
+        "miscInfos": [
+            {"description": name, "text": text[:_LONGEST]} for name, text in context(record).items() if text
+        ],
+        "root": {
+            **_named("SequenceCall", record.plan, result),
+            "totTime": record.duration_s,
+            "seqCall": {"path": record.model, "name": record.plan, "version": record.limits.revision},
+            "steps": steps,
+        },
+    }
+
+
+def _step(taken: Measurement) -> dict[str, Any]:
+    status = _STATUSES[taken.outcome]
+    value = number(taken.value)
+    found: dict[str, Any]
+    if is_numeric(taken) and value is not None:
+        kind, key, found = "ET_NLT", "numericMeas", {"value": value, "unit": taken.unit, **_limits(taken)}
+    elif isinstance(taken.equals, str) and isinstance(taken.value, str):
+        kind, key = "ET_SVT", "stringMeas"
+        found = {"value": taken.value[:_LONGEST], "compOp": "CASESENSIT", "limit": taken.equals[:_LONGEST]}
+    else:
+        # A numeric step must have a value, and none is made up.
+        kind, key, found = "ET_PFT", "booleanMeas", {}
+    return {
+        **_named(kind, taken.name, status),
+        "reportText": describe(taken),
+        key: [{**found, "status": status}],
+    }
+
+
+def _limits(taken: Measurement) -> dict[str, Any]:
+    if taken.low is not None and taken.high is not None:
+        return {"compOp": "GELE", "lowLimit": taken.low, "highLimit": taken.high}
+    # A single limit is always `lowLimit`, even a maximum.
+    for operator, limit in (("EQ", taken.equals), ("GE", taken.low), ("LE", taken.high)):
+        if limit is not None:
+            return {"compOp": operator, "lowLimit": limit}
+    return {"compOp": "LOG"}
+
+
+def _named(kind: str, name: str, status: str) -> dict[str, Any]:
+    return {"stepType": kind, "name": name[:_LONGEST], "group": "M", "status": status}

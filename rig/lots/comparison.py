@@ -1,0 +1,110 @@
+"""A lot beside its supplier's earlier lots. New firmware or a shifted value suggests a substitution."""
+
+import math
+import statistics
+from array import array
+from bisect import bisect_left, bisect_right
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from rig.lots import switching
+from rig.lots.tally import LotStatus, progress
+from rig.store import Archive, Selection, Series
+
+EARLIER_LOTS = 10
+# One chance in a thousand, both ways: a lot has a dozen measurements, and each could raise a false flag.
+_CRITICAL_Z = 3.29
+_MAD_TO_SIGMA = 1.4826
+
+
+@dataclass(frozen=True)
+class Comparison:
+    series: Series
+    values: list[float]
+    earlier: list[float]
+    shifted: bool
+
+    @property
+    def median(self) -> float:
+        return statistics.median(self.values)
+
+    @property
+    def earlier_median(self) -> float | None:
+        return statistics.median(self.earlier) if self.earlier else None
+
+
+@dataclass(frozen=True)
+class Background:
+    """A closed lot in its supplier's history, as that stood at the closing."""
+
+    standing: switching.Standing
+    earlier: list[LotStatus]
+    comparisons: list[Comparison]
+    firmware: list[str]
+    earlier_firmware: list[str]
+
+    @property
+    def new_firmware(self) -> list[str]:
+        return [text for text in self.firmware if self.earlier_firmware and text not in self.earlier_firmware]
+
+
+def background_of(archive: Archive, state: LotStatus) -> Background:
+    assert state.closing
+    lot = state.lot
+    events = switching.history(archive, lot.supplier, lot.model, state.simulated)
+    events = [event for event in events if switching.order_of(event) <= state.closing.order]
+    others = [event[0].id for event in events if isinstance(event, tuple) and event[0].id != lot.id]
+    earlier = [progress(archive, other) for other in others[-EARLIER_LOTS:]]
+    comparisons = compare(archive, state, earlier)
+    return Background(
+        switching.standing(events), earlier, comparisons, _firmware_of([state]), _firmware_of(earlier)
+    )
+
+
+def compare(archive: Archive, lot: LotStatus, earlier: Sequence[LotStatus]) -> list[Comparison]:
+    """One for each number measured on this lot, from the runs that counted."""
+    before = [_values(archive, other) for other in earlier]
+    first = next((archive.get(run.id) for run in lot.units.values()), None)
+    uncertainties = {each.name: each.uncertainty for each in first.measurements} if first else {}
+    comparisons = []
+    for key, (series, values) in _values(archive, lot).items():
+        pooled = [value for other in before if key in other for value in other[key][1]]
+        shifted = is_shifted(values, pooled, uncertainties.get(series.name) or 0)
+        comparisons.append(Comparison(series, values, pooled, shifted))
+    return comparisons
+
+
+def _firmware_of(lots: Sequence[LotStatus]) -> list[str]:
+    return sorted({run.firmware for lot in lots for run in lot.units.values() if run.firmware})
+
+
+def is_shifted(values: Sequence[float], earlier: Sequence[float], uncertainty: float = 0) -> bool:
+    """Beyond chance by the Mann-Whitney test, and larger than both the earlier spread and the uncertainty.
+
+    Ranks and medians, so that a failed unit or two cannot raise or hide the flag.
+    """
+    if not values or not earlier:
+        return False
+    ordered, m, n = sorted(earlier), len(values), len(earlier)
+    wins = sum(bisect_left(ordered, value) + bisect_right(ordered, value) for value in values) / 2
+    z = (wins - m * n / 2) / math.sqrt(m * n * (m + n + 1) / 12)
+    centre = statistics.median(ordered)
+    spread = _MAD_TO_SIGMA * statistics.median(abs(value - centre) for value in ordered)
+    return abs(z) > _CRITICAL_Z and abs(statistics.median(values) - centre) > max(spread, uncertainty)
+
+
+def _values(archive: Archive, state: LotStatus) -> dict[tuple[str, str], tuple[Series, list[float]]]:
+    lot = state.lot
+    selection = Selection(lot=lot.id, model=lot.model, plan=lot.test_plan, simulated=state.simulated)
+    counted = {(run.serial, run.started_at, run.verdict) for run in state.units.values()}
+    found = {}
+    for runs in archive.runs(selection):
+        keys = zip(runs.serial, runs.started_at, runs.verdict, strict=True)
+        places = [at for at, key in enumerate(keys) if key in counted]
+        for series in runs.series:
+            counted_only = replace(series, by_run=array("d", (series.by_run[at] for at in places)))
+            values = counted_only.values
+            # Where the good units give only "at least", the values that remain are those of the failures.
+            if len(values) > counted_only.censored:
+                found[series.name, series.unit] = (series, values)
+    return found

@@ -1,0 +1,96 @@
+"""From a record to its page, ready to be sealed."""
+
+import hashlib
+from collections import Counter
+from datetime import UTC, datetime
+
+from rig.errors import InputError
+from rig.pages import embed, render, translate
+from rig.pages.certificate.figures import figures_of
+from rig.pages.certificate.rows import TONES, row_of
+from rig.pages.qr import qr_code
+from rig.record.record import LimitsUsed, Measurement, Outcome, Record, Verdict
+from rig.settings.site import StationSettings
+
+
+def certificate_page(record: Record, record_bytes: bytes, fingerprint: str, settings: StationSettings) -> str:
+    """If the station's own template fails, ours stands in and says so: a layout must not cost a record."""
+    try:
+        return _page(record, record_bytes, fingerprint, settings)
+    except Exception:
+        if not settings.templates:
+            raise
+        ours = settings.model_copy(update={"templates": ""})
+        return _page(record, record_bytes, fingerprint, ours, stand_in=True)
+
+
+def warm_up(settings: StationSettings | None = None) -> None:
+    """Compile the templates before the first unit. InputError if the station's own are faulty."""
+    settings = settings or StationSettings()
+    record = Record(
+        id="warm-up",
+        station=settings.name,
+        serial="SAMPLE-1",
+        model="sample",
+        plan="end-of-line",
+        verdict=Verdict.INCOMPLETE,
+        simulated=True,
+        started_at=datetime.now(UTC),
+        duration_s=0,
+        measurements=(
+            Measurement(name="a", title="A", value=1, low=0, outcome=Outcome.PASS, source="house"),
+        ),
+        limits=LimitsUsed(revision="A", sha256=""),
+    )
+    _page(record, record.model_dump_json().encode(), "", settings)
+
+
+def _page(
+    record: Record,
+    record_bytes: bytes,
+    fingerprint: str,
+    settings: StationSettings,
+    *,
+    stand_in: bool = False,
+) -> str:
+    def t(text: str) -> str:
+        return translate(text, settings.language, settings.templates)
+
+    digest = hashlib.sha256(record_bytes).hexdigest()
+    verdict = record.verdict + " SIMULATED" * record.simulated + " reduced coverage" * bool(record.waivers)
+    embedded_record = embed("record", record_bytes)
+    page = render(
+        "certificate.html",
+        language=settings.language,
+        templates=settings.templates,
+        record=record,
+        simulated=record.simulated,
+        issuer=settings.issuer,
+        address=settings.address,
+        rows=[row_of(measurement, t) for measurement in record.measurements],
+        counts=Counter(measurement.outcome for measurement in record.measurements),
+        tones=TONES,
+        figures=figures_of(record, t),
+        qr=qr_code(f"{record.serial}\n{verdict}\n{record.id}\n{digest[:16]}", t("QR code")),
+        digest=digest,
+        fingerprint=fingerprint,
+        embedded_record=embedded_record,
+        stand_in=stand_in,
+    )
+    if settings.templates:
+        _check_own_template(page, embedded_record, record, settings)
+    return page
+
+
+def _check_own_template(page: str, embedded_record: str, record: Record, settings: StationSettings) -> None:
+    shown = page.replace(embedded_record, "")
+    needed = {
+        "{{ embedded_record }}": embedded_record in page,
+        "the word SIMULATED for a simulated run": "SIMULATED" in shown or not record.simulated,
+    }
+    for what, present in needed.items():
+        if not present:
+            raise InputError(
+                f"{settings.templates}: the certificate's template leaves out {what}. "
+                'Put it back, or begin with {% extends "rig/certificate.html" %}.'
+            )

@@ -1,0 +1,103 @@
+"""The process that collects a plan once and forks a worker for each unit.
+
+It has one thread and opens no device or database, so a fork of it is safe. It ends with its control socket.
+"""
+
+import gc
+import os
+import signal
+import socket
+import sys
+from multiprocessing.connection import Connection
+from pathlib import Path
+
+import pytest
+
+from rig.bench.instruments import warm_up
+from rig.errors import InputError
+from rig.interrupts import STOP_SIGNALS
+from rig.plugin.report import warm_up_report
+from rig.plugin.sequencer import Sequencer
+from rig.plugin.unused_plugins import shed_plugins
+from rig.plugin.worker import work
+from rig.record.journal import Start
+from rig.record.record import Instrument, Measurement, Point, Reason, Record, Sample, Step
+
+_LOADED = ("rig.plugin", "pytest_metadata.plugin", "pytest_html.plugin", "pytest_html.fixtures")
+_LEFT_OUT = ("cacheprovider", "stepwise", "faulthandler", "doctest", "pastebin")
+
+
+class _Forker:
+    def __init__(self, control: socket.socket, sequencer: Sequencer, *, quiet: bool, reported: bool) -> None:
+        self._control = control
+        self._quiet = quiet
+        self._reported = reported
+        self._sequencer = sequencer
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        """Returns in the host when it is told to end, and in each worker once its unit is done."""
+        report = Connection(os.dup(self._control.fileno()))
+        with report:
+            try:
+                self._sequencer.collected(session)
+            except InputError as error:
+                report.send(str(error))
+                return True
+            report.send(None)
+        if self._quiet:
+            shed_plugins(session)
+        if not self._reported:
+            # pytest parses the source of every frame to print it.
+            session.config.option.tbstyle = "no"
+        # What exists now is shared with every worker; the collector must not touch those pages.
+        gc.freeze()
+        signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+        signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        while descriptors := socket.recv_fds(self._control, 1, 3)[1]:
+            for descriptor in descriptors:
+                os.set_inheritable(descriptor, False)
+            if os.fork() == 0:
+                self._control.close()
+                signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+                work(session, self._sequencer, *descriptors)
+                return True
+            for descriptor in descriptors:
+                os.close(descriptor)
+        os._exit(0)
+
+
+def main(control: int, folder: Path, virtual_time: bool, extra: list[str]) -> None:
+    # What the host has imported, no worker has to import while a unit waits.
+    warm_up(visa=not virtual_time)
+    for model in (Start, Record, Measurement, Sample, Step, Reason, Point, Instrument):
+        model.model_rebuild()
+    if virtual_time:
+        import rig.virtual  # noqa: F401
+    else:
+        warm_up_report()
+    os.environ["PYTEST_DISABLE_PLUGIN_AUTOLOAD"] = "1"
+    # Cached bytecode is judged by whole seconds, so a quick edit of a plan could go unseen.
+    sys.dont_write_bytecode = True
+    sys.path.append(str(folder))
+    sequencer = Sequencer(folder)
+    forker = _Forker(socket.socket(fileno=control), sequencer, quiet=not extra, reported=not virtual_time)
+    pytest.main(
+        [
+            str(folder),
+            *("-c", os.devnull, f"--rootdir={folder}", f"--confcutdir={folder}"),
+            *("--import-mode=importlib", "--capture=sys", "--tb=short", "-q"),
+            *(f"-p{name}" for name in _LOADED),
+            "-Wignore:Module already imported:pytest.PytestAssertRewriteWarning",
+            *(f"-pno:{name}" for name in _LEFT_OUT),
+            *extra,
+        ],
+        plugins=[sequencer, forker],
+    )
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]), Path(sys.argv[2]), sys.argv[3] == "virtual-time", sys.argv[4:])

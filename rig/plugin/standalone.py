@@ -1,0 +1,126 @@
+"""Plain ``pytest --rig-model``: one process is both supervisor and worker, and gives the same record."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import pytest
+
+from rig.bench.backends import SystemDevices
+from rig.errors import InputError, StationError
+from rig.interrupts import uninterrupted
+from rig.plugin import EXIT_CODE
+from rig.plugin.hardware import Wiring
+from rig.plugin.report import write_report
+from rig.plugin.run import Run
+from rig.plugin.sequencer import Sequencer
+from rig.record.journal import Follower
+from rig.record.record import Record, Verdict
+from rig.record.verdict import wire_trace
+from rig.runner.job import Job, Unit, digest_of
+from rig.runner.site import Site
+from rig.runner.slots import stand_in_for
+from rig.runner.terminal import TerminalDisplay, ask_at_terminal
+from rig.settings import load_settings
+
+
+def pytest_configure(config: pytest.Config) -> None:
+    if config.getoption("help", False):
+        return
+    with _exit_codes():
+        standalone = _Standalone(config)
+    config.pluginmanager.register(standalone.sequencer, "rig-sequencer")
+    config.pluginmanager.register(standalone, "rig-standalone")
+
+
+class _Standalone:
+    def __init__(self, config: pytest.Config) -> None:
+        option = config.option
+        for name in ("model", "serial", "fixture"):
+            if getattr(option, f"rig_{name}") is None:
+                raise InputError(f"Testing a unit needs --rig-{name} too. Add it.")
+        if config.getoption("numprocesses", None):
+            raise InputError("One unit cannot be tested by several processes. Leave out -n.")
+        settings = load_settings(option.rig_settings and Path(option.rig_settings), option.rig_fixture)
+        self._job = Job(
+            option.rig_model,
+            option.rig_fixture,
+            option.rig_plan,
+            _plan_folder(config),
+            Path(option.rig_results),
+            settings,
+            slots=(option.rig_slot,),
+            defects=tuple(option.rig_defect),
+            seed=option.rig_seed,
+        )
+        self._job.limits()
+        self._unit = Unit.scanned(
+            option.rig_serial, settings, slot=option.rig_slot, operator=option.rig_operator
+        )
+        self._site = Site(self._job)
+        self._record: Record | None = None
+        self.sequencer = Sequencer(self._job.folder)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        with _exit_codes():
+            self.sequencer.collected(session)
+            if session.config.getoption("collectonly"):
+                return True
+            with (
+                self._site as site,
+                site.journal_of(self._unit, digest_of(self._job.folder)) as (journal, start),
+            ):
+                fixture, slot = site.slots.fixture, self._unit.slot
+                person = partial(_ask, session.config)
+                wiring = Wiring(
+                    fixture, slot, SystemDevices(), person, stand_in_for(fixture, slot), None, site.state_dir
+                )
+                self.sequencer.execute(session, Run(journal, start, wiring))
+                with uninterrupted():
+                    events = Follower(journal.descriptor).poll()
+                    record = self._record = site.finish(journal, events, slot)
+                    session.config.stash[EXIT_CODE] = record.verdict.exit_code
+        if record.certificate:
+            write_report(
+                session, self.sequencer.reports, record, wire_trace(events), site.report_path(record)
+            )
+        return True
+
+    def pytest_unconfigure(self) -> None:
+        """After pytest's own count of passed tests, which is not the verdict."""
+        if self._record:
+            progress = TerminalDisplay(sys.stdout)
+            progress.verdict(self._record, self._job.results)
+            progress.report(self._site.report_path(self._record))
+
+
+def _plan_folder(config: pytest.Config) -> Path:
+    given = (config.invocation_params.dir / config.args[0].partition("::")[0]).resolve()
+    for folder in (given, *given.parents):
+        if (folder / "limits").is_dir():
+            return folder
+    raise InputError(f"{given} has no folder `limits`. Name a folder of plans, as in `pytest testplans`.")
+
+
+def _ask(config: pytest.Config, text: str, meanwhile: Callable[[], None]) -> bool | None:
+    capture = config.pluginmanager.getplugin("capturemanager")
+    if capture is None:
+        return ask_at_terminal(text, meanwhile)
+    capture.suspend(in_=True)
+    try:
+        return ask_at_terminal(text, meanwhile)
+    finally:
+        capture.resume()
+
+
+@contextmanager
+def _exit_codes() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        pytest.exit(str(error), returncode=2)
+    except StationError as error:
+        pytest.exit(str(error), returncode=Verdict.ERROR.exit_code)

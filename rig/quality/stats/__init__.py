@@ -1,6 +1,0 @@
-"""The line's statistics: yield, failures, cycle time, capability and drift."""
-
-from rig.quality.stats.page import render_statistics, served_page, statistics_page
-from rig.quality.stats.summary import Statistics, summarise
-
-__all__ = ["Statistics", "render_statistics", "served_page", "statistics_page", "summarise"]

@@ -1,0 +1,70 @@
+"""The decision rule: one reading against its limit, and several readings of one measurement."""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+
+from rig.record.record import Measurement, Outcome, Sample, Value
+
+_WORST_FIRST = (Outcome.ERROR, Outcome.FAIL, Outcome.UNDECIDED, Outcome.PASS)
+_ENDLESS = Decimal("Infinity")
+
+
+def flaw(limit: Measurement, value: object, uncertainty: float | None) -> str:
+    """Why this is no reading of that limit at all, which is never the unit's fault; else empty."""
+    expected = _kind(0 if limit.equals is None else limit.equals)
+    if _kind(value) != expected:
+        return f"the plan gave {repr(value)[:60]} where the limit needs {expected}"
+    if isinstance(value, int | float) and not abs(value) < 1e300:
+        return f"the reading is {repr(value)[:60]}, which is no finite number"
+    if uncertainty is not None and not (_kind(uncertainty) == _kind(0) and 0 <= uncertainty < math.inf):
+        return f"the uncertainty is {uncertainty!r}, which is no finite number of zero or more"
+    return ""
+
+
+def judge(limit: Measurement, value: Value, uncertainty: float | None, at_least: bool) -> Outcome:
+    """Limits are inclusive. Pass if all of value ± U is inside, fail if all of it is outside."""
+    if isinstance(value, bool | str):
+        return Outcome.PASS if value == limit.equals else Outcome.FAIL
+    margin = _exact(uncertainty or 0) if limit.decision == "guarded" else 0
+    least, most = _exact(value) - margin, _ENDLESS if at_least else _exact(value) + margin
+    if limit.equals is not None:
+        low = high = _exact(limit.equals)
+    else:
+        low = -_ENDLESS if limit.low is None else _exact(limit.low)
+        high = _ENDLESS if limit.high is None else _exact(limit.high)
+    if low <= least and most <= high:
+        return Outcome.PASS
+    return Outcome.FAIL if most < low or least > high else Outcome.UNDECIDED
+
+
+def with_readings(limit: Measurement, readings: Sequence[Sample]) -> Measurement:
+    """The worst reading decides, so a failed reading stays a failure."""
+    if not readings:
+        return limit
+    counted = [reading for reading in readings if not reading.repeated] or [readings[-1]]
+    worst = min(counted, key=lambda reading: (_WORST_FIRST.index(reading.outcome), _room(limit, reading)))
+    top = {field: getattr(worst, field) for field in ("value", "uncertainty", "at_least", "outcome")}
+    return limit.model_copy(update={**top, "readings": tuple(readings)})
+
+
+def _room(limit: Measurement, reading: Sample) -> float:
+    """The distance to the nearer limit; negative outside."""
+    if not isinstance(reading.value, int | float):
+        return math.inf
+    above = math.inf if limit.low is None else reading.value - limit.low
+    below = math.inf if limit.high is None else limit.high - reading.value
+    return min(above, below)
+
+
+def _kind(value: object) -> str:
+    if isinstance(value, bool):
+        return "true or false"
+    if isinstance(value, int | float):
+        return "a number"
+    return "text" if isinstance(value, str) else "something else"
+
+
+def _exact(number: Value) -> Decimal:
+    """The number as it prints, so that 40.3 - 0.3 meets a limit of 40 as it does on paper."""
+    return Decimal(str(number))

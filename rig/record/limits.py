@@ -1,0 +1,139 @@
+"""A model's limits file. It says what each plan must measure, so it also selects the tests."""
+
+import hashlib
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from rig.errors import InputError
+from rig.files import Table, parse_toml, read_text
+from rig.record.record import LimitsUsed, Value
+from rig.settings.unit import OptIn
+
+PLANS = ("end-of-line", "regression", "incoming")
+_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.+-]{0,63}")
+
+
+def _number(value: object) -> object:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise ValueError(f"{value!r} is no number. Write one with a decimal point, without quotes or a unit.")
+    return _value(value)
+
+
+def _value(value: object) -> object:
+    if not isinstance(value, bool | int | float | str):
+        raise ValueError("write a number, true, false, or text in double quotes.")
+    if not isinstance(value, str) and not abs(value) < 1e300:
+        raise ValueError("write a finite number, or leave the key out.")
+    return value
+
+
+class Limit(Table):
+    unit: str = Field(default="", max_length=16)
+    low: Annotated[int | float, BeforeValidator(_number)] | None = None
+    high: Annotated[int | float, BeforeValidator(_number)] | None = None
+    equals: Annotated[Value, BeforeValidator(_value)] | None = None
+    source: Literal["datasheet", "house"]
+    section: str = Field(default="", max_length=40)
+    """Of the datasheet."""
+    allowed: list[Annotated[int | float, BeforeValidator(_number)]] | None = Field(
+        default=None, min_length=2, max_length=2
+    )
+    """What the datasheet allows, around a house limit. While that is a guess, no value in here fails."""
+    note: str = ""
+    title: str = ""
+    hint: str = ""
+    decision: Literal["guarded", "simple"] = "guarded"
+    plans: list[str] | None = Field(default=None, min_length=1)
+    requires: OptIn | Literal["profile"] | None = None
+    waived_with: str = ""
+    """Another measurement that needs the same means, and whose waiver covers this one too."""
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        if (self.low is None and self.high is None) == (self.equals is None):
+            raise ValueError("give `low`, `high` or both; or else `equals` alone.")
+        if self.low is not None and self.high is not None and self.low > self.high:
+            raise ValueError(f"`low` ({self.low}) is above `high` ({self.high}). Correct one of them.")
+        if self.allowed and self.allowed[0] > self.allowed[1]:
+            raise ValueError("write `allowed` with its lower end first.")
+        return self
+
+    def waiver(self, name: str, waiver_of: Callable[[str], str | None]) -> str | None:
+        return waiver_of(name) or (waiver_of(self.waived_with) if self.waived_with else None)
+
+    def in_plan(self, plan: str) -> bool:
+        return self.plans is None or plan in self.plans
+
+
+class LimitsFile(Table):
+    format: Literal[1] = 1
+    revision: str = Field(min_length=1, max_length=64)
+    accepted_by: str = ""
+    """The engineer who accepted the house limits; until then they print as provisional."""
+    plans: list[str] = Field(default_factory=list)
+    """Plans of the user's own. They are declared so that a misspelt name cannot drop a limit."""
+    not_applicable: list[str] = Field(default_factory=list)
+    limits: dict[str, Limit]
+
+    @field_validator("limits")
+    @classmethod
+    def _plain_names(cls, limits: dict[str, Limit]) -> dict[str, Limit]:
+        for name in limits:
+            if not _NAME.fullmatch(name):
+                raise ValueError(f"rename {name[:70]!r}: use up to 64 letters, digits and the signs _ . + -")
+        return limits
+
+    @model_validator(mode="after")
+    def _plans_are_known(self) -> Self:
+        for name, limit in self.limits.items():
+            for plan in limit.plans or ():
+                if plan not in self.known_plans:
+                    raise ValueError(
+                        f"`limits.{name}.plans` names the unknown plan {plan!r}. Use one of "
+                        f"{', '.join(self.known_plans)}, or declare it in `plans` at the top of the file."
+                    )
+        return self
+
+    @property
+    def known_plans(self) -> tuple[str, ...]:
+        return (*PLANS, *self.plans)
+
+
+@dataclass(frozen=True)
+class Limits:
+    file: LimitsFile
+    used: LimitsUsed
+
+
+def load_limits(testplans: Path, model: str, plan: str) -> Limits:
+    """Read ``limits/<model>.toml`` afresh, and make sure that it requires something of this plan."""
+    path = testplans / "limits" / f"{model}.toml"
+    limits = _parse(read_text(path), path)
+    if plan not in limits.file.known_plans:
+        raise InputError(f"There is no plan {plan!r}. Choose one of: {', '.join(limits.file.known_plans)}.")
+    if not any(limit.in_plan(plan) for limit in limits.file.limits.values()):
+        raise InputError(f"{path}: no limit belongs to the plan {plan!r}. Add it to a limit's `plans`.")
+    return limits
+
+
+def limit_names(testplans: Path) -> set[str]:
+    """Of every model. A file that cannot be read is left for a run of its own model to report."""
+    names: set[str] = set()
+    for path in (testplans / "limits").glob("*.toml"):
+        with suppress(InputError):
+            names.update(_parse(read_text(path), path).file.limits)
+    return names
+
+
+@lru_cache(maxsize=8)
+def _parse(text: str, path: Path) -> Limits:
+    file = parse_toml(text, LimitsFile, path)
+    digest = hashlib.sha256(text.encode()).hexdigest()
+    return Limits(file, LimitsUsed(revision=file.revision, sha256=digest, accepted_by=file.accepted_by))

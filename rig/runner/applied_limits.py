@@ -1,0 +1,72 @@
+"""A limits file as it applies: with a profile's values, and with what the built-in file adds to it."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from rig.errors import InputError
+from rig.profile.file import LearntLimit, Profile
+from rig.record.limits import Limit, Limits, load_limits
+from rig.resources import data_folder
+
+_GUESS = "This limit is our guess. If the unit is known to be good, `rig learn` sets the limit from it."
+_RULE = "This rule is our guess. `rig learn` shows whether known-good units keep it."
+_LEARNT = (
+    "This limit is our guess from the units that `rig learn` saw. If this one is good too, learn from it."
+)
+
+
+def built_in_limits(model: str) -> dict[str, Limit]:
+    with suppress(InputError):
+        return load_limits(data_folder("testplans"), model, "end-of-line").file.limits
+    return {}
+
+
+def bounds_text(limit: Limit | LearntLimit) -> str:
+    """As a profile names the limit that it replaces."""
+    low, high = (None if end is None else f"{end:g}" for end in (limit.low, limit.high))
+    return f"{low} to {high}" if low and high else f"{low} or more" if low else f"{high} or less"
+
+
+def is_guessed_number(limit: Limit) -> bool:
+    """A house limit on a quantity, as against a rule or a count."""
+    return limit.source == "house" and limit.equals is None and bool(limit.unit)
+
+
+def applied(limits: Limits, model: str, profile: Profile | None) -> Limits:
+    built_in, provisional = built_in_limits(model), not limits.file.accepted_by
+    changed = {}
+    for name, limit in limits.file.limits.items():
+        changes: dict[str, object] = {}
+        ours = built_in.get(name)
+        # A file that an earlier release wrote has the same limits, without these keys.
+        if ours and all(
+            getattr(ours, key) == getattr(limit, key) for key in ("source", "low", "high", "equals")
+        ):
+            changes |= {"section": limit.section or ours.section, "allowed": limit.allowed or ours.allowed}
+        learnt = profile.limits.get(name) if profile and is_guessed_number(limit) else None
+        if provisional and learnt and learnt.replaces == bounds_text(limit):
+            low, high = (_plain(end) for end in (learnt.low, learnt.high))
+            changes |= {"low": low, "high": high, "allowed": None}
+            advice = _LEARNT
+        else:
+            advice = _GUESS if is_guessed_number(limit) else _RULE
+        if not provisional:
+            changes["allowed"] = None
+        elif ours and limit.source == "house" and limit.requires != "profile":
+            changes["hint"] = f"{limit.hint} {advice}".strip()
+        changed[name] = limit.model_copy(update=changes)
+    return replace(limits, file=limits.file.model_copy(update={"limits": changed}))
+
+
+def doubts(limits: Limits, model: str) -> dict[str, str]:
+    """For each guessed limit, the advice that goes with a reading that is undecided."""
+    names = () if limits.file.accepted_by else built_in_limits(model)
+    return {
+        name: _GUESS
+        for name, limit in limits.file.limits.items()
+        if name in names and is_guessed_number(limit)
+    }
+
+
+def _plain(number: float | None) -> float | None:
+    return int(number) if number is not None and float(number).is_integer() else number

@@ -1,0 +1,114 @@
+"""The real plans on virtual time: a worker for each unit as on a real bench, but no wires and no store."""
+
+import tempfile
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from rig.record.journal import SUFFIX, Event, Follower, Journal
+from rig.record.record import Record
+from rig.record.verdict import build_record, wire_trace
+from rig.runner.deadline import follow
+from rig.runner.job import Job, Unit, start_of
+from rig.runner.messages import Ending, Order
+from rig.runner.processes import PlanHost
+from rig.settings import Settings
+
+
+@dataclass(frozen=True)
+class Trial:
+    record: Record
+    trace: bytes
+    abuses: tuple[str, ...]
+    busy_s: float
+    seen: Event | None = None
+    """The journal's event with what the unit showed, which `rig learn` takes."""
+    busy_parts_s: dict[str, float] = field(default_factory=dict)
+    """The time for which the unit, the supply and the stage were each busy."""
+
+
+class VirtualLine:
+    """Use it in a `with`. Several threads may run units at once."""
+
+    def __init__(
+        self,
+        model: str,
+        plan: str = "end-of-line",
+        testplans: Path | None = None,
+        settings: Settings | None = None,
+        *,
+        answer: bool | None = None,
+        bursts: bool = True,
+    ) -> None:
+        self._answer = answer
+        self._job = Job(
+            model,
+            plan=plan,
+            testplans=testplans,
+            settings=settings or Settings(),
+            profile=False,
+            bursts=bursts,
+        )
+        self._exit = ExitStack()
+
+    def __enter__(self) -> Self:
+        self._job.limits()
+        self._scratch = Path(self._exit.enter_context(tempfile.TemporaryDirectory(prefix="rig-")))
+        self._host = PlanHost(self._job.folder, virtual=self._scratch)
+        self._exit.callback(self._host.close)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._exit.close()
+
+    def run(
+        self,
+        serial: str = "VIRTUAL",
+        *,
+        model: str | None = None,
+        plan: str | None = None,
+        settings: Settings | None = None,
+        station_profile: Path | bool | None = None,
+        stop_at_first_failure: bool = False,
+        **options: Any,
+    ) -> Trial:
+        """One unit. Model, plan and settings default to the line's; `options` go to `VirtualBench`.
+
+        By default the station has the profile that the twin was given, or the twin's own; with open points
+        it has none.
+        """
+        from rig.virtual import VirtualBench
+
+        given = self._job
+        if station_profile is None:
+            station_profile = (
+                Path(options["profile"]) if options.get("profile") else not options.get("open_points")
+            )
+        job = Job(
+            model or given.model,
+            plan=plan or given.plan,
+            testplans=given.testplans,
+            settings=settings or given.settings,
+            profile=station_profile,
+            bursts=given.bursts,
+            stop_at_first_failure=stop_at_first_failure,
+        )
+        unit = Unit(serial)
+        fixture = VirtualBench(job.model, **options).fixture
+        path = self._scratch / f"{unit.id}{SUFFIX}"
+        worker = self._host.worker()
+        try:
+            start = start_of(job, unit, fixture, worker.digest)
+            with Journal(path, durable=False) as journal:
+                journal.append("start", start=start)
+                worker.send(Order(path, start, fixture, virtual=options, answer=self._answer))
+                events, ending = follow(worker, Follower(journal.descriptor), lambda event: None)
+        finally:
+            worker.close()
+            path.unlink(missing_ok=True)
+        end = ending if isinstance(ending, Ending) else Ending()
+        seen = next((event for event in events if event["event"] == "seen"), None)
+        return Trial(
+            build_record(events), wire_trace(events), end.abuses, end.busy_s, seen, end.busy_parts_s or {}
+        )

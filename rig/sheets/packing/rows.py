@@ -1,0 +1,263 @@
+"""The rows below a heading: units, totals, repeated headings and remarks."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from rig.errors import InputError
+from rig.scan import WARNINGS, read_serial
+from rig.sheets import MAX_ROWS, Cell, Row
+from rig.sheets.packing.cells import expanded, text_of
+from rig.sheets.packing.checks import Unit, shape, some
+from rig.sheets.packing.layout import QUANTITY, Table, column_headed, is_serial_heading, squeezed
+from rig.sheets.packing.options import Hidden, ListOptions
+from rig.sheets.packing.quantities import (
+    PIECES,
+    count_in,
+    is_quantity,
+    plain,
+    stated_below_a_heading,
+    stated_in,
+)
+
+_TOTAL = re.compile(
+    r"(?:(?P<part>sub-? ?total|小 ?计|小計)|(?:grand )?totals?|sum|summe|gesamt"
+    r"|合 ?[计計]|[总總] ?[计計数]量?|共计?"
+    rf"|[ /()]|qty\.?|quantity|count|{PIECES}){{1,6}}:? ?(?P<count>\d[\d,. ]*{PIECES}?\.?)?",
+    re.IGNORECASE,
+)
+_TOTAL_WORD = re.compile("total|sum|gesamt|[计計共总總]", re.IGNORECASE)
+_OTHER_SUMS = re.compile("weight|kg|price|amount|value|carton|ctn|box|重|价|金额|箱|^no$|^item$|序号")
+_PRODUCT = re.compile("((model|part)(no|number)?|pn|(产品|规格)?型[号號]|料号){1,2}")
+_REMARK = re.compile(
+    r"# |[^\W\d]{2,}[.,]? +[^\W\d]{2,}|\D{2,30}:( |$)|第? ?\d* ?[\u4e00-\u9fff]{2}|第|[-=_*]{3,}$"
+    r"|(page|carton|box|pallet|tray) #?\d",
+    re.IGNORECASE,
+)
+_RANGE_END = re.compile(
+    "(sn|serial(no|number)?)?(to|end|last|结束|终止|截止)(sn|serial(no|number)?|序列号|号)?"
+)
+_ODD_QUANTITY = "The quantity is not 1, but one serial number counts as one unit. Check the lot's size."
+
+
+@dataclass
+class Reading:
+    """The units of one list, gathered table by table."""
+
+    options: ListOptions
+    units: list[Unit] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    _stated: list[tuple[str, set[int], set[int]]] = field(default_factory=list)
+    """Where a quantity stands, the numbers there, and the counts other than the whole that it may mean."""
+
+    def take(self, table: Table) -> None:
+        rows = _Rows(table, self.options, self.units)
+        rows.read()
+        self._stated += rows.stated
+        self.notes += [table.description, *rows.notes()]
+
+    def check_quantity(self, stray: str, label: str) -> None:
+        """``stray`` names a cell that was not read and looks like a unit, and ``label`` the opposite."""
+        count, size = len(self.units), self.options.size
+        if size not in (None, count):
+            raise InputError(
+                f"it lists {count:,} serial numbers, but --size is {size:,}. Find out which is right."
+            )
+        vouched = size is not None or any(count in numbers for _, numbers, _ in self._stated)
+        if label:
+            problem = f"{label}, which looks like a label and not like the other serial numbers"
+            if not vouched:
+                raise InputError(f"{problem}. Delete the row; if it is a unit, give --size {count}.")
+            self.notes.append(f"Taken as a unit, since the count agrees: {problem}.")
+        if stray:
+            problem = f"{stray}, which looks like a serial number but is not among the {count:,} read"
+            if not vouched:
+                raise InputError(
+                    f"{problem}. Name every column by its letter with --column, or put the serial numbers "
+                    f"under one heading; if it is no unit, give --size {count}."
+                )
+            self.notes.append(f"Left out, since the count agrees: {problem}.")
+        for place, numbers, parts in self._stated:
+            if not numbers & {count, *parts}:
+                problem = (
+                    f"{place} states a quantity of {max(numbers):,}, but {count:,} serial numbers are listed"
+                )
+                if size is None:
+                    raise InputError(
+                        f"{problem}. Ask the supplier; if the list is right, give --size {count}."
+                    )
+                self.notes.append(f"Overruled by --size: {problem}.")
+
+
+class _Rows:
+    def __init__(self, table: Table, options: ListOptions, units: list[Unit]) -> None:
+        self.table, self.options, self.units = table, options, units
+        self.stated: list[tuple[str, set[int], set[int]]] = []
+        self.skipped: dict[str, list[int]] = {}
+        self.warned: dict[str, list[int]] = {}
+        self.first = self.since_total = len(units)
+        self.previous: Row | None = None
+        """The last row that held a unit."""
+        self.quantities: dict[int, int] = {}
+        """By row: those that stand among the units, each for a carton or for the whole."""
+        self.quantity_column = column_headed(table.heading, QUANTITY)
+        self.product_column = column_headed(table.heading, _PRODUCT)
+        self.end_column = column_headed(table.heading, _RANGE_END)
+        self.products: dict[str, int] = {}
+        """The first row of each."""
+        self.titles = {table.title(column) for column in table.columns} - {""}
+
+    def read(self) -> None:
+        rows, start = self.table.sheet.rows, self.table.start
+        above = rows[: max(0, start - 1)]
+        for row in above:
+            self._skip(row, "above the heading")
+        for row in rows[start:]:
+            self._row(row)
+        groups = [{row.number: count} for row in above if (count := stated_in(row.cells))]
+        for counts in filter(None, [*groups, stated_below_a_heading(above), self.quantities]):
+            numbers = {*counts.values(), sum(counts.values())}
+            self.stated.append((self.table.place(max(counts)), numbers, {len(self.units) - self.first}))
+
+    def notes(self) -> list[str]:
+        products = [f"{name[:40]!r} from row {row}" for name, row in self.products.items() if name]
+        return [
+            *[f"All units count as one lot, though the products differ: {some(products, 5)}."]
+            * (len(products) > 1),
+            *(f"Skipped, {why}: row {some(rows)}." for why, rows in self.skipped.items()),
+            *(f"Row {some(rows)}: {warning}" for warning, rows in self.warned.items()),
+        ]
+
+    def _skip(self, row: Row, why: str) -> None:
+        self.skipped.setdefault(why, []).append(row.number)
+
+    def _row(self, row: Row) -> None:
+        cells = [(column, row.cell(column)) for column in self.table.columns]
+        filled = [(column, cell) for column, cell in cells if cell.text.strip() or cell.kind == "formula"]
+        if self._took_total(row):
+            return self._skip(row, "a total")
+        if row.hidden and self.options.hidden == Hidden.SKIP:
+            return self._skip(row, "hidden")
+        if count := self._quantity_alone(row, [cell for _, cell in filled]):
+            self.quantities[row.number] = count
+            return self._skip(row, "a total")
+        if not filled:
+            if self._looks_like_a_unit(row) or self._shares_a_serial(row):
+                raise InputError(
+                    f"{self.table.place(row.number)} lacks its own serial number. Add it, or delete the row."
+                )
+            return self._skip(row, "with no serial number")
+        if all(self._is_heading(cell.text) for _, cell in filled):
+            return self._skip(row, "a repeated heading")
+        if len(filled) == 1 and self._is_remark(row, filled[0][1].text):
+            return self._skip(row, "a remark")
+        if row.hidden and self.options.hidden is None:
+            raise InputError(
+                f"{self.table.place(row.number)} is hidden. Say whether hidden rows belong to the lot, "
+                "with --hidden include or --hidden skip."
+            )
+        for column, _ in filled:
+            try:
+                self._cell(row, column)
+            except InputError as error:
+                raise InputError(f"{self.table.place(row.number, column)}: {error}") from None
+        if self.product_column is not None:
+            self.products.setdefault(row.cell(self.product_column).text.strip(), row.number)
+        self.previous = row
+        return None
+
+    def _cell(self, row: Row, column: int) -> None:
+        settings, quantity = self.options.serial, None
+        if self.quantity_column is not None and len(self.table.columns) == 1:
+            quantity = count_in(row.cell(self.quantity_column).text)
+        text = text_of(row.cell(column), settings)
+        if self.end_column is not None and self.end_column not in self.table.columns:
+            with suppress(InputError):
+                end = text_of(row.cell(self.end_column), settings)
+                text += f"~{end}" if end != text and shape(end) == shape(text) else ""
+        texts = expanded(text, quantity, self.options.ranges, settings)
+        if quantity not in (None, len(texts)):
+            # Not refused: some lists repeat the carton's quantity on each unit's row.
+            self.warned.setdefault(_ODD_QUANTITY, []).append(row.number)
+        for text in texts:
+            scan = read_serial(text, settings, pad=True)
+            self.units.append(Unit(scan.serial, self.table, row.number, column))
+            if scan.warning == WARNINGS["padded"]:
+                self.warned.setdefault(scan.warning, []).append(row.number)
+        if len(self.units) > MAX_ROWS:
+            raise InputError(f"the list passes the limit of {MAX_ROWS:,} units here. Split the lot.")
+
+    def _took_total(self, row: Row) -> bool:
+        if not _TOTAL_WORD.search("".join(cell.text for cell in row.cells)):
+            return False
+        labels = ((at, _TOTAL.fullmatch(plain(cell.text))) for at, cell in enumerate(row.cells))
+        at, label = next(
+            ((at, each) for at, each in labels if each and _TOTAL_WORD.search(each[0])), (0, None)
+        )
+        beside = [row.cell(column).text for column in self.table.columns if column != at]
+        # A unit's row may say "total" in a remark.
+        if label is None or any(text.strip() and count_in(text) is None for text in beside):
+            return False
+        quantity = "" if self.quantity_column is None else row.cell(self.quantity_column).text
+        others = [
+            cell.text
+            for to, cell in enumerate(row.cells)
+            if not _OTHER_SUMS.search(squeezed(self.table.title(to)))
+        ]
+        for texts in ([label["count"] or "", quantity, *beside], others):
+            if (numbers := {count for text in texts if (count := count_in(text))}) and not label["part"]:
+                parts = {len(self.units) - self.since_total, len(self.units) - self.first}
+                self.stated.append((self.table.place(row.number), numbers, parts))
+                break
+        self.since_total = len(self.units)
+        return True
+
+    def _quantity_alone(self, row: Row, filled: Sequence[Cell]) -> int | None:
+        """Of a row that states a quantity and no unit, with a label or with none."""
+        if self._looks_like_a_unit(row):
+            return None
+        if count := stated_in(row.cells):
+            said = (stated_in([cell]) or count_in(cell.text) for cell in filled if not is_quantity(cell.text))
+            return count if all(each == count for each in said) else None
+        if row.filled != 1 or self.previous is None:
+            return None
+        if not filled:
+            return None if self.quantity_column is None else count_in(row.cell(self.quantity_column).text)
+        # 1234EA may be a serial number, so only the right count in another form is taken for a total.
+        text, count = filled[0].text, len(self.units) - self.first
+        return count if count_in(text) == count and shape(text) != shape(self.units[-1].serial) else None
+
+    def _is_heading(self, text: str) -> bool:
+        """Repeated on a later page, or at once in a second language."""
+        return text.strip() in self.titles or (self.previous is None and is_serial_heading(text))
+
+    def _is_remark(self, row: Row, text: str) -> bool:
+        text = plain(text)
+        below_total = self.first < self.since_total == len(self.units)
+        wordy = _REMARK.match(text) or (below_total and text and not re.search(r"\d", text))
+        if not wordy or self._looks_like_a_unit(row):
+            return False
+        # A serial number with a word beside it is a mistake to report, and no remark.
+        known = self.units[-1].serial if self.units else ""
+        return not (known and re.search(re.sub("[0-9]", r"\\d", re.escape(known)), text) and not below_total)
+
+    def _looks_like_a_unit(self, row: Row) -> bool:
+        """Most of its other cells have the form that they had in the last unit's row."""
+        if self.previous is None:
+            titled = range(len(self.table.heading.cells) if self.table.heading else 0)
+            others = [row.cell(column).text.strip() for column in titled if column not in self.table.columns]
+            return 2 * sum(map(bool, others)) > len(others) and any(map(str.isdigit, others))
+        alike = [
+            shape(cell.text) == shape(row.cell(column).text)
+            for column, cell in enumerate(self.previous.cells)
+            if cell.text.strip() and column not in self.table.columns
+        ]
+        return 2 * sum(alike) > len(alike)
+
+    def _shares_a_serial(self, row: Row) -> bool:
+        sheet, previous = self.table.sheet, self.previous
+        return previous is not None and any(
+            row.cell(column).merged and sheet.merged_source(row, column) == previous.cell(column)
+            for column in self.table.columns
+        )

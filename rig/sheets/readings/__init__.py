@@ -1,0 +1,1 @@
+"""A column of measured values from a user's table."""

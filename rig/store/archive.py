@@ -1,0 +1,220 @@
+"""The read side. A station's store and the central database have the same tables and share this SQL."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, fields, replace
+from datetime import UTC, datetime
+from typing import Any, ClassVar, Literal, Self, get_args
+
+from pydantic import ValidationError
+
+from rig.errors import StationError
+from rig.record.record import Record, Verdict
+from rig.store import values
+from rig.store.documents import Document
+from rig.store.rows import Summary, plain
+from rig.store.selection import EVERYTHING, Selection
+from rig.store.traces import unpack_trace
+
+Group = Literal["model", "plan", "station", "slot", "lot", "firmware", "day"]
+Query = Callable[[str, Sequence[object]], list[Any]]
+
+_UNIT = ("serial", "model", "plan", "simulated", "kind")
+SUMMARY_COLUMNS = ", ".join(f"r.{name}" for name in Summary._fields)
+
+
+@dataclass(frozen=True)
+class Yield:
+    """Of the units whose first attempt is in the selection."""
+
+    group: str | int | None
+    units: int
+    first_pass: int
+    final_pass: int
+    """Units whose newest PASS or FAIL, wherever and whenever it was, is a PASS."""
+
+
+class Archive(ABC):
+    """Usable from several threads."""
+
+    KEY: ClassVar[str]
+    """The column of `records` that the other tables refer to."""
+    _ORDER: ClassVar[tuple[str, ...]]
+    _DOCUMENT_ORDER: ClassVar[str]
+    _DAY: ClassVar[str]
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+    def get(self, id: str) -> Record | None:
+        found = list(self.records(Selection(id=id)))
+        return found[0] if found else None
+
+    def records(
+        self, selection: Selection = EVERYTHING, *, newest_first: bool = False, limit: int | None = None
+    ) -> Iterator[Record]:
+        """Oldest first, one at a time, from one snapshot."""
+        where, given = self._where(selection)
+        # As a subquery, the bodies stay out of any sort.
+        body = f"(SELECT b.body FROM bodies b WHERE b.record = r.{self.KEY})"
+        sql = f"SELECT r.sequence, {body} FROM records r WHERE {where} {self._order(newest_first, limit)}"
+        for sequence, text in self._stream(sql, given):
+            try:
+                yield Record.model_validate_json(text or "")
+            except ValidationError:
+                raise StationError(
+                    f"Record {sequence} is damaged, or from a newer release of rfid-rig. Run `rig verify`."
+                ) from None
+
+    def summaries(
+        self, selection: Selection = EVERYTHING, *, newest_first: bool = False, limit: int | None = None
+    ) -> Iterator[Summary]:
+        """The plain columns alone: far quicker than whole records."""
+        where, given = self._where(selection)
+        sql = f"SELECT {SUMMARY_COLUMNS} FROM records r WHERE {where} {self._order(newest_first, limit)}"
+        return map(self.summary, self._stream(sql, given))
+
+    def count(self, selection: Selection = EVERYTHING) -> int:
+        where, given = self._where(selection)
+        return int(self._all(f"SELECT count(*) FROM records r WHERE {where}", given)[0][0])
+
+    def verdicts(self, selection: Selection = EVERYTHING) -> dict[Verdict, int]:
+        """Runs by verdict; all four are present."""
+        counted = dict(self._count_by("r.verdict", selection))
+        return {verdict: counted.get(verdict.value, 0) for verdict in Verdict}
+
+    def causes(self, selection: Selection) -> list[tuple[str, int]]:
+        """Runs by the check that decided them, commonest first. The verdict is FAIL unless selected."""
+        counted = self._count_by(
+            "coalesce(r.cause, '')", replace(selection, verdict=selection.verdict or Verdict.FAIL)
+        )
+        return sorted(counted, key=lambda pair: (-pair[1], pair[0]))
+
+    def choices(self, group: Group, selection: Selection = EVERYTHING) -> list[tuple[Any, int]]:
+        """The values that occur, in order, each with its number of runs. Days are UTC, as YYYY-MM-DD."""
+        return sorted(pair for pair in self._count_by(self._group(group), selection) if pair[0] is not None)
+
+    def yields(self, selection: Selection, by: Group | None = None) -> list[Yield]:
+        """One for each group that has units; without `by`, at most one."""
+        where, given = self._where(replace(selection, first_attempts=True))
+        final, given_first = self._final(selection)
+        rows = self._all(
+            f"SELECT {self._group(by) if by else 'CAST(NULL AS text)'}, count(*), "
+            "count(*) FILTER (WHERE r.verdict = 'PASS'), "
+            f"count(*) FILTER (WHERE {final} = 'PASS') "
+            f"FROM records r WHERE {where} GROUP BY 1 ORDER BY 1 NULLS LAST",
+            given_first + given,
+        )
+        return [Yield(*row) for row in rows]
+
+    def runs(self, selection: Selection) -> list[values.Runs]:
+        """Every measured value of the selection as columns, for each model and plan."""
+        where, given = self._where(selection)
+        final, given_first = self._final(selection)
+        rows = self._all(
+            f"SELECT {values.COLUMNS}, {final} FROM records r "
+            f"JOIN packed_values v ON v.record = r.{self.KEY} WHERE {where} {self._order()}",
+            given_first + given,
+        )
+        layouts = dict(self._all("SELECT layout, description FROM layouts"))
+        return values.as_columns(rows, layouts.__getitem__, self.read_time)
+
+    def trace(self, record: Record) -> bytes:
+        """The wire trace, as it was given to `save`."""
+        rows = self._all("SELECT compressed FROM traces WHERE sha256 = ?", [record.trace])
+        trace = unpack_trace(rows[0][0], record.trace) if rows else None
+        if trace is None:
+            raise StationError(f"The trace of record {record.sequence} is missing or damaged here.")
+        return trace
+
+    def documents(self, kind: str, key: str | None = None) -> list[Document]:
+        """Oldest first."""
+        where, given = ("kind = ?", [kind]) if key is None else ("kind = ? AND key = ?", [kind, _text(key)])
+        rows = self._all(f"SELECT body FROM documents WHERE {where} ORDER BY {self._DOCUMENT_ORDER}", given)
+        try:
+            return [Document.model_validate_json(body) for (body,) in rows]
+        except ValidationError:
+            raise StationError(f"A {kind} document in the store is damaged. Run `rig verify`.") from None
+
+    def as_json(self, record: Record) -> dict[str, Any]:
+        return record.model_dump(mode="json")
+
+    @abstractmethod
+    def snapshot(self) -> AbstractContextManager[Query]:
+        """Runs queries that all see the archive as it was at the first of them."""
+
+    @abstractmethod
+    def _stream(self, sql: str, given: Sequence[object] = ()) -> Iterator[Any]:
+        """The rows of a query whose parameters are marked with ?, in flat memory."""
+
+    def _all(self, sql: str, given: Sequence[object] = ()) -> list[Any]:
+        with self.snapshot() as query:
+            return query(sql, given)
+
+    @staticmethod
+    @abstractmethod
+    def read_time(stored: Any) -> datetime: ...
+
+    def summary(self, row: Sequence[Any]) -> Summary:
+        """From a row of SUMMARY_COLUMNS."""
+        found = Summary(*row)
+        return found._replace(simulated=bool(found.simulated), started_at=self.read_time(found.started_at))
+
+    def _count_by(self, expression: str, selection: Selection) -> list[Any]:
+        where, given = self._where(selection)
+        return self._all(f"SELECT {expression}, count(*) FROM records r WHERE {where} GROUP BY 1", given)
+
+    def _group(self, group: Group) -> str:
+        if group not in get_args(Group):
+            raise ValueError(f"records cannot be grouped by {group!r}")
+        return self._DAY if group == "day" else f"r.{group}"
+
+    def _order(self, newest_first: bool = False, limit: int | None = None) -> str:
+        order = ", ".join(f"r.{name}{' DESC' if newest_first else ''}" for name in self._ORDER)
+        return f"ORDER BY {order}" + ("" if limit is None else f" LIMIT {limit:d}")
+
+    def _final(self, selection: Selection) -> tuple[str, list[object]]:
+        """The newest PASS or FAIL of the unit of a selected run."""
+        order = ", ".join(f"o.{name} DESC" for name in self._ORDER)
+        newest = f"SELECT o.verdict FROM records o WHERE {self._same_unit()} ORDER BY {order} LIMIT 1"
+        # Few units are ever retested, and only those need that search. They are looked for within the
+        # selection, so that the cost does not grow with the archive.
+        where, given = self._where(replace(selection, first_attempts=False))
+        another = f"SELECT 1 FROM records o WHERE o.serial = r.serial AND o.{self.KEY} <> r.{self.KEY}"
+        retested = (
+            f"r.{self.KEY} IN (SELECT r.{self.KEY} FROM records r WHERE {where} AND EXISTS ({another}))"
+        )
+        return f"CASE WHEN {retested} THEN coalesce(({newest}), r.verdict) ELSE r.verdict END", given
+
+    def _same_unit(self) -> str:
+        return " AND ".join(f"o.{name} = r.{name}" for name in _UNIT) + " AND o.verdict IN ('PASS', 'FAIL')"
+
+    def _where(self, selection: Selection) -> tuple[str, list[object]]:
+        terms, given = ["TRUE"], list[object]()
+        for field in fields(selection):
+            value = getattr(selection, field.name)
+            if value is None or field.name == "first_attempts":
+                continue
+            if isinstance(value, datetime):
+                terms.append("r.started_at >= ?" if field.name == "since" else "r.started_at < ?")
+                given.append(value.astimezone(UTC))
+            else:
+                terms.append(f"r.{field.name} = ?")
+                given.append(_text(value) if isinstance(value, str) else value)
+        if selection.first_attempts:
+            other, this = (", ".join(f"{table}.{name}" for name in self._ORDER) for table in "or")
+            earlier = f"SELECT 1 FROM records o WHERE {self._same_unit()} AND ({other}) < ({this})"
+            terms += ["r.verdict IN ('PASS', 'FAIL')", f"NOT EXISTS ({earlier})"]
+        return " AND ".join(terms), given
+
+
+def _text(asked: str) -> str:
+    """An argument from a terminal may hold bytes that are no UTF-8. It then matches nothing."""
+    return plain(asked.encode(errors="backslashreplace").decode())

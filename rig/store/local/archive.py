@@ -1,0 +1,182 @@
+"""The read side of a station's own store: SQLite in the results folder."""
+
+import fcntl
+import os
+import sqlite3
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from rig.errors import InputError, StationError
+from rig.record.record import Record
+from rig.store.archive import Archive, Query
+from rig.store.local import schema
+from rig.store.rows import Signed, plain, stored_time
+
+DATABASE_FILE = "records.sqlite"
+_PATIENCE_S = 60.0
+_CIRCUMSTANCES = tuple(
+    f"SQLITE_{name}" for name in ("BUSY", "CANTOPEN", "FULL", "IOERR", "LOCKED", "NOMEM", "PERM", "READONLY")
+)
+
+
+class Damaged(StationError):
+    """The database's contents are at fault, and not the disk's space or rights."""
+
+
+class LocalArchive(Archive):
+    """Needs no private key. A folder with no database yet reads as empty."""
+
+    KEY = "sequence"
+    _ORDER = ("sequence",)
+    _DOCUMENT_ORDER = "sequence"
+    _DAY = "substr(r.started_at, 1, 10)"
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = Path(folder)
+        # A plan may change the working directory.
+        self._root = self.folder.absolute()
+        if not self._root.is_dir():
+            raise InputError(f"{folder} is not a folder of results. Name the right one with --results.")
+        self._path = self._root / DATABASE_FILE
+        self._idle: list[sqlite3.Connection] = []
+        self._turn = threading.RLock()
+        self._locked = False
+        try:
+            with self._connection() as connection:
+                if not schema.is_current(connection, self._path):
+                    with self.exclusive():
+                        schema.migrate(connection, self._path)
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().close()
+
+    def signed(self, id: str) -> Signed | None:
+        """A record's own bytes and their signature."""
+        rows = self._all(
+            "SELECT CAST(body AS BLOB), sha256, signer, signature FROM bodies "
+            "WHERE record = (SELECT sequence FROM records WHERE id = ?)",
+            [plain(id)],
+        )
+        return Signed(*rows[0]) if rows else None
+
+    def as_json(self, record: Record) -> dict[str, Any]:
+        """With the certificate's path joined to the folder as it was given."""
+        path = str(self.folder / record.certificate) if record.certificate else ""
+        return {**super().as_json(record), "certificate": path}
+
+    @contextmanager
+    def exclusive(self) -> Iterator[None]:
+        """No other thread or process adds to the store inside this block. It may be nested."""
+        with self._turn:
+            if self._locked:
+                yield
+                return
+            with self._faults("written"):
+                descriptor = os.open(self._root, os.O_RDONLY)
+            try:
+                self._wait_for(descriptor)
+                self._locked = True
+                yield
+            finally:
+                self._locked = False
+                # Closing alone would leave the lock with a child that was forked meanwhile.
+                fcntl.flock(descriptor, fcntl.LOCK_UN)
+                os.close(descriptor)
+
+    def _wait_for(self, descriptor: int) -> None:
+        deadline = time.monotonic() + _PATIENCE_S
+        while time.monotonic() < deadline:
+            try:
+                return fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                time.sleep(0.002)
+        raise StationError(
+            f"Another process has held the store in {self.folder} for {_PATIENCE_S:.0f} s. End that process."
+        )
+
+    def _exists(self) -> bool:
+        """SQLite would make a new database of a file that was cut to nothing, and delete its log."""
+        return self._path.exists() and self._path.stat().st_size > 0
+
+    @contextmanager
+    def _faults(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, sqlite3.Error) as error:
+            cause = getattr(error, "strerror", None) or error
+            said = f"The store in {self.folder} cannot be {verb}: {cause}."
+            if isinstance(error, OSError) or getattr(error, "sqlite_errorname", "").startswith(
+                _CIRCUMSTANCES
+            ):
+                raise StationError(f"{said} Check the disk's space and rights.") from None
+            raise Damaged(f"{said} Keep the folder as it is, and restore a backup.") from None
+
+    @contextmanager
+    def _connection(self, verb: str = "read") -> Iterator[sqlite3.Connection]:
+        with self._faults(verb):
+            if not self._exists():
+                connection = sqlite3.connect(":memory:", isolation_level=None, check_same_thread=False)
+                try:
+                    schema.migrate(connection, self._path)
+                    yield connection
+                finally:
+                    connection.close()
+                return
+            try:
+                connection = self._idle.pop()
+            except IndexError:
+                connection = connect(self._path)
+            try:
+                yield connection
+            finally:
+                connection.rollback()
+                self._idle.append(connection)
+
+    def _stream(self, sql: str, given: Sequence[object] = ()) -> Iterator[Any]:
+        with self._connection() as connection:
+            cursor = connection.execute(sql, _bound(given))
+            try:
+                while rows := cursor.fetchmany(16):
+                    yield from rows
+            finally:
+                cursor.close()
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Query]:
+        with self._connection() as connection:
+            connection.execute("BEGIN")
+            yield lambda sql, given: connection.execute(sql, _bound(given)).fetchall()
+
+    read_time = staticmethod(datetime.fromisoformat)  # type: ignore[assignment]
+
+
+def connect(path: Path, mode: str = "rw") -> sqlite3.Connection:
+    # Even a reader makes the -wal file if no station has. One who may not reads the database alone.
+    if not os.access(path.parent, os.W_OK) and not path.with_name(f"{path.name}-wal").exists():
+        mode = "ro&immutable=1"
+    connection = sqlite3.connect(
+        f"{path.absolute().as_uri()}?mode={mode}",
+        uri=True,
+        timeout=_PATIENCE_S,
+        isolation_level=None,
+        check_same_thread=False,
+    )
+    try:
+        connection.execute("PRAGMA synchronous = FULL")
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+def _bound(given: Sequence[object]) -> list[object]:
+    return [stored_time(value) if isinstance(value, datetime) else value for value in given]

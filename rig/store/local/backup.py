@@ -1,0 +1,90 @@
+"""Copies a store, while it is in use, into a folder that is a store itself."""
+
+import os
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+from rig.errors import InputError, StationError
+from rig.files import sync_folder, write_atomically
+from rig.store.keys import KEYS_FOLDER, PRIVATE_FILE
+from rig.store.local.archive import DATABASE_FILE, connect
+from rig.store.local.certificates import FOLDER, make_folder
+from rig.store.local.head import HEAD_FILE
+from rig.store.local.store import Store
+
+_LOT_REPORTS = "lots"
+
+
+def back_up(results: Path, target: Path, *, with_key: bool = False) -> None:
+    """The target is new or empty. Its database appears last, so a backup that was cut off never verifies."""
+    if target.resolve().is_relative_to(results.resolve()):
+        raise InputError(f"{target} is inside the results folder. Back up to another disk.")
+    with Store(results) as store:
+        try:
+            if target.exists() and (not target.is_dir() or _holds_files(target)):
+                raise InputError(
+                    f"{target} is not empty, and a backup overwrites nothing. Name a new folder."
+                )
+            make_folder(target.absolute() / KEYS_FOLDER)
+            partial = target / f".{DATABASE_FILE}.part"
+            # Listed first, so that each report's lot is closed in the copy too.
+            reports = [f"{_LOT_REPORTS}/{path.name}" for path in (results / _LOT_REPORTS).glob("*.html")]
+            names = _copy_database(store, target, partial)
+            _copy_keys(results / KEYS_FOLDER, target / KEYS_FOLDER, with_key)
+            _copy_pages(results, target, names + reports)
+            partial.replace(target / DATABASE_FILE)
+            sync_folder(target)
+        except (OSError, sqlite3.Error) as error:
+            raise StationError(
+                f"The backup to {target} failed: {getattr(error, 'strerror', None) or error}. "
+                "Check that disk's space and rights, and remove what was copied."
+            ) from None
+
+
+def _holds_files(folder: Path) -> bool:
+    return any(path.name != "lost+found" for path in folder.iterdir())
+
+
+def _copy_database(store: Store, target: Path, partial: Path) -> list[str]:
+    """Gives the names of the copied records' certificates."""
+    head = store.folder / HEAD_FILE
+    with closing(connect(store.folder / DATABASE_FILE)) as source, closing(connect(partial, "rwc")) as copy:
+        # The station waits only while the snapshot is taken, not while it is copied.
+        with store.exclusive():
+            source.execute("BEGIN")
+            source.execute("SELECT max(sequence) FROM records").fetchall()
+            signed_head = head.read_bytes() if head.exists() else None
+        if signed_head is not None:
+            write_atomically(target / HEAD_FILE, signed_head)
+        source.backup(copy)
+        copy.execute("PRAGMA journal_mode = DELETE")
+        return [name for (name,) in copy.execute("SELECT certificate FROM records")]
+
+
+def _copy_keys(source: Path, target: Path, with_key: bool) -> None:
+    for path in source.glob("*.pub"):
+        write_atomically(target / path.name, path.read_bytes())
+    if with_key:
+        write_atomically(target / PRIVATE_FILE, (source / PRIVATE_FILE).read_bytes(), mode=0o600)
+
+
+def _copy_pages(results: Path, target: Path, names: list[str]) -> None:
+    folders = set()
+    for name in map(Path, names):
+        # The column is not signed, so it may name anything. What is left out here, `verify` reports.
+        if (
+            name.parts[:1] not in ((FOLDER,), (_LOT_REPORTS,))
+            or ".." in name.parts
+            or not (results / name).is_file()
+        ):
+            continue
+        make_folder((target / name).parent)
+        with (results / name).open("rb") as source, (target / name).open("wb") as copy:
+            shutil.copyfileobj(source, copy)
+            copy.flush()
+            os.fsync(copy.fileno())
+        folders.add((target / name).parent)
+    for folder in folders:
+        sync_folder(folder)

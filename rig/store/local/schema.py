@@ -1,0 +1,139 @@
+"""The SQLite store's tables. A released migration never changes; a change is the next one."""
+
+import sqlite3
+from pathlib import Path
+
+from rig.errors import InputError
+from rig.record.record import Record
+from rig.store.documents import Document
+from rig.store.rows import (
+    MeasurementRow,
+    Signed,
+    Summary,
+    layout_key,
+    measurement_rows,
+    packed_values,
+    plain,
+    stored_time,
+    summary_of,
+)
+from rig.version import __version__
+
+MIGRATIONS = [
+    """
+    CREATE TABLE records (
+        sequence INTEGER PRIMARY KEY,
+        id TEXT NOT NULL UNIQUE,
+        station TEXT NOT NULL,
+        slot INTEGER NOT NULL,
+        attempt INTEGER NOT NULL,
+        kind TEXT NOT NULL,
+        serial TEXT NOT NULL,
+        model TEXT NOT NULL,
+        plan TEXT NOT NULL,
+        lot TEXT,
+        firmware TEXT,
+        operator TEXT NOT NULL,
+        verdict TEXT NOT NULL,
+        simulated INTEGER NOT NULL,
+        started_at TEXT NOT NULL,
+        duration_s REAL NOT NULL,
+        cause TEXT,
+        certificate TEXT NOT NULL
+    );
+    CREATE INDEX records_by_serial ON records (serial);
+    CREATE INDEX records_by_time ON records (started_at);
+    CREATE INDEX records_by_lot ON records (lot) WHERE lot IS NOT NULL;
+    CREATE TABLE bodies (
+        record INTEGER PRIMARY KEY,
+        sha256 TEXT NOT NULL,
+        signer TEXT NOT NULL,
+        signature BLOB NOT NULL,
+        body TEXT NOT NULL
+    );
+    CREATE TABLE measurements (
+        record INTEGER NOT NULL,
+        position INTEGER NOT NULL,
+        name TEXT NOT NULL,
+        value REAL,
+        text TEXT,
+        unit TEXT NOT NULL,
+        low REAL,
+        high REAL,
+        uncertainty REAL,
+        at_least INTEGER NOT NULL,
+        outcome TEXT NOT NULL,
+        PRIMARY KEY (record, position)
+    ) WITHOUT ROWID;
+    CREATE TABLE layouts (layout INTEGER PRIMARY KEY, description TEXT NOT NULL);
+    CREATE TABLE packed_values (record INTEGER PRIMARY KEY, layout INTEGER NOT NULL, packed BLOB NOT NULL);
+    CREATE TABLE traces (sha256 TEXT NOT NULL UNIQUE, compressed BLOB NOT NULL);
+    CREATE TABLE documents (
+        sequence INTEGER PRIMARY KEY,
+        kind TEXT NOT NULL,
+        key TEXT NOT NULL,
+        created_at TEXT NOT NULL,
+        sha256 TEXT NOT NULL,
+        signer TEXT NOT NULL,
+        signature BLOB NOT NULL,
+        body TEXT NOT NULL
+    );
+    CREATE INDEX documents_by_key ON documents (kind, key);
+    """,
+]
+
+
+def is_current(connection: sqlite3.Connection, path: Path) -> bool:
+    return _version(connection, path) == len(MIGRATIONS)
+
+
+def migrate(connection: sqlite3.Connection, path: Path) -> None:
+    """Each migration happens wholly or not at all. The caller holds the store's lock."""
+    for done in range(_version(connection, path), len(MIGRATIONS)):
+        try:
+            connection.executescript(
+                f"BEGIN IMMEDIATE; {MIGRATIONS[done]}; PRAGMA user_version = {done + 1}; COMMIT"
+            )
+        finally:
+            connection.rollback()
+
+
+def insert_record(connection: sqlite3.Connection, record: Record, signed: Signed, trace: bytes) -> None:
+    """Within the caller's transaction. The trace is compressed."""
+    number = record.sequence
+    row = {**summary_of(record)._asdict(), "started_at": stored_time(record.started_at)}
+    connection.execute(_insert("records", Summary._fields), list(row.values()))
+    connection.execute(
+        _insert("bodies", ("record", "sha256", "signer", "signature", "body")),
+        (number, signed.sha256, signed.signer, signed.signature, signed.body.decode()),
+    )
+    connection.executemany(
+        _insert("measurements", ("record", *MeasurementRow._fields)),
+        [(number, *taken) for taken in measurement_rows(record)],
+    )
+    layout, packed = packed_values(record)
+    connection.execute("INSERT OR IGNORE INTO layouts VALUES (?, ?)", (layout_key(layout), layout))
+    connection.execute("INSERT INTO packed_values VALUES (?, ?, ?)", (number, layout_key(layout), packed))
+    connection.execute("INSERT OR IGNORE INTO traces VALUES (?, ?)", (record.trace, trace))
+
+
+def insert_document(connection: sqlite3.Connection, document: Document, signed: Signed) -> None:
+    named = (document.sequence, plain(document.kind), plain(document.key), stored_time(document.created_at))
+    connection.execute(
+        "INSERT INTO documents VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
+        (*named, signed.sha256, signed.signer, signed.signature, signed.body.decode()),
+    )
+
+
+def _insert(table: str, columns: tuple[str, ...]) -> str:
+    return f"INSERT INTO {table} ({', '.join(columns)}) VALUES ({', '.join('?' * len(columns))})"
+
+
+def _version(connection: sqlite3.Connection, path: Path) -> int:
+    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version > len(MIGRATIONS):
+        raise InputError(
+            f"{path} was written by a newer release of rfid-rig: it has schema {version}, and release "
+            f"{__version__} knows {len(MIGRATIONS)}. Upgrade rfid-rig; the store was not changed."
+        )
+    return version
