@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from rig.errors import CannotMeasure, FatalUnitError, InputError, RigError, StationError, UnitError
 from rig.reading import Reading
+from rig.text import phrase
 from rig.version import __version__
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ __all__ = [
     "UnitError",
     "UnitSettings",
     "__version__",
+    "phrase",
 ]
 
 # Every pytest on the machine imports this package for its plugin, so the heavy names load on first use.

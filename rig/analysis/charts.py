@@ -7,7 +7,8 @@ from markupsafe import Markup
 
 from rig.analysis.measurements import Measured, SlotChart
 from rig.analysis.summary import CycleTime, Product
-from rig.pages import Rule, Series, bar_chart, exact, histogram, number, percent, xy_plot
+from rig.pages import Rule, Series, bar_chart, histogram, number, percent, xy_plot
+from rig.record.wording import labelled_ends
 from rig.stats.capability import within
 
 _HALF_PX = 380
@@ -102,5 +103,4 @@ class Charts:
         )
 
     def _limits(self, one: Measured) -> list[Rule]:
-        limits = (("≥", one.low), ("≤", one.high))
-        return [Rule(limit, f"{sign} {exact(limit)}") for sign, limit in limits if limit is not None]
+        return [Rule(*end) for end in labelled_ends(one.low, one.high)]

@@ -8,9 +8,11 @@ from rig.analysis.measurements import printed_index
 from rig.analysis.proposal import Proposal
 from rig.analysis.study import StudyResult
 from rig.analysis.summary import Product, Statistics
-from rig.pages import exact, number, percent
+from rig.pages import number, percent
+from rig.record.wording import range_text
 from rig.stats.capability import Capability
 from rig.stats.gauge import Crossed, TypeOne
+from rig.text import printable
 
 SIMULATED = "SIMULATED: no real unit was tested."
 
@@ -22,7 +24,7 @@ _MOST_ROWS = 12
 def show(lines: Iterable[str]) -> None:
     """Names from records and files cannot steer the terminal."""
     for line in lines:
-        print("".join(letter if letter.isprintable() else "?" for letter in line))
+        print(printable(line, "?"))
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:
@@ -94,8 +96,8 @@ def proposal_lines(proposals: Sequence[Proposal]) -> Iterator[str]:
     rows = [
         [
             one.name,
-            _limits(one.old_low, one.old_high),
-            _limits(one.low, one.high) if one.changed else "",
+            range_text(one.old_low, one.old_high),
+            range_text(one.low, one.high) if one.changed else "",
             one.reason,
         ]
         for one in proposals
@@ -149,7 +151,13 @@ def _capability_rows(product: Product) -> Iterator[list[object]]:
             figures = [number(found.mean), number(found.sigma_overall, 3)]
             figures += [printed_index(getattr(found, name.lower())) for name in _INDICES]
         remark = "Below 1.33." if one.marginal else one.remark
-        yield [one.name, f"{_limits(one.low, one.high)} {one.unit}".rstrip(), one.printed_n, *figures, remark]
+        yield [
+            one.name,
+            f"{range_text(one.low, one.high)} {one.unit}".rstrip(),
+            one.printed_n,
+            *figures,
+            remark,
+        ]
 
 
 def _rating(found: TypeOne | Crossed) -> str:
@@ -162,12 +170,6 @@ def _rating(found: TypeOne | Crossed) -> str:
 
 def _named(finding: StudyResult[TypeOne] | StudyResult[Crossed]) -> str:
     return f"{finding.name} ({finding.unit})" if finding.unit else finding.name
-
-
-def _limits(low: float | None, high: float | None) -> str:
-    if low is not None and high is not None:
-        return f"{exact(low)} to {exact(high)}"
-    return f">= {exact(low)}" if low is not None else f"<= {exact(high)}" if high is not None else ""
 
 
 def _fixed(value: float | None, decimals: int = 2) -> str:

@@ -20,7 +20,7 @@ from rig.modules import Reader, driver_for
 from rig.procedures.witness import attend
 from rig.profile.file import ProfileFile
 from rig.record.limits import Limit, LimitsFile
-from rig.runner.applied_limits import bounds_text
+from rig.record.wording import range_text
 from rig.settings.unit import UnitSettings
 
 CALIBRATION_NOTICE_DAYS = 30
@@ -87,7 +87,7 @@ class Doctor:
             name
             for name, new in learnt.limits.items()
             if (limit := self.limits.limits.get(name))
-            and bounds_text(new) not in (new.replaces, bounds_text(limit))
+            and range_text(new.low, new.high) not in (new.replaces, range_text(limit.low, limit.high))
         ]
         if unused:
             self.findings.add(

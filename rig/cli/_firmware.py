@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from rig.text import printable
+
 Serial = Annotated[
     str, typer.Option("--serial", help="The serial number of the unit that carries the build.")
 ]
@@ -16,11 +18,6 @@ VirtualTime = Annotated[
     bool, typer.Option("--virtual-time", help="With --fixture virtual: no wires and no waiting.")
 ]
 SequenceSeed = Annotated[int, typer.Option("--sequence-seed", min=0, help="Chooses the random commands.")]
-
-
-def printable(text: str) -> str:
-    """A baseline or a unit may bring a terminal's control codes."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def say(text: str) -> None:

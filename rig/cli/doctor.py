@@ -16,6 +16,7 @@ from rig.modules import driver_for
 from rig.runner import VIRTUAL, Job
 from rig.runner.slots import claim_slots, operator_at_terminal
 from rig.settings import load_settings
+from rig.text import printable
 
 app = typer.Typer()
 
@@ -70,6 +71,6 @@ def doctor(
 
 
 def _print(finding: Finding) -> None:
-    text = "".join(letter if letter.isprintable() else " " for letter in finding.text)
+    text = printable(finding.text)
     word = finding.level if finding.level == "ok" else finding.level.upper()
     print(f"{word:<8} {finding.topic:<12} {text}", flush=True)

@@ -13,6 +13,7 @@ from rig.cli._groups import with_groups
 from rig.cli._options import Json
 from rig.record.record import Record
 from rig.store import Archive, Summary
+from rig.text import printable
 
 app = typer.Typer()
 
@@ -81,4 +82,4 @@ def _cells(run: Summary) -> Sequence[str]:
         verdict,
         run.cause or "",
     )
-    return ["".join(letter if letter.isprintable() else "?" for letter in str(cell)) for cell in cells]
+    return [printable(str(cell), "?") for cell in cells]

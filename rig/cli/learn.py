@@ -20,6 +20,7 @@ from rig.profile.file import FOLDER, ProfileFile, profile_path
 from rig.record.limits import load_limits
 from rig.runner import VIRTUAL, Job, TerminalDisplay, Unit
 from rig.settings import load_settings
+from rig.text import printable
 
 app = typer.Typer()
 
@@ -73,7 +74,7 @@ def learn(
     report = path.with_suffix(".html") if saved else results / FOLDER / f"{model}-not-learnt.html"
     _write(report, report_page(session.lessons, summary, saved.sha256 if saved else ""))
     for line in ["", *(_learnt(summary, path) if summary else _refused(last)), f"Report: {report}"]:
-        print("".join(letter if letter.isprintable() else " " for letter in line), file=output)
+        print(printable(line), file=output)
     if as_json:
         print(json.dumps(_as_json(session.lessons, summary, saved, report), indent=2))
     raise typer.Exit(last.verdict.exit_code)

@@ -12,6 +12,7 @@ from rig.cli import _options as options
 from rig.errors import InputError, RigError
 from rig.modules import driver_for
 from rig.runner import open_slot
+from rig.text import printable
 
 app = typer.Typer()
 
@@ -68,4 +69,4 @@ def _typed(at_terminal: bool) -> Iterator[str]:
 
 def _show(*lines: str) -> None:
     for line in lines:
-        print("".join(letter if letter.isprintable() else " " for letter in line), flush=True)
+        print(printable(line), flush=True)

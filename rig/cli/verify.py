@@ -13,6 +13,7 @@ from rig.store import Archive, Selection, open_archive, verify_store
 from rig.store.keys import PublicKey, load_public_keys, trusted_keys
 from rig.store.local.archive import DATABASE_FILE
 from rig.store.sealing import Genuine, NotGenuine, verify_file
+from rig.text import printable
 
 app = typer.Typer()
 
@@ -110,4 +111,4 @@ def _since(archive: Archive, run: dict[str, Any]) -> list[str]:
 
 def _say(*lines: str) -> None:
     for line in lines:
-        print("".join(letter if letter.isprintable() else "?" for letter in line))
+        print(printable(line, "?"))

@@ -1,6 +1,7 @@
 """What the formats that carry text say of a run and of a measurement."""
 
 from rig.record.record import Measurement, Record, Value
+from rig.record.wording import range_text
 
 
 def as_text(value: Value | None) -> str:
@@ -23,12 +24,11 @@ def describe(taken: Measurement) -> str:
     spread = "" if taken.uncertainty is None else f" ± {taken.uncertainty}"
     bound = "at least " if taken.at_least else ""
     found = "no value" if taken.value is None else f"{bound}{as_text(taken.value)}{spread}{unit}"
-    if taken.equals is not None:
-        needed = f"{as_text(taken.equals)}{unit}"
-    elif taken.low is not None and taken.high is not None:
-        needed = f"{taken.low} to {taken.high}{unit}"
-    else:
-        needed = f"{taken.high}{unit} or less" if taken.low is None else f"{taken.low}{unit} or more"
+    needed = (
+        range_text(taken.low, taken.high, taken.unit)
+        if taken.equals is None
+        else f"{as_text(taken.equals)}{unit}"
+    )
     return f"{taken.title}: {found}; needs {needed}"
 
 

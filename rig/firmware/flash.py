@@ -14,6 +14,7 @@ from rig.interrupts import uninterrupted
 from rig.procedures import wait_for
 from rig.procedures.brackets import WITHIN_S
 from rig.settings.firmware import FirmwareSettings
+from rig.text import printable
 
 _KEPT_BYTES = 4000
 
@@ -57,7 +58,7 @@ def flash(bench: Bench, settings: FirmwareSettings, label: str | None) -> str:
         problem = _run([settings.flash[0], *words], log.fileno(), settings.flash_time_limit_s)
         log.seek(max(0, log.seek(0, os.SEEK_END) - _KEPT_BYTES))
         lines = log.read().decode(errors="replace").splitlines()
-    output = "\n".join("".join(each if each.isprintable() else " " for each in line) for line in lines)
+    output = "\n".join(printable(line) for line in lines)
     if problem:
         raise FlashFailed(problem, output)
     return output

@@ -8,7 +8,7 @@ from rig.errors import FatalUnitError, UnitError
 from rig.firmware.card_model import WRITES, CardCommand, CardModel, agrees, balance_of, changed_by, shown
 from rig.modules import CardRefused, Feature, Key, Reader
 from rig.procedures import bring_card, check_uid, power_cycle
-from rig.record.wording import sentence
+from rig.text import sentence
 
 _WRONG_KEY = Key.a("FF FF FF FF FF FE")
 _CARD_WAKES_S = 0.02

@@ -18,7 +18,7 @@ from rig.firmware.player import Mismatch, Player
 from rig.firmware.shrink import shrink
 from rig.modules import Reader
 from rig.procedures import confirm_station
-from rig.record.wording import sentence
+from rig.text import sentence
 
 CONTENT: Literal["card sequence"] = "card sequence"
 

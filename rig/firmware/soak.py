@@ -21,9 +21,9 @@ from rig.interrupts import uninterrupted
 from rig.modules import Feature, Reader
 from rig.procedures import confirm_station
 from rig.record.record import Verdict
-from rig.record.wording import sentence
 from rig.runner import Unit
 from rig.stats.rates import upper_bound
+from rig.text import sentence
 
 DOCUMENT = "soak"
 MOST_IN_A_ROW = 10

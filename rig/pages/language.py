@@ -1,11 +1,11 @@
-"""Translations, keyed by the English text. What has none stays English.
+"""Translations, keyed by the English text or by a phrase's template. What has none stays English.
 
 Every ``locale/<language>/*.toml`` of ``reports/`` is loaded, and then those of the station's own folder::
 
     "Serial number" = "序列号"
-    "{count} units" = "{count} 件"          # a template fills the places: t("{count} units", count=3)
+    "{count} units" = "{count} 件"          # for phrase("{count} units", count=3), and for t() in a page
 
-    [patterns]                              # for text that reaches a record already filled in
+    [patterns]                              # also matched against plain text, such as an older record's
     "{title} was not measured." = "未测量{title}。"
 """
 
@@ -19,6 +19,7 @@ from pydantic import ConfigDict
 from rig.errors import InputError
 from rig.files import Table, load_toml
 from rig.resources import data_folder
+from rig.text import Phrase
 
 # Matching a pattern takes more than linear time, and part of the text may be a unit's or a user's.
 _LONGEST_MATCHED = 400
@@ -44,6 +45,7 @@ class _Catalogue:
     patterns: list[_Pattern]
 
     def look_up(self, text: str) -> str:
+        """Plain text: whole, or else sentence by sentence and by the patterns."""
         if text in self.texts:
             return self.texts[text]
         sentences = _SENTENCE_END.split(text)
@@ -75,9 +77,25 @@ class _Catalogue:
         return text
 
 
-@functools.lru_cache(maxsize=4096)
 def translate(text: str, language: str, templates: str = "") -> str:
-    """The text in that language: whole, sentence by sentence, or by a pattern. Otherwise as it is."""
+    """The text in that language, as far as there is a translation."""
+    if not isinstance(text, Phrase):
+        return _translate_plain(text, language, templates)
+    texts = _catalogue(language, templates).texts
+    if not texts:
+        return text
+    arguments = {name: translate(each, language, templates) for name, each in text.arguments.items()}
+    if text.template in texts:
+        return fill(texts[text.template], **arguments)
+    if arguments == text.arguments:
+        return text
+    # The template only joins its arguments, with punctuation that the catalogue may have.
+    pieces = enumerate(_PLACE.split(text.template))
+    return "".join(arguments[piece] if odd % 2 else texts.get(piece, piece) for odd, piece in pieces)
+
+
+@functools.lru_cache(maxsize=4096)
+def _translate_plain(text: str, language: str, templates: str) -> str:
     return _catalogue(language, templates).look_up(text)
 
 
@@ -96,7 +114,7 @@ def _catalogue(language: str, templates: str) -> _Catalogue:
             texts |= _checked(path, file.model_extra or {})
             patterns |= _checked(path, file.patterns)
     wordiest_first = sorted(patterns, key=lambda english: -len(_PLACE.sub("", english)))
-    return _Catalogue(texts, [_compile(english, patterns[english]) for english in wordiest_first])
+    return _Catalogue(patterns | texts, [_compile(english, patterns[english]) for english in wordiest_first])
 
 
 def _checked(path: Path, entries: dict[str, str]) -> dict[str, str]:

@@ -11,6 +11,7 @@ from markupsafe import Markup
 from rig.errors import InputError, RigError
 from rig.pages.language import fill, translate
 from rig.record import numbers
+from rig.record.wording import range_signs
 from rig.resources import data_folder
 from rig.version import __version__
 
@@ -72,6 +73,7 @@ def _environment(language: str, templates: str) -> "Environment":
         exact=numbers.exact,
         percent=numbers.percent,
         moment=numbers.moment,
+        range_signs=range_signs,
         css_string=_css_string,
     )
     return environment

@@ -12,7 +12,7 @@ from rig.modules.errors import NotOffered
 from rig.plugin.watch import STOPPED, OutOfTime
 from rig.record.journal import storable
 from rig.record.record import Reason, Verdict
-from rig.record.wording import sentence
+from rig.text import sentence
 
 _MAX_TEXT = 2000
 _TELL_THE_ENGINEER = "The unit was not judged; tell the test engineer."

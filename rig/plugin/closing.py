@@ -7,7 +7,7 @@ from rig.modules import Reader
 from rig.procedures import check_like_profile, miss_rate
 from rig.profile.fingerprint import unexplained
 from rig.record.record import Reason, Value, Verdict
-from rig.record.wording import sentence
+from rig.text import sentence
 
 MOST_MISSED_PERCENT = 2
 """For a limits file that has no `card_miss_rate`."""

@@ -9,8 +9,8 @@ from typing import Any, Literal
 from rig.errors import InputError
 from rig.profile.file import Profile
 from rig.record.limits import load_limits
+from rig.record.wording import range_text
 from rig.resources import data_folder
-from rig.runner.applied_limits import bounds_text
 from rig.settings import Settings
 from rig.settings.unit import UnitSettings
 from rig.virtual import DEFECTS, FAULTS, Defect, VirtualBench
@@ -121,7 +121,7 @@ def _beyond(defect: Defect, model: str, plan: str | None, settings: Settings) ->
 
 def _sized_for_a_guess(defect: Defect, model: str, profile: Profile | None) -> str:
     learnt = profile.limits.items() if profile else ()
-    moved = [name for name, limit in learnt if bounds_text(limit) != limit.replaces]
+    moved = [name for name, limit in learnt if range_text(limit.low, limit.high) != limit.replaces]
     if defect.is_a_number(model) and any(fnmatchcase(name, defect.check) for name in moved):
         return "It lies just beyond a guessed limit that the profile has moved."
     return ""

@@ -4,8 +4,9 @@ from contextlib import suppress
 from dataclasses import replace
 
 from rig.errors import InputError
-from rig.profile.file import LearntLimit, Profile
+from rig.profile.file import Profile
 from rig.record.limits import Limit, Limits, load_limits
+from rig.record.wording import range_text
 from rig.resources import data_folder
 
 _GUESS = "This limit is our guess. If the unit is known to be good, `rig learn` sets the limit from it."
@@ -19,12 +20,6 @@ def built_in_limits(model: str) -> dict[str, Limit]:
     with suppress(InputError):
         return load_limits(data_folder("testplans"), model, "end-of-line").file.limits
     return {}
-
-
-def bounds_text(limit: Limit | LearntLimit) -> str:
-    """As a profile names the limit that it replaces."""
-    low, high = (None if end is None else f"{end:g}" for end in (limit.low, limit.high))
-    return f"{low} to {high}" if low and high else f"{low} or more" if low else f"{high} or less"
 
 
 def is_guessed_number(limit: Limit) -> bool:
@@ -44,7 +39,7 @@ def applied(limits: Limits, model: str, profile: Profile | None) -> Limits:
         ):
             changes |= {"section": limit.section or ours.section, "allowed": limit.allowed or ours.allowed}
         learnt = profile.limits.get(name) if profile and is_guessed_number(limit) else None
-        if provisional and learnt and learnt.replaces == bounds_text(limit):
+        if provisional and learnt and learnt.replaces == range_text(limit.low, limit.high):
             low, high = (_plain(end) for end in (learnt.low, learnt.high))
             changes |= {"low": low, "high": high, "allowed": None}
             advice = _LEARNT

@@ -15,6 +15,7 @@ from rig.record.journal import Event, Start
 from rig.record.judge import with_readings
 from rig.record.record import Measurement, Outcome, Record, Sample, Step
 from rig.record.wording import limit_text, value_text
+from rig.text import printable
 
 _COLOURS = {"PASS": "green", "FAIL": "red", "ERROR": "magenta", "INCOMPLETE": "yellow", "UNDECIDED": "yellow"}
 _ANSWERS = {"": True, "y": True, "yes": True, "n": False, "no": False}
@@ -81,10 +82,11 @@ class TerminalDisplay:
         from rich.text import Text
 
         label = word and f"{word.replace('_', ' '):<6} "
-        printable = "".join(letter if letter.isprintable() else " " for letter in text)
         try:
             self._console.print(
-                Text.assemble(" " * indent, (label, f"bold {_COLOURS.get(word, 'dim')}"), (printable, style))
+                Text.assemble(
+                    " " * indent, (label, f"bold {_COLOURS.get(word, 'dim')}"), (printable(text), style)
+                )
             )
         except (OSError, UnicodeError, SystemExit):
             # A terminal that went away must not cost the unit its record.

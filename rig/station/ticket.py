@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from rig.record.journal import Event
 from rig.record.record import Record
 from rig.runner import Unit
+from rig.text import printable
 
 _CHORES = ("card:", "gap:", "power:", "start")
 _SHOWN_LENGTH = 64
@@ -38,7 +39,7 @@ class NotTested:
 
     @classmethod
     def of(cls, raw: str, reason: str) -> "NotTested":
-        shown = "".join(letter if letter.isprintable() else "·" for letter in raw.strip()[:_SHOWN_LENGTH])
+        shown = printable(raw.strip()[:_SHOWN_LENGTH], "·")
         return cls(shown, reason)
 
 

@@ -53,7 +53,10 @@ def test_every_built_in_limit_has_its_chinese(path):
     ],
 )
 def test_a_reason_keeps_its_numbers(fields, chinese):
-    assert translate(finding(measurement("probe", **fields)), "zh") == chinese
+    reason = finding(measurement("probe", **fields))
+    as_an_older_record_has_it = "".join(reason)
+    assert translate(as_an_older_record_has_it, "zh") == chinese
+    assert translate(reason, "zh") == re.sub("要求[ ：]?", "要求：", chinese)
 
 
 def test_a_title_and_a_detail_are_found_inside_a_reason():

@@ -8,6 +8,7 @@ from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.korad import KoradLink
 from rig.bench.interfaces import Devices, TextLink, Trace
 from rig.errors import StationError
+from rig.text import printable
 
 ATTEMPTS = 3
 _RECONNECT_PAUSE_S = 0.2
@@ -130,7 +131,7 @@ class Session:
         for _ in range(ATTEMPTS):
             reply = self._receive(link, "*IDN?", timeout_s)
             if self._config.on_serial_port or reply.count(",") >= 2:
-                return "".join(char for char in reply[:200] if char.isprintable())
+                return printable(reply[:200], "")
         raise self._fault(f"answered *IDN? with {reply[:60]!r}")
 
     def _step(self, link: TextLink, step: Request, timeout_s: float) -> str:

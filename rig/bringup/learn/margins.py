@@ -8,7 +8,7 @@ from rig.procedures.whole_run import MISSES_FOR_A_RATE
 from rig.profile.file import LearntLimit, Misses
 from rig.record.limits import Limit
 from rig.record.record import Sample
-from rig.runner.applied_limits import bounds_text
+from rig.record.wording import range_text
 
 MARGIN, CLEARANCE = 0.25, 0.15
 """A guess stays if every reading clears it by CLEARANCE. A new limit lies MARGIN beyond the readings."""
@@ -33,7 +33,7 @@ class Move:
 
     @property
     def text(self) -> str:
-        return bounds_text(self.learnt)
+        return range_text(self.learnt.low, self.learnt.high)
 
 
 def move(name: str, guess: Limit, samples: Sequence[Sample], *, units: int, poll_ms: float) -> Move:
@@ -62,7 +62,13 @@ def move(name: str, guess: Limit, samples: Sequence[Sample], *, units: int, poll
         high = min(high, guess.allowed[1])
     span = f"{least:.4g}" if least == most else f"{least:.4g} to {most:.4g}"
     readings = f"{span}{f' ± {_rounded(doubt, up=True):g}' if doubt else ''} {guess.unit}"
-    return Move(name, guess, LearntLimit(low=low, high=high, replaces=bounds_text(guess)), readings, why)
+    return Move(
+        name,
+        guess,
+        LearntLimit(low=low, high=high, replaces=range_text(guess.low, guess.high)),
+        readings,
+        why,
+    )
 
 
 def move_miss_rate(name: str, guess: Limit, misses: Misses) -> Move:
@@ -70,7 +76,7 @@ def move_miss_rate(name: str, guess: Limit, misses: Misses) -> Move:
     high, why = guess.high, "our guess stays"
     if high is not None and _RATE_FACTOR * percent > high:
         high, why = _rounded(_RATE_FACTOR * percent, up=True), f"{_RATE_FACTOR} times the rate"
-    learnt = LearntLimit(low=guess.low, high=high, replaces=bounds_text(guess))
+    learnt = LearntLimit(low=guess.low, high=high, replaces=range_text(guess.low, guess.high))
     return Move(name, guess, learnt, f"{misses.missed} in {misses.of}", why)
 
 

@@ -15,7 +15,8 @@ from rig.profile.points import points_of
 from rig.record.judge import judge
 from rig.record.limits import LimitsFile
 from rig.record.record import Outcome, Sample
-from rig.runner.applied_limits import bounds_text, is_guessed_number
+from rig.record.wording import range_text
+from rig.runner.applied_limits import is_guessed_number
 
 T = TypeVar("T", bool, int, str)
 
@@ -123,6 +124,7 @@ def _warnings(lessons: Sequence[Lesson], limits: LimitsFile, moves: Sequence[Mov
             if fixed and judge(own, read.value, read.uncertainty, read.at_least) != Outcome.PASS:
                 warnings.append(
                     f"{record.serial} would not pass “{read.title}”: it reads {float(read.value):.4g}, "
-                    f"and your limits file has {bounds_text(limit)}, which a profile does not move."
+                    f"and your limits file has {range_text(limit.low, limit.high)}, "
+                    "which a profile does not move."
                 )
     return warnings

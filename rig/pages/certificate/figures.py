@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from rig.pages import Rule, Series, exact, xy_plot
+from rig.pages import Rule, Series, xy_plot
 from rig.pages.axes import INK, MUTED, Scale, opening, text, text_width_px, x_axis
 from rig.pages.certificate.rows import Translate
 from rig.pages.plots import GREEN, PALETTE, RED
 from rig.record.record import Measurement, Point, Record
+from rig.record.wording import labelled_ends
 
 _WIDTH, _HEIGHT = 330, 160
 
@@ -60,8 +61,7 @@ def _series(groups: list[_Group]) -> list[Series]:
 
 
 def _bounds(limit: Measurement | None, unit: str) -> list[tuple[float, str]]:
-    ends = ((limit.low, "≥"), (limit.high, "≤")) if limit and limit.unit == unit else ()
-    return [(value, f"{sign} {exact(value)}") for value, sign in ends if value is not None]
+    return labelled_ends(limit.low, limit.high) if limit and limit.unit == unit else []
 
 
 def _current(groups: list[_Group], t: Translate) -> Markup:

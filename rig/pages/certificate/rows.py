@@ -7,6 +7,7 @@ from markupsafe import Markup
 
 from rig.record.numbers import MISSING, exact, number, with_uncertainty
 from rig.record.record import Measurement, Outcome, Sample, Value
+from rig.record.wording import range_signs
 
 Translate = Callable[[str], str]
 
@@ -63,7 +64,9 @@ def row_of(measurement: Measurement, t: Translate) -> Row:
         measurement,
         value,
         uncertainty,
-        _limits(measurement, t),
+        range_signs(measurement.low, measurement.high)
+        if measurement.equals is None
+        else f"= {_words(measurement.equals, t)}",
         _picture(measurement),
         t(deciding[0].detail) if deciding else "",
         readings,
@@ -97,17 +100,6 @@ def _shown(reading: Measurement | Sample, of: Measurement, t: Translate) -> tupl
     else:
         value, uncertainty = with_uncertainty(reading.value, reading.uncertainty, limits)
     return f"{t('at least')} {value}" if reading.at_least else value, uncertainty
-
-
-def _limits(measurement: Measurement, t: Translate) -> str:
-    low, high = measurement.low, measurement.high
-    if measurement.equals is not None:
-        return f"= {_words(measurement.equals, t)}"
-    if low is not None and high is not None:
-        return f"{exact(low)} … {exact(high)}"
-    if low is not None:
-        return f"≥ {exact(low)}"
-    return MISSING if high is None else f"≤ {exact(high)}"
 
 
 def _picture(measurement: Measurement) -> Markup:

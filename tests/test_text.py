@@ -1,0 +1,31 @@
+import pickle
+
+from rig import UnitError, phrase
+from rig.pages import translate
+from rig.text import capitalised, joined, printable, sentence
+
+
+def test_a_phrase_reads_as_format_gives_it():
+    template = "{{{name!r}}} took {ms:.0f} ms, {count:02X} times"
+    said = phrase(template, name="{x}", ms=12.34, count=171)
+    assert said == template.format(name="{x}", ms=12.34, count=171)
+    assert said.arguments == {"name": "'{x}'", "ms": "12", "count": "AB"}
+
+
+def test_a_phrase_survives_an_error_and_a_pipe():
+    said = pickle.loads(pickle.dumps(str(UnitError(phrase("{low:g} or more", low=4.0)))))
+    assert (said, translate(said, "zh")) == ("4 or more", "不小于 4")
+
+
+def test_phrases_nest():
+    said = sentence(capitalised(joined([phrase("at least {value}", value=3), "", "no value"], "; ")))
+    assert (said, translate(said, "zh")) == ("At least 3; no value.", "至少 3；无测量值。")
+
+
+def test_a_phrase_with_no_translation_stays_as_it_is():
+    said = sentence(capitalised(phrase("our lid is {gap} mm open", gap=3)))
+    assert translate(said, "zh") == translate(said, "en") == "Our lid is 3 mm open."
+
+
+def test_control_codes_are_replaced():
+    assert printable("a\x1b[2J\n读", "?") == "a?[2J?读"
