@@ -16,6 +16,7 @@ from rig.firmware.snapshot import CONTENT, FEWEST_RUNS, load_baseline, require_s
 from rig.interrupts import uninterrupted
 from rig.runner import Job, Unit
 from rig.settings import load_settings
+from rig.text import printable
 
 if TYPE_CHECKING:
     from rig.firmware.regression import Regression
@@ -101,7 +102,7 @@ def regress(
             "No baseline was saved."
             + " To keep these failures as known, add --accept-failures." * only_failures
         )
-    print(*map(firmware.printable, lines), sep="\n", file=sys.stderr if as_json else sys.stdout)
+    print(*map(printable, lines), sep="\n", file=sys.stderr if as_json else sys.stdout)
     raise typer.Exit(0 if "baseline" in result.files and not result.errors else result.verdict.exit_code)
 
 

@@ -17,6 +17,7 @@ from rig.firmware.build_bench import BuildBench
 from rig.firmware.cycles import Mode
 from rig.runner import Job, Unit
 from rig.settings import load_settings
+from rig.text import printable
 
 app = typer.Typer()
 
@@ -72,7 +73,7 @@ def soak(
         *_lines(state),
     ]
     print(
-        *map(firmware.printable, [*lines, f"Result: {path}"]),
+        *map(printable, [*lines, f"Result: {path}"]),
         sep="\n",
         file=sys.stderr if as_json else sys.stdout,
     )
