@@ -1,8 +1,12 @@
 """Text for people: phrases that can be translated, and text that is safe to print."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from functools import cache
 from string import Formatter
+from typing import Any
+
+Templates = dict[str, tuple[str, dict[str, str]]]
+"""For the English text of each phrase, its template and its arguments."""
 
 
 class Phrase(str):
@@ -12,7 +16,7 @@ class Phrase(str):
     """
 
     template: str
-    arguments: Mapping[str, str]
+    arguments: dict[str, str]
 
     def __str__(self) -> str:
         # So that `str(error)` still gives the phrase with which the error was raised.
@@ -31,7 +35,7 @@ def phrase(template: str, /, **arguments: object) -> str:
     return as_phrase(key.format_map(texts), key, texts)
 
 
-def as_phrase(text: str, template: str, arguments: Mapping[str, str]) -> Phrase:
+def as_phrase(text: str, template: str, arguments: dict[str, str]) -> Phrase:
     made = Phrase(text)
     made.template, made.arguments = template, arguments
     return made
@@ -53,6 +57,31 @@ def sentence(text: str) -> str:
 def capitalised(text: str) -> str:
     upper = text[:1].upper() + text[1:]
     return text if upper == text else as_phrase(upper, "{text}", {"text": text})
+
+
+def templates_in(data: object) -> Templates:
+    """The phrases anywhere in nested dicts, lists and tuples, in a form that JSON can hold."""
+    found: Templates = {}
+    if isinstance(data, Phrase):
+        found[str.__str__(data)] = (data.template, dict(data.arguments))
+        data = data.arguments
+    for part in data.values() if isinstance(data, dict) else data if isinstance(data, list | tuple) else ():
+        found |= templates_in(part)
+    return found
+
+
+def with_templates(data: Any, templates: Templates) -> Any:
+    """Undoes what JSON does: a copy of the data in which each text of `templates` is a phrase again."""
+    if isinstance(data, dict):
+        return {key: with_templates(part, templates) for key, part in data.items()}
+    if isinstance(data, list | tuple):
+        return [with_templates(part, templates) for part in data]
+    if not isinstance(data, str) or data not in templates:
+        return data
+    template, arguments = templates[data]
+    # An argument may read the same as its phrase, and must not lead back to it.
+    others = {text: each for text, each in templates.items() if text != data}
+    return as_phrase(data, template, with_templates(arguments, others))
 
 
 def printable(text: str, instead: str = " ") -> str:

@@ -1,8 +1,9 @@
+import json
 import pickle
 
 from rig import UnitError, phrase
 from rig.pages import translate
-from rig.text import capitalised, joined, printable, sentence
+from rig.text import capitalised, joined, printable, sentence, templates_in, with_templates
 
 
 def test_a_phrase_reads_as_format_gives_it():
@@ -15,6 +16,13 @@ def test_a_phrase_reads_as_format_gives_it():
 def test_a_phrase_survives_an_error_and_a_pipe():
     said = pickle.loads(pickle.dumps(str(UnitError(phrase("{low:g} or more", low=4.0)))))
     assert (said, translate(said, "zh")) == ("4 or more", "不小于 4")
+
+
+def test_a_phrase_survives_json():
+    data = {"said": [phrase("{text}", text=sentence(phrase("{low} or more", low=4))), "no value", 4]}
+    plain, templates = json.loads(json.dumps([data, templates_in(data)]))
+    assert with_templates(plain, templates) == data
+    assert translate(with_templates(plain, templates)["said"][0], "zh") == "不小于 4。"
 
 
 def test_phrases_nest():
