@@ -1,7 +1,7 @@
-"""A new station folder: plans, limits, templates, settings and a fixture file, all to be edited."""
+"""A new station folder: fixture file, settings, plans and limits, and on request the templates."""
 
-from collections.abc import Iterator
 from pathlib import Path
+from typing import Final, Literal
 
 import tomlkit
 
@@ -14,6 +14,8 @@ from rig.resources import data_folder
 from rig.settings import FILE_NAME
 
 FIXTURE_NAME = "fixture.toml"
+TEMPLATES_NAME: Final = "reports"
+TEMPLATES_SETTING = f'templates = "{TEMPLATES_NAME}"'
 
 _SETTINGS = """\
 # How this site works. `rig` finds this file beside the fixture file.
@@ -23,7 +25,7 @@ _SETTINGS = """\
 # issuer = "Example Ltd"       # printed on certificates
 # address = "1 Example Road"
 language = "en"                # or "zh"
-templates = "reports"          # delete the templates that you do not change, so that upgrades reach them
+{templates:<30} # your own templates and translations; `rig init --templates` copies ours
 
 [unit]
 keys_expendable = false        # true: plans may overwrite the module's stored keys
@@ -31,13 +33,22 @@ eeprom_expendable = false      # true: plans may write the module's EEPROM
 sleep = false                  # true: plans may send the unit to sleep
 
 [serial]
-# pattern = 'SN\\d{6}'          # every serial number must match it
+# pattern = 'SN\\d{{6}}'          # every serial number must match it
 """
 
 
-def create_station(folder: Path, model: str, *, minimal: bool = False) -> tuple[list[Path], list[Path]]:
+def create_station(
+    folder: Path, model: str, *, minimal: bool = False, templates: bool = False
+) -> tuple[list[Path], list[Path]]:
     """The files written, and those that were there already and are kept as they are."""
-    files = dict(_files(model, minimal))
+    driver_for(model)
+    has_templates = templates or (folder / TEMPLATES_NAME).is_dir()
+    settings = _SETTINGS.format(templates=TEMPLATES_SETTING if has_templates else f"# {TEMPLATES_SETTING}")
+    files = _minimal_fixture(model) if minimal else _pi_fixture(model)
+    # The plans come with every model's limits, so that one folder can serve several models.
+    files |= {FILE_NAME: settings.encode(), **_built_in("testplans")}
+    if templates:
+        files |= _built_in(TEMPLATES_NAME)
     written: list[Path] = []
     kept: list[Path] = []
     for relative, data in files.items():
@@ -61,44 +72,43 @@ def _write_new(path: Path, data: bytes) -> bool:
         with file:
             file.write(data)
     except BaseException:
-        # Half a file would be kept by the next attempt.
+        # Remove the half-written file, or the next `rig init` would keep it.
         path.unlink()
         raise
     return True
 
 
-def _files(model: str, minimal: bool) -> Iterator[tuple[Path, bytes]]:
-    driver_for(model)
-    fixtures = data_folder("fixtures")
-    if minimal:
-        yield Path(FIXTURE_NAME), _minimal_fixture(model).encode()
-    elif (fixtures / f"pi-{model}.toml").exists():
-        yield Path(FIXTURE_NAME), (fixtures / f"pi-{model}.toml").read_bytes()
-        for suffix in (".svg", ".md"):
-            text = (fixtures / f"pi-{model}{suffix}").read_text(encoding="utf-8")
-            yield Path(f"pi-{model}{suffix}"), text.replace(f"pi-{model}.toml", FIXTURE_NAME).encode()
-    else:
+def _built_in(name: Literal["testplans", "reports"]) -> dict[str, bytes]:
+    source = data_folder(name)
+    paths = (path.relative_to(source) for path in sorted(source.rglob("*")) if path.is_file())
+    return {
+        f"{name}/{path}": (source / path).read_bytes()
+        for path in paths
+        if not any(part.startswith((".", "__pycache__", "sample")) for part in path.parts)
+    }
+
+
+def _pi_fixture(model: str) -> dict[str, bytes]:
+    """The fixture file, with the drawing and the notes to which its comments refer."""
+    source = data_folder("fixtures") / f"pi-{model}.toml"
+    if not source.exists():
         raise InputError(
             f"No Pi fixture comes with {model}. Start from --minimal, and add to its fixture file."
         )
-    yield Path(FILE_NAME), _SETTINGS.encode()
-    for name in ("testplans", "reports"):
-        source = data_folder(name)
-        for path in sorted(source.rglob("*")):
-            relative = path.relative_to(source)
-            if path.is_file() and _belongs(relative):
-                yield name / relative, path.read_bytes()
+    files = {FIXTURE_NAME: source.read_bytes()}
+    for path in (source.with_suffix(".svg"), source.with_suffix(".md")):
+        files[path.name] = path.read_text(encoding="utf-8").replace(source.name, FIXTURE_NAME).encode()
+    return files
 
 
-def _belongs(relative: Path) -> bool:
-    return not any(part.startswith((".", "__pycache__", "sample")) for part in relative.parts)
-
-
-def _minimal_fixture(model: str) -> str:
+def _minimal_fixture(model: str) -> dict[str, bytes]:
+    """The fixture file, with a waiver for each check that a serial adapter alone cannot make."""
     path = data_folder("fixtures") / "minimal.toml"
     text = path.read_text(encoding="utf-8")
     slot = parse_fixture(text.replace("FILL-IN", "adapter"), path).slot(1)
     plans = data_folder("testplans")
     has_limits = (plans / "limits" / f"{model}.toml").exists()
     names = load_limits(plans, model, "end-of-line").file.limits if has_limits else ()
-    return text.replace("[waivers]\n", "[waivers]\n" + tomlkit.dumps(out_of_reach(slot, names)))
+    document = tomlkit.parse(text)
+    document["waivers"].update(out_of_reach(slot, names))
+    return {FIXTURE_NAME: tomlkit.dumps(document).encode()}

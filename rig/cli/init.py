@@ -6,8 +6,9 @@ from typing import Annotated
 
 import typer
 
-from rig.bringup.folder import FIXTURE_NAME, create_station
+from rig.bringup.folder import FIXTURE_NAME, TEMPLATES_NAME, TEMPLATES_SETTING, create_station
 from rig.cli import _options as options
+from rig.settings import FILE_NAME, load_settings
 
 app = typer.Typer()
 
@@ -21,13 +22,23 @@ def init(
     minimal: Annotated[
         bool, typer.Option("--minimal", help="For only a serial adapter and a card, with reduced coverage.")
     ] = False,
+    templates: Annotated[
+        bool, typer.Option("--templates", help="Also copy the pages' templates and translations, to edit.")
+    ] = False,
 ) -> None:
-    """Write a station folder: fixture file, settings, plans, limits and templates. No file is overwritten."""
-    written, kept = create_station(folder, model, minimal=minimal)
+    """Write a station folder: fixture file, settings, plans and limits. No file is overwritten."""
+    written, kept = create_station(folder, model, minimal=minimal, templates=templates)
     print(f"Wrote {len(written)} files in {folder}.")
     if kept:
         names = ", ".join(str(path.relative_to(folder)) for path in kept[:3]) + (", ..." if kept[3:] else "")
         print(f"Kept the {len(kept)} that were there, unchanged: {names}")
+    if templates:
+        settings, copies = folder / FILE_NAME, folder / TEMPLATES_NAME
+        print(f"Delete the files in {copies} that you do not change, so that upgrades reach them.")
+        if not copies.samefile(load_settings(settings).station.templates or folder):
+            print(f"To use them, put this line under [station] in {settings}: {TEMPLATES_SETTING}")
+        if folder / FIXTURE_NAME in kept:
+            return  # The station is set up already.
     station = f"--model {model} --fixture {FIXTURE_NAME}"
     print(f"Next, replace each FILL-IN in {folder / FIXTURE_NAME}. Then:")
     print(f"  cd {shlex.quote(str(folder))}")

@@ -10,6 +10,7 @@ from rig.bench import load_fixture
 from rig.bringup.coverage import out_of_reach
 from rig.bringup.folder import create_station
 from rig.errors import InputError
+from rig.pages import render
 from rig.runner import Job
 from rig.settings import load_settings
 from rig.virtual import MODELS, Simulator, VirtualBench
@@ -19,10 +20,11 @@ from tests.support import rig, rig_command
 @pytest.mark.parametrize("model", MODELS)
 def test_the_folder_is_complete_and_refused_until_filled_in(tmp_path, model):
     create_station(tmp_path, model)
-    assert Job(model, testplans=tmp_path / "testplans").limits() == Job(model).limits()
+    for each in MODELS:
+        assert Job(each, testplans=tmp_path / "testplans").limits() == Job(each).limits()
     assert list((tmp_path / "testplans").glob("test_*.py"))
-    assert load_settings(None, str(tmp_path / "fixture.toml")).station.templates == str(tmp_path / "reports")
-    assert (tmp_path / "reports" / "certificate.html").exists()
+    assert load_settings(None, str(tmp_path / "fixture.toml")).station.templates == ""
+    assert not (tmp_path / "reports").exists()
     assert (tmp_path / f"pi-{model}.svg").exists()
     with pytest.raises(InputError, match="placeholder"):
         load_fixture(tmp_path / "fixture.toml")
@@ -35,6 +37,34 @@ def test_nothing_is_overwritten_and_what_is_missing_comes_back(tmp_path):
     written, kept = create_station(tmp_path, "sum1356m", minimal=True)
     assert (written, (tmp_path / "fixture.toml").read_text()) == ([tmp_path / "station.toml"], "mine")
     assert tmp_path / "fixture.toml" in kept
+
+
+def certificate_in(folder):
+    return render("certificate.html", templates=load_settings(folder / "station.toml").station.templates)
+
+
+def test_templates_that_come_with_a_new_folder_are_used(tmp_path):
+    said = rig("init", tmp_path, "--templates").stdout
+    assert ("FILL-IN" in said, "put this line" in said) == (True, False)
+    assert "{% block" in (tmp_path / "reports/certificate.html").read_text()
+    (tmp_path / "reports/certificate.html").write_text("mine")
+    assert certificate_in(tmp_path) == "mine"
+
+    (tmp_path / "station.toml").unlink()
+    create_station(tmp_path, "sum1356m")
+    assert certificate_in(tmp_path) == "mine"
+
+
+def test_templates_that_come_later_are_used_with_the_line_that_is_printed(tmp_path):
+    create_station(tmp_path, "sum1356m")
+    settings = tmp_path / "station.toml"
+    before = settings.read_text()
+    said = rig("init", tmp_path, "--templates").stdout
+    assert (settings.read_text(), "FILL-IN" in said) == (before, False)
+    line = re.search(r"put this line under \[station\] in .*station\.toml: (.*)", said)[1]
+    settings.write_text(before.replace("[station]\n", f"[station]\n{line}\n"))
+    (tmp_path / "reports/certificate.html").write_text("mine")
+    assert certificate_in(tmp_path) == "mine"
 
 
 def test_a_bad_model_or_folder_is_refused(tmp_path):
