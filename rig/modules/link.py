@@ -8,6 +8,7 @@ from rig.bench.ports import Ports
 from rig.errors import CannotMeasure
 from rig.modules.errors import BadReply, LinkError, NoReply, NotOffered, Restarted
 from rig.modules.framing import Frame, Framing, frames_within, spaced
+from rig.modules.link_state import Event, State
 from rig.modules.pace import Pace
 from rig.modules.replies import Replies
 from rig.modules.sounding import needs_pause
@@ -47,20 +48,19 @@ class Link:
         self.doubted_answers = 0
         """Polls that were answered, but did not count because an echo could not be ruled out."""
         self._i2c = i2c(self.pace, self.behaviour) if i2c else None
-        self._sent_at_once = False
         self._ports = ports
         self._clock = ports.clock
         self._stats = stats
         self._note = note
+        self._state = State.STARTING if framing.poll_first else State.ASSUMED
+        self._session = ports.epoch, ports.active
+        """The power-up and the bus that the state is about."""
+        self._echo_free_in: tuple[int, str] | None = None
+        """The latest session in which a reply has shown that the line does not echo."""
+        self._answered_at: float | None = None
+        self._sent_at_once = False
         self._resets = self._sends = 0
         self._replies_in = self.life, 0
-        self._seen = ports.epoch, ports.active
-        self._must_poll = framing.poll_first
-        self._answered = False
-        """The unit has answered since it started, so an announcement from now on is of another start."""
-        self._upset = False
-        self._echo_free_in: tuple[int, str] | None = None
-        self._answered_at: tuple[tuple[int, str], float] | None = None
 
     @property
     def life(self) -> int:
@@ -80,10 +80,8 @@ class Link:
     @property
     def answered_at(self) -> float | None:
         """When the last thing sent was answered; None if it was not, or if the unit may miss the next."""
-        if self._answered_at is None or self._must_poll or not self._answered:
-            return None
-        seen, at = self._answered_at
-        return at if seen == (self._ports.epoch, self._ports.active) else None
+        same_session = self._session == (self._ports.epoch, self._ports.active)
+        return self._answered_at if same_session and self._state is State.READY else None
 
     @property
     def on_uart(self) -> bool:
@@ -142,12 +140,13 @@ class Link:
 
     def fault(self, error: E) -> E:
         """Count an error, and distrust what follows it on the wire."""
-        self._answered_at, self._upset = None, False
+        self._answered_at = None
+        self._on(Event.LINK_ERROR)
         self._stats.errors += 1
         self._stats.problems.append(str(error))
         self._ports.trace("link", "error", str(error))
         self._wire().expect_late(self.pace.patience_s)
-        self._must_poll |= self.framing.poll_first
+        self._doubt()
         return error
 
     def ping(self, wait_s: float | None = None) -> bool:
@@ -164,25 +163,24 @@ class Link:
         answer = wire.poll(self.pace.reply_s if wait_s is None else wait_s)
         answered_at, self._answered_at = self._clock.now(), None
         if answer is None:
-            self._must_poll |= self.framing.poll_first
+            self._doubt()
             return None
-        if self._must_poll or not self._answered:
+        if self._state is not State.READY:
             self.awake_at = answered_at
         if answer != self.framing.poll or self.uart.silent_s >= _NO_ECHO_AFTER_S:
-            self._echo_free_in = self._seen
-        if self._upset and wire is self.uart:
-            # Replies keep their order, so whatever the upset earned has come.
+            self._echo_free_in = self._session
+        if self._state is State.UPSET and wire is self.uart:
             self.uart.expect_nothing_late()
-        self._must_poll, self._answered, self._upset = False, True, False
+        self._on(Event.POLL_ANSWERED)
         if self._echo_free_in is None:
             try:
                 self._rule_out_echo()
             except LinkError:
                 self.doubted_answers += 1
-                self._must_poll = self.framing.poll_first
+                self._doubt()
                 wire.expect_late(self.pace.patience_s)
                 return None
-        self._answered_at = self._seen, answered_at
+        self._answered_at = answered_at
         self._count_reply()
         return answered_at - began
 
@@ -203,11 +201,11 @@ class Link:
             if self._wire() is self.uart:
                 self.uart.settle()
             self._ports.uart.set_baud(baud)
-            self._must_poll |= self.framing.poll_first
+            self._doubt()
 
     def poll_before_next(self) -> None:
         """The unit may miss what is sent next, so let that be a poll."""
-        self._must_poll = True
+        self._on(Event.MAY_MISS_NEXT)
 
     def restarted(self) -> None:
         self._resets += 1
@@ -215,13 +213,13 @@ class Link:
 
     def restarting(self) -> None:
         """The unit may be about to restart, and to announce it."""
-        self._must_poll, self._answered = True, False
+        self._on(Event.MAY_RESTART)
 
     def synchronise(self, *, reporting: bool = False) -> None:
         """Make ready to send a command. A unit that is ``reporting`` may miss polls as it sends."""
         self._wire()
         waits_s = _UNEVEN_S if reporting else _UNEVEN_S[:3]
-        if self._must_poll and not any(self.ping(self.pace.ping_s + more_s) for more_s in waits_s):
+        if self._state.needs_poll and not any(self.ping(self.pace.ping_s + more_s) for more_s in waits_s):
             raise NoReply(f"No reply to {len(waits_s)} polls at {self._ports.uart.baud} baud. {self.heard()}")
 
     def prepare(self, command: Frame, *, careful: bool = True) -> bytes:
@@ -250,7 +248,7 @@ class Link:
         self._sends += 1
         wire.send(data)
         wire.expect_late(self.pace.patience_s)
-        self._must_poll, self._answered, self._upset = True, False, True
+        self._on(Event.UPSET_SENT)
 
     def converse(self, command: Frame, wait_s: float) -> bytes:
         """Send a command once; whatever comes back."""
@@ -266,8 +264,8 @@ class Link:
         self._sends += 1
         wire.send(data)
         heard = wire.listen(wait_s)
-        self._must_poll |= self.framing.poll_first
-        self._answered = False
+        self._on(Event.RAW_EXCHANGE)
+        self._doubt()
         return heard
 
     def rejects_bad_checksum(self, command: Frame) -> bool:
@@ -280,6 +278,14 @@ class Link:
         self.behaviour.saw("answers_bad_checksum", bool(heard))
         return True
 
+    def _on(self, event: Event) -> None:
+        self._state = self._state.after(event)
+
+    def _doubt(self) -> None:
+        """The unit may be out of step. If a misheard command could harm it, it is polled before the next."""
+        if self.framing.poll_first:
+            self._on(Event.MAY_MISS_NEXT)
+
     def _attempt(
         self, command: Frame, sizes: Collection[int], wait_s: float, insist: bool, *, whole: bool, timed: bool
     ) -> Frame:
@@ -291,14 +297,15 @@ class Link:
         received = self._receive(command, max(sizes), wait_s)
         seconds, awaited_s = self._clock.now() - began, self._wire().awaited_until - began
         reply = self.replies.fitted(command, received, sizes, whole=whole)
-        self._answered, self._answered_at = True, (self._seen, self._clock.now())
+        self._on(Event.COMMAND_ANSWERED)
+        self._answered_at = self._clock.now()
         wire_s = None
         if self.on_uart:
             wire_s = self.uart.seconds_for(len(data) + len(self.framing.encode(received)))
             self.uart.count_strays = self.replies.count_strays
         if reply != command:
-            self._echo_free_in = self._seen
-        elif self._echo_free_in != self._seen:
+            self._echo_free_in = self._session
+        elif self._echo_free_in != self._session:
             self._rule_out_echo()
         self.replies.note(command, reply, seconds, wire_s)
         if timed:
@@ -340,8 +347,8 @@ class Link:
         self._echo_free_in = None
 
     def _restarted_if_announced(self, unasked: bytes) -> bool:
-        announced = self._answered and any(map(self.framing.is_restart, frames_within(self.framing, unasked)))
-        if announced:
+        frames = frames_within(self.framing, unasked)
+        if announced := self._state.has_answered and any(map(self.framing.is_restart, frames)):
             self._count_restart()
         return announced
 
@@ -355,11 +362,9 @@ class Link:
 
     def _wire(self) -> Wire:
         """The active bus. What was owed before a power-up or a port switch will never come."""
-        now = self._ports.epoch, self._ports.active
-        if now != self._seen:
-            self._seen = now
-            # A unit that is starting, or changing its port, misses what is sent.
-            self._must_poll, self._answered = True, False
+        if self._session != (session := (self._ports.epoch, self._ports.active)):
+            self._session = session
+            self._on(Event.MAY_RESTART)
             self.uart.forget()
             # A USB adapter may have handed over the last life's reply after the power had gone.
             self._ports.uart.discard()
