@@ -17,7 +17,7 @@ from rig.modules.mifare import check_range
 from rig.modules.pace import TURNAROUND_S
 from rig.modules.sounding import time_polls
 from rig.modules.stats import LinkStats
-from rig.modules.values import Feature, Found, Touched, Upset
+from rig.modules.values import Approach, Feature, Found, ShippingState, Touched, Upset
 from rig.profile.file import Profile
 
 _POLL_S = 0.01
@@ -43,6 +43,8 @@ class Connection(ABC):
         self.ports = ports
         self.stats = LinkStats()
         self.touched = Touched()
+        self.shipping = ShippingState()
+        self.approach = Approach()
         self.link = self._make_link()
         self.link.retries = retries
         self.behaviour = self.link.behaviour

@@ -133,3 +133,30 @@ class Touched:
 
     def __bool__(self) -> bool:
         return bool(self.baud or self.checksum or self.key_slots or self.eeprom or self.eeprom_erased)
+
+
+@dataclass
+class ShippingState:
+    confirmed: bool = False
+    """The unit has been seen in its shipping state after a power cycle."""
+    arrived_at: Found | None = None
+    """The wrong rate or mode with which it came, if any."""
+
+
+@dataclass
+class DistantWrites:
+    gap_mm: float
+    blocks: dict[int, bytes | None] = field(default_factory=dict)
+    """What was written to each block; None if the unit said that the write had failed."""
+    good: set[int] | None = None
+    """The blocks that were read back as written; None until they have been read."""
+
+
+@dataclass
+class Approach:
+    """The tries at the distance limits that were made as the card came in, until they are judged."""
+
+    made: bool = False
+    reads: tuple[float, float] | None = None
+    """The gap in mm, and the share of reads that worked."""
+    writes: DistantWrites | None = None

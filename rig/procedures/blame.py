@@ -7,9 +7,9 @@ from rig.bench import Bench
 from rig.bench.cards import KEYED_BLOCKS, ZERO_KEY, ZERO_KEY_TRAILER, describe
 from rig.errors import CannotMeasure, StationError, UnitError
 from rig.modules import Declined, Feature, Key, LinkError, Reader, driver_for
+from rig.modules.values import Approach
 from rig.procedures.blocks import inverted
 from rig.procedures.card import bring_card, card_is_in, has_zero_key, is_mounted, keyed_block
-from rig.procedures.distance import forget_distant_writes
 from rig.procedures.witness import attend
 
 _ANSWERS_WITHIN_S = 1.0
@@ -39,7 +39,7 @@ def confirm_station(bench: Bench, reader: Reader) -> None:
     if gap_mm is not None and card_is_in(bench):
         if bench.reference is not None:
             if not _unit_shows_card_is_good(bench, reader):
-                _have_reference_confirm(bench)
+                _have_reference_confirm(bench, reader.approach)
         else:
             # A reply that goes wrong now is the unit's fault as well, and no news about the card.
             with suppress(LinkError):
@@ -84,7 +84,7 @@ def _unit_shows_card_is_good(bench: Bench, reader: Reader) -> bool:
         reader.set_field(True, auto_request=reader.has(Feature.AUTO_REQUEST))
         is_ours = is_mounted(bench, reader.select()) and reader.read_block(0).startswith(bench.cards.uid)
         opens = is_ours and all(_opens(reader, block, key) for key in keys) and _zero_key_opens(reader)
-        return opens and not _first_worn(bench, reader, bench.cards.pattern())
+        return opens and not _first_worn(bench, reader, reader.approach, bench.cards.pattern())
     return False
 
 
@@ -95,7 +95,7 @@ def _zero_key_opens(reader: Reader) -> bool:
     return False
 
 
-def _have_reference_confirm(bench: Bench) -> None:
+def _have_reference_confirm(bench: Bench, approach: Approach) -> None:
     cards = bench.cards
     with reference_reader(bench) as reference:
         card = reference.find_card()
@@ -112,7 +112,7 @@ def _have_reference_confirm(bench: Bench) -> None:
                     f"The test card {describe(cards.mounted)} does not open with its keys. "
                     "Run `rig card prepare`."
                 )
-        if worn := _first_worn(bench, reference, cards.pattern()):
+        if worn := _first_worn(bench, reference, approach, cards.pattern()):
             raise StationError(
                 f"The test card {describe(cards.mounted)} is worn or torn: block {worn[0]} fails on the "
                 f"reference reader too. {_NEW_CARD}"
@@ -143,7 +143,7 @@ def _confirm_without_reference(bench: Bench, reader: Reader) -> None:
         )
     # The keyed block is written only here. A unit spoils all blocks alike; worn cells fail each its own way.
     pattern = bench.cards.pattern()
-    worn = _first_worn(bench, reader, pattern)
+    worn = _first_worn(bench, reader, reader.approach, pattern)
     if worn and _wrong_bits(bench, reader, block, key, pattern) != worn[1]:
         raise StationError(
             f"Block {worn[0]} of the test card {name} does not hold data, and another block does not fail "
@@ -151,12 +151,14 @@ def _confirm_without_reference(bench: Bench, reader: Reader) -> None:
         )
 
 
-def _first_worn(bench: Bench, reader: Reader, pattern: bytes) -> tuple[int, int] | None:
+def _first_worn(bench: Bench, reader: Reader, approach: Approach, pattern: bytes) -> tuple[int, int] | None:
     """The first block that this run has left in doubt and that does not hold data, with its wrong bits."""
     pages = bench.cards.kind == "ultralight"
     if pages and not reader.has(Feature.PAGES):
         return None
-    forget_distant_writes(bench)
+    if approach.writes and approach.writes.good is None:
+        # Those blocks are about to be overwritten, so they can no longer be read back.
+        approach.writes = None
     for block in bench.cards.doubtful:
         if not pages and block == keyed_block().block:
             continue

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
-from weakref import WeakKeyDictionary
 
 from rig.bench import Bench
 from rig.errors import CannotMeasure
 from rig.modules import Declined, LinkError, Reader
+from rig.modules.values import DistantWrites
 from rig.procedures.blocks import write
 from rig.procedures.card import begins_with_uid, bring_card, sees_test_card
 from rig.procedures.search import Plot, Search
@@ -15,25 +14,6 @@ from rig.reading import Reading
 
 READ_TRIES = 5
 WRITE_TRIES = 3
-
-
-@dataclass
-class _Writes:
-    """What was written at one gap. A block is None if the unit said that its write had failed."""
-
-    gap_mm: float
-    blocks: dict[int, bytes | None] = field(default_factory=dict)
-    good: set[int] | None = None
-    """Those that were read back as written; None until they have been."""
-
-
-@dataclass
-class _Approach:
-    reads: tuple[float, float] | None = None
-    writes: _Writes | None = None
-
-
-_approaches: WeakKeyDictionary[Bench, _Approach] = WeakKeyDictionary()
 
 
 def start_approach(bench: Bench, read_mm: float | None) -> None:
@@ -49,9 +29,10 @@ def approach(bench: Bench, reader: Reader, read_mm: float | None, write_mm: floa
     ``read_distance`` and ``write_distance`` take these tries as their first. By then the unit has worked
     close up, so a failure here was one of distance.
     """
-    if bench in _approaches:
+    found = reader.approach
+    if found.made:
         return
-    found = _approaches[bench] = _Approach()
+    found.made = True
     # A link error is counted, and says nothing of the distance.
     with suppress(LinkError, CannotMeasure):
         if read_mm is not None:
@@ -62,19 +43,11 @@ def approach(bench: Bench, reader: Reader, read_mm: float | None, write_mm: floa
 
 def verify_approach(bench: Bench, reader: Reader) -> None:
     """Read the blocks that ``approach`` wrote back now, so that other tests may use them."""
-    found = _approaches.get(bench, _Approach())
     try:
-        if found.writes:
-            _read_back(bench, reader, found.writes)
+        if reader.approach.writes:
+            _read_back(bench, reader, reader.approach.writes)
     except (Declined, LinkError):
-        found.writes = None
-
-
-def forget_distant_writes(bench: Bench) -> None:
-    """The blocks that ``approach`` wrote are about to be overwritten, so they can no longer be verified."""
-    found = _approaches.get(bench)
-    if found and found.writes and found.writes.good is None:
-        found.writes = None
+        reader.approach.writes = None
 
 
 def read_distance(
@@ -91,11 +64,10 @@ def read_distance(
     Without ``search``, a unit that works at ``needs_mm`` plus the stage's uncertainty gets "at least" that.
     ``worked_mm`` is a gap at which a try has worked, where a search for a unit that fails can begin.
     """
-    earlier = _approaches.get(bench, _Approach())
     hunt = _search(bench, reader, lambda gap_mm: _read_share(bench, reader), plot, search=search)
-    if earlier.reads:
-        hunt.note(*earlier.reads)
-        earlier.reads = None
+    if reader.approach.reads:
+        hunt.note(*reader.approach.reads)
+        reader.approach.reads = None
     return hunt.run(needs_mm, search=search, worked_mm=worked_mm)
 
 
@@ -111,18 +83,17 @@ def write_distance(
     """The largest gap at which every try writes a block, as read back there or else close up."""
     torn: set[int] = set()
 
-    def verified(writes: _Writes) -> float:
+    def verified(writes: DistantWrites) -> float:
         good = _read_back(bench, reader, writes) if writes.good is None else writes.good
         torn.update(writes.blocks)
         torn.difference_update(good)
         return len(good) / WRITE_TRIES
 
-    earlier = _approaches.get(bench, _Approach())
     hunt = _search(
         bench, reader, lambda gap_mm: verified(_write_at(bench, reader, gap_mm)), plot, search=search
     )
-    if writes := earlier.writes:
-        earlier.writes = None
+    if writes := reader.approach.writes:
+        reader.approach.writes = None
         hunt.note(writes.gap_mm, verified(writes))
     reading = hunt.run(needs_mm, search=search, worked_mm=worked_mm)
     for block in sorted(torn):
@@ -131,7 +102,7 @@ def write_distance(
     return reading
 
 
-def _read_back(bench: Bench, reader: Reader, writes: _Writes) -> set[int]:
+def _read_back(bench: Bench, reader: Reader, writes: DistantWrites) -> set[int]:
     acknowledged = {block: data for block, data in writes.blocks.items() if data is not None}
 
     def as_written() -> set[int]:
@@ -202,8 +173,8 @@ def _read_share(bench: Bench, reader: Reader) -> float:
     return share_of(reader, reads, READ_TRIES)
 
 
-def _write_at(bench: Bench, reader: Reader, gap_mm: float) -> _Writes:
-    writes = _Writes(gap_mm)
+def _write_at(bench: Bench, reader: Reader, gap_mm: float) -> DistantWrites:
+    writes = DistantWrites(gap_mm)
     # Never a sector's last data block: nothing may have shown yet that the unit writes where it is told.
     blocks = [bench.cards.blocks("distance")[bench.cards.run % 2] for _ in range(WRITE_TRIES)]
     failed: list[int] = []

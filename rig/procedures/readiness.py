@@ -1,7 +1,6 @@
 """Bringing a unit to the state in which a test expects it, and at last to the state in which it ships."""
 
 from contextlib import suppress
-from weakref import WeakKeyDictionary, WeakSet
 
 from rig.bench import Bench
 from rig.errors import RigError, UnitError
@@ -12,8 +11,6 @@ from rig.record.record import Shipping
 
 _JUST_NOW_S = 0.1
 _COMMON_RATES = (9600, 19200, 38400, 57600, 115200)
-_confirmed: WeakSet[Reader] = WeakSet()
-_arrived_at: WeakKeyDictionary[Reader, Found] = WeakKeyDictionary()
 
 
 def rule_out_short(bench: Bench, volts: float | None = None) -> None:
@@ -84,8 +81,8 @@ def reach(reader: Reader) -> None:
 def probe(reader: Reader) -> Found:
     """As ``reader.find``, and then at common rates that the module should not have at all."""
     found = _search(reader)
-    if not (found.as_shipped or reader.touched):
-        _arrived_at.setdefault(reader, found)
+    if not (found.as_shipped or reader.touched or reader.shipping.arrived_at):
+        reader.shipping.arrived_at = found
     return found
 
 
@@ -110,7 +107,7 @@ def check_shipping_state(bench: Bench, reader: Reader) -> bool:
     if (reader.touched.eeprom or not found.as_shipped) and (faults := reader.shipping_faults()):
         raise UnitError(f"after a power cycle the unit is not as it should ship: {'; '.join(faults)}")
     reader.touched.clear()
-    _confirmed.add(reader)
+    reader.shipping.confirmed = True
     return True
 
 
@@ -120,7 +117,7 @@ def leave_as_shipped(bench: Bench, reader: Reader, *, repair: bool) -> tuple[Shi
     with suppress(RigError):
         bench.stage.start_move(bench.stage.away_mm)
     if not reader.touched and _as_shipped(reader):
-        return "confirmed" if reader in _confirmed else "untouched", _repair_note(reader)
+        return "confirmed" if reader.shipping.confirmed else "untouched", _repair_note(reader)
     if not reader.touched and not (repair and reader.has(Feature.BAUD_CHANGE)):
         return "not confirmed", f"The unit was left as it arrived, at {_settings(reader)}."
     try:
@@ -140,7 +137,7 @@ def leave_as_shipped(bench: Bench, reader: Reader, *, repair: bool) -> tuple[Shi
 
 
 def _repair_note(reader: Reader) -> str:
-    found = _arrived_at.get(reader)
+    found = reader.shipping.arrived_at
     return f"The unit arrived at {found}, and was set to its defaults." if found else ""
 
 
