@@ -1,22 +1,31 @@
-"""The forms in which a module may report a card's UID. Its order is open, and how 7 bytes are cut to 4."""
+"""The one place that decides whether reported bytes name a given card.
+
+A module may reverse a UID, add bytes to it, or cut 7 bytes down to 4.
+"""
 
 from typing import Literal, NamedTuple
 
 _CASCADE_TAG = b"\x88"
 _SIZES = (4, 7, 10)
+_Part = Literal["whole", "cascade", "first", "last"]
 
 
 class Form(NamedTuple):
-    part: Literal["whole", "first", "last"]
+    part: _Part
     reversed: bool
     spare_bytes: int
+
+    @property
+    def is_standard(self) -> bool:
+        """As the card itself sends it: the whole UID, or the first cascade level of ISO 14443-3."""
+        return self.part in ("whole", "cascade") and not self.reversed and not self.spare_bytes
 
 
 def form_of(reported: bytes, uid: bytes) -> Form | None:
     """How these bytes name the card with this UID; None if they do not."""
-    parts: list[tuple[Literal["whole", "first", "last"], bytes]] = [("whole", uid)]
+    parts: list[tuple[_Part, bytes]] = [("whole", uid)]
     if len(uid) > 4:
-        parts += [("first", _CASCADE_TAG + uid[:3]), ("first", uid[:4]), ("last", uid[-4:])]
+        parts += [("cascade", _CASCADE_TAG + uid[:3]), ("first", uid[:4]), ("last", uid[-4:])]
     for name, part in parts:
         for backwards in (False, True):
             if (part[::-1] if backwards else part) in reported:

@@ -96,9 +96,9 @@ def check_no_card(bench: Bench, reader: Reader) -> bool:
 
 
 def is_mounted(bench: Bench, card: Card) -> bool:
-    """The station's reader gives the test card's UID as in block 0, whatever form the module reports."""
-    uid = bench.cards.uid
-    return card.uid == uid or (len(uid) > 4 and card.uid == b"\x88" + uid[:3])
+    """Whether this is the test card. A station's reader has already undone the module's own form of UID."""
+    form = form_of(card.uid, bench.cards.uid)
+    return form is not None and form.is_standard
 
 
 def sees_test_card(bench: Bench, reader: Reader) -> bool:
