@@ -59,6 +59,12 @@ def capitalised(text: str) -> str:
     return text if upper == text else as_phrase(upper, "{text}", {"text": text})
 
 
+def storable(text: str, longest: int | None = None) -> str:
+    """Text that UTF-8 can hold: a file name or a device may bring bytes that are no characters."""
+    clean = text[:longest].encode(errors="backslashreplace").decode()
+    return text if clean == text else clean
+
+
 def templates_in(data: object) -> Templates:
     """The phrases anywhere in nested dicts, lists and tuples, in a form that JSON can hold."""
     found: Templates = {}

@@ -3,12 +3,11 @@
 import sys
 import zlib
 from collections.abc import Sequence
-from functools import partial
 
 from rig.analysis.study import Turn, conduct
 from rig.errors import CannotMeasure, InputError, StationError
 from rig.record.record import Record
-from rig.runner import Job, RunAborted, Supervisor, Unit, attended
+from rig.runner import Job, RunAborted, Supervisor, Unit
 from rig.runner.terminal import ask_at_terminal
 from rig.store import Selection
 
@@ -30,7 +29,7 @@ def study_on_fixture(job: Job, name: str, order: Sequence[Turn]) -> dict[Turn, R
                 raise stopped
             unit = Unit(turn.serial, turn.slot, turn.operator, kind="reference", conditions=conditions)
             try:
-                record = supervisor.run(unit, attended(partial(supervisor.answer, turn.slot)))
+                record = supervisor.run_at_terminal(unit)
             except RunAborted:
                 raise stopped from None
             print(f"{step} {turn.serial} in slot {turn.slot}: {record.verdict}", file=sys.stderr)

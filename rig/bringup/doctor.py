@@ -1,12 +1,12 @@
 """Checks all that can be checked of a station, part by part, so that one fault hides no other."""
 
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, closing
+from contextlib import closing
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-from rig.bench import Fixture, Slot, open_bench, open_panel
+from rig.bench import Fixture, Slot, open_panel
 from rig.bench.backends import SystemDevices
 from rig.bench.instruments import Ammeter, cannot_decide, open_meter, open_stage, open_supply
 from rig.bench.interfaces import Devices, Operator, no_trace
@@ -17,10 +17,10 @@ from rig.bringup.findings import Findings
 from rig.bringup.host import Host, check_clock_and_disk, check_system
 from rig.bringup.trial import try_unit
 from rig.modules import Reader, driver_for
-from rig.procedures.witness import attend
 from rig.profile.file import ProfileFile
 from rig.record.limits import Limit, LimitsFile
 from rig.record.wording import range_text
+from rig.runner.wiring import Wiring
 from rig.settings.unit import UnitSettings
 
 CALIBRATION_NOTICE_DAYS = 30
@@ -195,18 +195,11 @@ class Doctor:
                 self.findings.add("ok", topic, f"The {driver.title} answers.")
 
     def _with_unit(self, number: int, operator: Operator | None, prefix: str) -> None:
-        with self.findings.checking(prefix + "unit"), ExitStack() as stack:
-            opening = open_bench(
-                self.fixture,
-                number,
-                self.driver.ratings,
-                devices=self.devices,
-                operator=operator,
-                state_dir=self.results / "cards",
-            )
-            bench = stack.enter_context(opening)
-            learnt = self.profile.profile if self.profile else None
-            try_unit(bench, attend(bench, self.driver(bench.ports), learnt, "repeat"), self.findings, prefix)
+        wiring = Wiring(self.fixture, number, None, self.results / "cards", self.devices, operator)
+        # A lapsed calibration has a finding of its own, and must not hide the others.
+        opening = wiring.open_unit(self.driver, self.profile, need_calibration=False)
+        with self.findings.checking(prefix + "unit"), opening as (bench, reader):
+            try_unit(bench, reader, self.findings, prefix)
 
     def _accuracy(self, ammeter: Ammeter, role: str, topic: str) -> None:
         limits = {

@@ -4,7 +4,14 @@ import functools
 import inspect
 from collections.abc import Callable
 from dataclasses import is_dataclass
-from typing import Any
+from typing import Any, get_args
+
+
+class Without:
+    """``Annotated[Group, Without("slot")]``: the command does not offer these fields of the group."""
+
+    def __init__(self, *names: str) -> None:
+        self.names = names
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
@@ -12,8 +19,11 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     groups: dict[str, tuple[Callable[..., object], list[str]]] = {}
     shown: list[inspect.Parameter] = []
     for parameter in inspect.signature(command).parameters.values():
-        if isinstance(group := parameter.annotation, type) and is_dataclass(group):
-            fields = inspect.signature(group).parameters
+        group, *remarks = get_args(parameter.annotation) or [parameter.annotation]
+        if isinstance(group, type) and is_dataclass(group):
+            left_out = [name for remark in remarks for name in remark.names]
+            offered = inspect.signature(group).parameters.items()
+            fields = {name: field for name, field in offered if name not in left_out}
             groups[parameter.name] = group, list(fields)
             shown += fields.values()
         else:

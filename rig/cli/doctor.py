@@ -1,7 +1,7 @@
 """``rig doctor``: check a station, and name the remedy for each problem."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -11,10 +11,12 @@ from rig.bench import load_fixture
 from rig.bringup.doctor import Doctor
 from rig.bringup.findings import Finding, Findings
 from rig.cli import _options as options
+from rig.cli._bench import BenchOptions
+from rig.cli._groups import Without, with_groups
 from rig.errors import InputError
 from rig.modules import driver_for
-from rig.runner import VIRTUAL, Job
-from rig.runner.slots import claim_slots, operator_at_terminal
+from rig.runner import VIRTUAL
+from rig.runner.slots import claim_slots
 from rig.settings import load_settings
 from rig.text import printable
 
@@ -22,14 +24,11 @@ app = typer.Typer()
 
 
 @app.command()
+@with_groups
 def doctor(
-    model: options.Model,
-    fixture: options.Fixture,
+    given: Annotated[BenchOptions, Without("slot", "defects", "seed")],
     slot: Annotated[int | None, typer.Option("--slot", min=1, help="Only this slot; by default all.")] = None,
     plan: options.Plan = "end-of-line",
-    testplans: options.Testplans = None,
-    results: options.Results = options.DEFAULT_RESULTS,
-    settings_file: options.SettingsFile = None,
     power: Annotated[bool, typer.Option(help="Power a seated unit, to try the wiring and the card.")] = True,
     as_json: options.Json = False,
 ) -> None:
@@ -37,19 +36,19 @@ def doctor(
 
     Exit 0, or 3 with each problem's remedy.
     """
-    driver = driver_for(model)
+    driver, fixture = driver_for(given.model), given.fixture
     if fixture != VIRTUAL and not Path(fixture).is_file():
         raise InputError(f"There is no fixture file {fixture}. Check the path; `rig init` writes one.")
     findings = Findings() if as_json else Findings(_print)
     with findings.checking("files"):
-        job = Job(model, fixture, plan, testplans)
+        job = given.job(plan=plan, read_settings=False)
         limits, profile = job.limits().file, job.learnt()
     with findings.checking("files"):
-        unit = load_settings(settings_file, fixture).unit
+        unit = load_settings(given.settings_file, fixture).unit
     with findings.checking("files"):
         count = 1 if fixture == VIRTUAL else len(load_fixture(fixture).slots)
     for number in () if findings.count("problem") else [slot] if slot else range(1, count + 1):
-        with findings.checking(f"slot {number}"), claim_slots(Job(model, fixture, slots=(number,))) as slots:
+        with findings.checking(f"slot {number}"), claim_slots(replace(job, slots=(number,))) as slots:
             examiner = Doctor(
                 fixture=slots.fixture,
                 driver=driver,
@@ -57,11 +56,11 @@ def doctor(
                 plan=plan,
                 unit=unit,
                 profile=profile,
-                results=results,
+                results=job.results,
                 findings=findings,
             )
             examiner.examine_station()
-            examiner.examine_slot(number, operator_at_terminal(slots.fixture, number), power=power)
+            examiner.examine_slot(number, power=power)
     problems, warnings = findings.count("problem"), findings.count("warning")
     if as_json:
         print(json.dumps([asdict(finding) for finding in findings.all], indent=2))

@@ -15,13 +15,13 @@ from rig.analysis.study import Readings, StudyResult, Turn, analyse, turns
 from rig.cli import _options as options
 from rig.cli import _selection as only
 from rig.cli import _table as table
-from rig.cli._groups import with_groups
+from rig.cli._bench import BenchOptions
+from rig.cli._groups import Without, with_groups
 from rig.errors import InputError
 from rig.files import read_text
 from rig.record.record import Measurement, Record
 from rig.runner import VIRTUAL, Job
 from rig.scan import read_serial
-from rig.settings import load_settings
 from rig.sheets.readings.columns import read_column
 from rig.stats import gauge
 from rig.stats.capability import check_limits
@@ -37,33 +37,16 @@ Column = Annotated[str | None, typer.Option(help="The file's heading of the valu
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Bench:
-    """The options of a study that measures, and does not read a file."""
+class _Study(BenchOptions):
+    """A study may read a file and not measure, so model and fixture are optional."""
 
-    model: Annotated[str | None, typer.Option(help="sum1356m, sm132, ssrfid, or an installed module.")] = None
-    fixture: Annotated[
-        str | None, typer.Option(help="A fixture file, or 'virtual' for the simulated bench.")
-    ] = None
+    model: options.Model = ""
+    fixture: options.Fixture = ""
     plan: options.Plan = "end-of-line"
-    testplans: options.Testplans = None
-    results: options.Results = options.DEFAULT_RESULTS
-    settings: options.SettingsFile = None
     study: Annotated[str | None, typer.Option(help="The study's name; one that was stopped goes on.")] = None
-    seed: options.Seed = None
 
-    def job(self, slots: Sequence[int]) -> Job:
-        fixture = str(self.fixture)
-        settings = load_settings(self.settings, fixture)
-        return Job(
-            str(self.model),
-            fixture,
-            self.plan,
-            self.testplans,
-            self.results,
-            settings,
-            slots=tuple(slots),
-            seed=self.seed,
-        )
+
+StudyOptions = Annotated[_Study, Without("slot", "defects")]
 
 
 @app.command()
@@ -71,7 +54,7 @@ class _Bench:
 def type1(
     *,
     file: File = None,
-    bench: _Bench,
+    bench: StudyOptions,
     serial: Annotated[str | None, typer.Option(help="The unit to measure.")] = None,
     repeats: Annotated[int, typer.Option(min=2, max=500, help="How often it is seated and tested.")] = 25,
     slot: options.Slot = 1,
@@ -99,7 +82,7 @@ def type1(
         findings = [StudyResult(column, "", method(read.values, low, high))]
         _report(findings, terminal.type_one_lines, as_json, notes=read.notes)
         return
-    job = bench.job([slot])
+    job = bench.job(plan=bench.plan, slots=[slot])
     serials = _serials(job, [serial] if serial is not None else [], 1)
     records = _study(job, bench.study, serials, [operator], repeats, column)
     findings = analyse(records, lambda taken, limit: method([x for *_, x in taken], limit.low, limit.high))
@@ -113,7 +96,7 @@ def type1(
 def crossed(
     *,
     file: File = None,
-    bench: _Bench,
+    bench: StudyOptions,
     serial: Annotated[list[str] | None, typer.Option(help="A part of the study; give about 10.")] = None,
     operator: Annotated[list[str] | None, typer.Option(help="An appraiser; may be repeated.")] = None,
     slot: Annotated[list[int] | None, typer.Option(min=1, help="Repeat it to compare slots.")] = None,
@@ -140,7 +123,7 @@ def crossed(
         findings = [StudyResult(column, "", gauge.crossed(readings, low, high))]
         _report(findings, terminal.crossed_lines, as_json, notes=read.notes)
         return
-    job = bench.job(slot or [1])
+    job = bench.job(plan=bench.plan, slots=slot or [1])
     serials = _serials(job, serial or [], 10)
     if len(serials) < 2:
         raise InputError("A crossed study needs at least 2 parts, and should have 10. Repeat --serial.")
@@ -205,7 +188,7 @@ def limits(
 
 
 def _check_source(
-    file: Path | None, bench: _Bench, column: str | None, low: float | None, high: float | None
+    file: Path | None, bench: _Study, column: str | None, low: float | None, high: float | None
 ) -> None:
     check_limits(low, high)
     if not ((file and column and not bench.fixture) or (bench.model and bench.fixture and not file)):

@@ -13,13 +13,14 @@ from rig.bringup.learn.session import take_lessons
 from rig.bringup.learn.summary import Summary, summarise
 from rig.bringup.learn.writing import save
 from rig.cli import _options as options
+from rig.cli._bench import BenchOptions
+from rig.cli._groups import with_groups
 from rig.errors import InputError, StationError
 from rig.files import write_atomically
 from rig.modules import driver_for
 from rig.profile.file import FOLDER, ProfileFile, profile_path
 from rig.record.limits import load_limits
-from rig.runner import VIRTUAL, Job, TerminalDisplay, Unit
-from rig.settings import load_settings
+from rig.runner import VIRTUAL, TerminalDisplay, Unit
 from rig.text import printable
 
 app = typer.Typer()
@@ -28,42 +29,29 @@ _MOST_UNITS = 100
 
 
 @app.command()
+@with_groups
 def learn(
-    model: options.Model,
-    fixture: options.Fixture,
+    given: BenchOptions,
     serials: Annotated[list[str], typer.Option("--serial", help="A known-good unit; may be repeated.")],
     more_serials: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
-    slot: options.Slot = 1,
     all_cards: Annotated[
         bool, typer.Option("--all-cards", help="Also try the slot's other cards, which you swap by hand.")
     ] = False,
-    testplans: options.Testplans = None,
-    results: options.Results = options.DEFAULT_RESULTS,
-    settings_file: options.SettingsFile = None,
     as_json: options.Json = False,
-    defects: options.Defects = None,
-    seed: options.Seed = None,
 ) -> None:
     """Learn from known-good units what the datasheet leaves open, and write the module's profile.
 
     Exit 0; or, with no profile written, 1 if a unit breaks the datasheet or the card's rules, 3 for a fault
     of the station and 4 for a run that was not completed.
     """
+    model, fixture, results = given.model, given.fixture, given.results
     driver_for(model)
-    settings = load_settings(settings_file, fixture)
-    units = [Unit.scanned(serial, settings, slot=slot) for serial in (*serials, *(more_serials or ()))]
+    job = given.job()
+    units = [
+        Unit.scanned(serial, job.settings, slot=given.slot) for serial in (*serials, *(more_serials or ()))
+    ]
     if len({unit.serial for unit in units}) < len(units) or len(units) > _MOST_UNITS:
         raise InputError(f"Give each unit's serial number once, for at most {_MOST_UNITS} units.")
-    job = Job(
-        model,
-        fixture,
-        testplans=testplans,
-        results=results,
-        settings=settings,
-        slots=(slot,),
-        defects=tuple(defects or ()),
-        seed=seed,
-    )
     limits = load_limits(job.folder, model, job.plan).file
     path = results / FOLDER / f"{model}.toml" if fixture == VIRTUAL else profile_path(Path(fixture), model)
     output = sys.stderr if as_json else sys.stdout

@@ -8,29 +8,26 @@ from typing import Annotated
 import typer
 
 from rig.bringup.probe import MAX_COMMAND, Probe, Transcript
-from rig.cli import _options as options
+from rig.cli._bench import BenchOptions
+from rig.cli._groups import Without, with_groups
 from rig.errors import InputError, RigError
 from rig.modules import driver_for
-from rig.runner import open_slot
 from rig.text import printable
 
 app = typer.Typer()
 
 
 @app.command(epilog="\b\n" + Probe.do_help().replace("[", "\\["))
+@with_groups
 def probe(
-    model: options.Model,
-    fixture: options.Fixture,
+    given: Annotated[BenchOptions, Without("testplans", "results", "settings_file")],
     commands: Annotated[
         list[str] | None,
         typer.Argument(help='Such as: on "move 20" select. With none, they are read from standard input.'),
     ] = None,
-    slot: options.Slot = 1,
     instruments: Annotated[
         bool, typer.Option("--instruments", help="Also show supply, meter and stage.")
     ] = False,
-    defects: options.Defects = None,
-    seed: options.Seed = None,
 ) -> None:
     """Switch lines and send single commands, with the decoded trace. The power goes off at the end."""
     for line in commands or ():
@@ -38,11 +35,10 @@ def probe(
             Probe.parse(line)
         except InputError as error:
             raise InputError(f'{error}\nQuote a command that has several words, such as "move 20".') from None
-    transcript = Transcript(driver_for(model), time.monotonic, instruments=instruments)
+    transcript = Transcript(driver_for(given.model), time.monotonic, instruments=instruments)
     at_terminal = not commands and sys.stdin.isatty()
-    opening = open_slot(model, fixture, slot, defects=tuple(defects or ()), seed=seed, trace=transcript)
     try:
-        with opening as (bench, reader):
+        with given.open_unit(transcript) as (bench, reader):
             hands = Probe(bench, reader)
             for line in commands or _typed(at_terminal):
                 try:

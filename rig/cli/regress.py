@@ -10,12 +10,13 @@ import typer
 
 from rig.cli import _firmware as firmware
 from rig.cli import _options as options
+from rig.cli._bench import BenchOptions
+from rig.cli._groups import with_groups
 from rig.errors import InputError
 from rig.firmware.generate import DEFAULT_STEPS, MOST_STEPS
 from rig.firmware.snapshot import CONTENT, FEWEST_RUNS, load_baseline, require_same_world
 from rig.interrupts import uninterrupted
-from rig.runner import Job, Unit
-from rig.settings import load_settings
+from rig.runner import Unit
 from rig.text import printable
 
 if TYPE_CHECKING:
@@ -33,10 +34,10 @@ _FILES = {
 
 
 @app.command()
+@with_groups
 def regress(
-    model: options.Model,
+    given: BenchOptions,
     serial: firmware.Serial,
-    fixture: options.Fixture,
     baseline_file: Annotated[
         Path, typer.Option("--baseline", help="The baseline to compare with, or to save.")
     ],
@@ -54,15 +55,9 @@ def regress(
     output: Annotated[
         Path | None, typer.Option(help="The folder for report and JUnit XML; by default in the results.")
     ] = None,
-    testplans: options.Testplans = None,
-    results: options.Results = options.DEFAULT_RESULTS,
-    settings_file: options.SettingsFile = None,
-    slot: options.Slot = 1,
     operator: options.OperatorName = "",
     as_json: options.Json = False,
     virtual_time: firmware.VirtualTime = False,
-    defects: options.Defects = None,
-    seed: options.Seed = None,
 ) -> None:
     """Compare a firmware build with a baseline. Exit 0 no change, 1 regression, 3 ERROR, 4 INCOMPLETE."""
     from rig.firmware import documents, outputs, regression
@@ -71,19 +66,18 @@ def regress(
 
     if accept_failures and not save:
         raise InputError("--accept-failures goes only with --save. Add that, or leave it out.")
-    settings = load_settings(settings_file, fixture)
-    unit = Unit.scanned(serial, settings, slot=slot, operator=operator, firmware=label, kind="reference")
+    job = given.job(plan="regression")
+    unit = Unit.scanned(
+        serial, job.settings, slot=given.slot, operator=operator, firmware=label, kind="reference"
+    )
     if not no_flash:
-        check_flash(settings.firmware, label)
-    baseline = None if save else load_baseline(baseline_file, model)
+        check_flash(job.settings.firmware, label)
+    baseline = None if save else load_baseline(baseline_file, job.model)
     if save:
         outputs.require_writable(baseline_file)
         documents.require_replaceable(baseline_file, CONTENT)
     if output:
         outputs.require_writable(output, folder=True)
-    job = Job(
-        model, fixture, "regression", testplans, results, settings, (), (slot,), tuple(defects or ()), seed
-    )
     order = regression.Order(unit, runs, sequence_seed, steps, flash=not no_flash)
     with BuildBench(job, virtual_time) as build_bench:
         if baseline:

@@ -10,31 +10,28 @@ import typer
 
 from rig.cli import _firmware as firmware
 from rig.cli import _options as options
+from rig.cli._bench import BenchOptions
+from rig.cli._groups import Without, with_groups
 from rig.errors import CannotMeasure
 from rig.firmware.generate import DEFAULT_STEPS, MOST_STEPS, generate
 from rig.modules import driver_for
-from rig.runner import Job
 from rig.text import printable
 
 app = typer.Typer()
 
 
 @app.command()
+@with_groups
 def sequence(
-    model: options.Model,
-    fixture: options.Fixture,
+    given: Annotated[BenchOptions, Without("testplans", "settings_file")],
     replay: Annotated[Path | None, typer.Option(help="Play this saved sequence, as it is.")] = None,
     steps: Annotated[int, typer.Option(min=1, max=MOST_STEPS, help="How many commands.")] = DEFAULT_STEPS,
     sequence_seed: firmware.SequenceSeed = 1,
     output: Annotated[
         Path | None, typer.Option(help="The file for a failing sequence; by default in the results folder.")
     ] = None,
-    results: options.Results = options.DEFAULT_RESULTS,
-    slot: options.Slot = 1,
     as_json: options.Json = False,
     virtual_time: firmware.VirtualTime = False,
-    defects: options.Defects = None,
-    seed: options.Seed = None,
 ) -> None:
     """Check random card commands against a model of the card, and shrink a failure. Exit 1 on a failure."""
     from rig.firmware import documents
@@ -42,9 +39,12 @@ def sequence(
     from rig.firmware.outputs import require_writable
     from rig.firmware.sequence import CONTENT, Played, load_sequence, play, save_sequence
 
+    model, job = given.model, given.job(read_settings=False)
     driver = driver_for(model)
     commands = load_sequence(replay, driver) if replay else generate(driver, sequence_seed, steps)
-    path = output or results / "sequences" / f"{datetime.now():%Y%m%d-%H%M%S}-{model}-{sequence_seed}.toml"
+    path = (
+        output or job.results / "sequences" / f"{datetime.now():%Y%m%d-%H%M%S}-{model}-{sequence_seed}.toml"
+    )
     require_writable(path)
     documents.require_replaceable(path, CONTENT)
     found: list[Played] = []
@@ -54,7 +54,6 @@ def sequence(
         if played.steps and not replay:
             save_sequence(path, model, played)
 
-    job = Job(model, fixture, results=results, slots=(slot,), defects=tuple(defects or ()), seed=seed)
     try:
         with BuildBench(job, virtual_time, plans=False) as build_bench, build_bench.open() as (bench, reader):
             keep(play(bench, reader, commands, shrinking=not replay, on_found=keep))

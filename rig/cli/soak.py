@@ -11,12 +11,13 @@ import typer
 
 from rig.cli import _firmware as firmware
 from rig.cli import _options as options
+from rig.cli._bench import BenchOptions
+from rig.cli._groups import Without, with_groups
 from rig.errors import InputError
 from rig.firmware import soak as soaking
 from rig.firmware.build_bench import BuildBench
 from rig.firmware.cycles import Mode
-from rig.runner import Job, Unit
-from rig.settings import load_settings
+from rig.runner import Unit
 from rig.text import printable
 
 app = typer.Typer()
@@ -26,42 +27,28 @@ _LOG_LINE_S = 30.0
 
 
 @app.command()
+@with_groups
 def soak(
-    model: options.Model,
+    given: Annotated[BenchOptions, Without("testplans")],
     serial: firmware.Serial,
-    fixture: options.Fixture,
     mode: Annotated[Mode, typer.Option(help="What to repeat.")],
     count: Annotated[int | None, typer.Option(min=1, max=10**9, help="How many cycles.")] = None,
     duration: Annotated[str | None, typer.Option("--time", help="How long, such as 30m or 8h.")] = None,
     confidence: Annotated[float, typer.Option(help="Of the bound on the failure rate.")] = 0.95,
     label: firmware.Label = None,
-    results: options.Results = options.DEFAULT_RESULTS,
-    settings_file: options.SettingsFile = None,
-    slot: options.Slot = 1,
     operator: options.OperatorName = "",
     as_json: options.Json = False,
     virtual_time: firmware.VirtualTime = False,
-    defects: options.Defects = None,
-    seed: options.Seed = None,
 ) -> None:
     """Repeat one cycle and bound the failure rate. Exit 0 no failure, 1 failures, 3 ERROR, 4 INCOMPLETE."""
     if count is None and duration is None:
         raise InputError("Say when the soak ends: give --count, --time or both.")
     if not 0.5 <= confidence <= 0.9999:
         raise InputError("The confidence is a share from 0.5 to 0.9999. For 95 %, write 0.95.")
-    settings = load_settings(settings_file, fixture)
-    unit = Unit.scanned(serial, settings, slot=slot, operator=operator, firmware=label)
+    job = given.job()
+    unit = Unit.scanned(serial, job.settings, slot=given.slot, operator=operator, firmware=label)
     state = soaking.Soak(
         unit, mode, count, None if duration is None else soaking.read_duration(duration), confidence
-    )
-    job = Job(
-        model,
-        fixture,
-        results=results,
-        settings=settings,
-        slots=(slot,),
-        defects=tuple(defects or ()),
-        seed=seed,
     )
     with BuildBench(job, virtual_time, plans=False) as build_bench, _progress() as show:
         soaking.run_soak(state, build_bench, show)

@@ -6,23 +6,22 @@ from typing import Annotated
 import typer
 
 from rig.cli import _options as options
+from rig.cli._bench import BenchOptions
+from rig.cli._groups import Without, with_groups
 
 app = typer.Typer()
 
 
 @app.command()
+@with_groups
 def station(
-    model: options.Model,
-    fixture: options.Fixture,
+    given: Annotated[BenchOptions, Without("slot", "defects", "seed")],
     slots: Annotated[
         int | None, typer.Option(min=1, max=4, help="How many slots; by default all of the fixture's.")
     ] = None,
     plan: Annotated[
         str | None, typer.Option(help="end-of-line, or the lot's plan, unless you name another.")
     ] = None,
-    testplans: options.Testplans = None,
-    results: options.Results = options.DEFAULT_RESULTS,
-    settings_file: options.SettingsFile = None,
     operator: options.OperatorName = "",
     lot: Annotated[str | None, typer.Option(help="The open lot whose sample is to be tested.")] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8356,
@@ -34,23 +33,14 @@ def station(
     ] = None,
 ) -> None:
     """Serve the operator's page until Ctrl-C or SIGTERM, which abort and store the runs under way."""
-    from rig import lots
     from rig.bench import load_fixture
-    from rig.runner import VIRTUAL, Job
-    from rig.settings import load_settings
+    from rig.runner import VIRTUAL
     from rig.station.server import access_for, serve
     from rig.station.station import Station
-    from rig.store import Store
 
     access = access_for(host, host_names or ())
-    settings = load_settings(settings_file, fixture)
-    count = slots or (1 if fixture == VIRTUAL else len(load_fixture(Path(fixture)).slots))
-    if lot and not plan:
-        with Store(results) as store:
-            plan = lots.progress(store, lot).lot.test_plan
-    job = Job(
-        model, fixture, plan or "end-of-line", testplans, results, settings, slots=tuple(range(1, count + 1))
-    )
+    count = slots or (1 if given.fixture == VIRTUAL else len(load_fixture(Path(given.fixture)).slots))
+    job = given.job(plan=given.plan_for(plan, lot), slots=range(1, count + 1))
     serve(
         Station(job, operator=operator, lot=lot),
         host,

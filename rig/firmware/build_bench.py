@@ -1,19 +1,18 @@
 """Where a build is tested: a fixture's slot, or the virtual bench on virtual time."""
 
 import secrets
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass, field
-from functools import partial
+from contextlib import AbstractContextManager, ExitStack
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
-from rig.bench import Bench, Fixture, open_bench
+from rig.bench import Bench, Fixture
 from rig.errors import CannotMeasure, InputError
 from rig.modules import Reader, driver_for
 from rig.procedures import bring_card, check_addressing, check_uid, make_ready
 from rig.record.record import Record
-from rig.runner import VIRTUAL, Job, Supervisor, Unit, VirtualLine, attended
-from rig.runner.slots import claim_slots, operator_at_terminal, reader_for
+from rig.runner import VIRTUAL, Job, Supervisor, Unit, VirtualLine
+from rig.runner.slots import claim_slots
+from rig.runner.wiring import Wiring
 from rig.store import Store
 
 
@@ -44,9 +43,11 @@ class BuildBench:
                     )
             elif self.plans:
                 self._supervisor = stack.enter_context(Supervisor(job))
-                self.fixture, self.store = self._supervisor.fixture, self._supervisor.store
+                self._slots, self.store = self._supervisor.slots, self._supervisor.store
+                self.fixture = self._slots.fixture
             else:
-                self.fixture = stack.enter_context(claim_slots(job)).fixture
+                self._slots = stack.enter_context(claim_slots(job))
+                self.fixture = self._slots.fixture
             if self.virtual_time or not self.plans:
                 self.store = stack.enter_context(Store(job.results, create=True))
                 self.store.check_writable()
@@ -63,35 +64,21 @@ class BuildBench:
     def run(self, unit: Unit) -> tuple[Record, bytes]:
         """The plan's stored record and its trace. After Ctrl-C, RunAborted has the record."""
         if self.virtual_time:
-            trial = self._line.run(unit.serial, model=self.job.model, **self._options())
-            labels = {
-                "kind": unit.kind,
-                "operator": unit.operator,
-                "firmware": unit.firmware or trial.record.firmware,
-                "conditions": {**unit.conditions, **trial.record.conditions, "clock": "virtual time"},
-            }
-            draft = trial.record.model_copy(update=labels)
-            return self.store.save(draft, trial.trace, self.job.settings.station), trial.trace
-        record = self._supervisor.run(unit, attended(partial(self._supervisor.answer, self.slot)))
+            unit = replace(unit, slot=self.slot, conditions={**unit.conditions, "clock": "virtual time"})
+            trial = self._line.run(unit, model=self.job.model, **self._options())
+            return self.store.save(trial.record, trial.trace, self.job.settings.station), trial.trace
+        record = self._supervisor.run_at_terminal(unit)
         return record, self.store.trace(record) if record.certificate else b""
 
-    @contextmanager
-    def open(self) -> Iterator[tuple[Bench, Reader]]:
+    def open(self) -> AbstractContextManager[tuple[Bench, Reader]]:
         """The bench between two runs, with the unit off before and after."""
-        driver = driver_for(self.job.model)
-        opening: AbstractContextManager[Bench]
         if self.virtual_time:
             from rig.virtual import VirtualBench
 
-            virtual = VirtualBench(self.job.model, **self._options())
-            opening = open_bench(
-                virtual.fixture, 1, driver.ratings, devices=virtual.devices, operator=virtual.operator
-            )
+            wiring = Wiring.of_virtual(VirtualBench(self.job.model, **self._options()))
         else:
-            operator, cards = operator_at_terminal(self.fixture, self.slot), self.job.results / "cards"
-            opening = open_bench(self.fixture, self.slot, driver.ratings, operator=operator, state_dir=cards)
-        with opening as bench:
-            yield bench, reader_for(self.job, bench, "raise")
+            wiring = self._slots.wiring(self.slot)
+        return wiring.open_unit(driver_for(self.job.model), self.job.learnt(), "raise")
 
     def _options(self) -> dict[str, Any]:
         self.noise_seed += 1
@@ -99,7 +86,7 @@ class BuildBench:
 
 
 def ready_to_write(bench: Bench, reader: Reader) -> None:
-    """Have the unit on and the card close up, and see that it writes where it is told: trailers are near."""
+    """Switch on, bring the card close, and check the addressing: a stray write could hit a trailer."""
     if bench.cards.kind == "ultralight":
         raise CannotMeasure("This needs a MIFARE Classic card. List one first among the slot's cards.")
     bench.stage.start_move(bench.stage.near_mm)

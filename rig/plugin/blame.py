@@ -10,9 +10,8 @@ import pytest
 from rig.errors import CannotMeasure, FatalUnitError, InputError, NotDone, StationError, UnitError
 from rig.modules.errors import NotOffered
 from rig.plugin.watch import STOPPED, OutOfTime
-from rig.record.journal import storable
 from rig.record.record import Reason, Verdict
-from rig.text import sentence
+from rig.text import sentence, storable
 
 _MAX_TEXT = 2000
 _TELL_THE_ENGINEER = "The unit was not judged; tell the test engineer."

@@ -1,20 +1,21 @@
 """The bench and the reader of one run: opened when a test first asks, and left safe on every way out."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict
 from functools import partial
-from pathlib import Path
 
-from rig.bench import Bench, Fixture, open_bench
-from rig.bench.interfaces import Devices, Operator
-from rig.errors import NotDone, StationError
-from rig.modules import Reader
+from rig.bench import Bench
+from rig.errors import NotDone
+from rig.modules import Reader, driver_for
 from rig.plugin.log import RunLog
 from rig.plugin.watch import Watch
+from rig.plugin.write_guard import barred_changes
 from rig.procedures.witness import OnMiss, attend
-from rig.record.journal import Start
+from rig.record import events as ev
 from rig.record.record import Instrument
+from rig.runner.wiring import Wiring
+from rig.text import phrase
 
 Person = Callable[[str, Callable[[], None]], bool | None]
 """Waits for the answer to the prompt just journalled; None if nobody is there.
@@ -23,25 +24,12 @@ Meanwhile it calls its second argument every LOOK_EVERY_S, which ends the wait b
 """
 
 
-@dataclass(frozen=True)
-class Wiring:
-    fixture: Fixture
-    slot: int
-    devices: Devices
-    person: Person
-    stand_in: Callable[[str], Operator | None]
-    """Gives the virtual bench's hands, for a prompt whose picture names something that they can do."""
-    broker: Path | None = None
-    state_dir: Path | None = None
-
-
 class Hardware:
     def __init__(
         self,
         wiring: Wiring,
-        driver: type[Reader],
-        barred: Mapping[str, str],
-        start: Start,
+        person: Person,
+        start: ev.Start,
         log: RunLog,
         watch: Watch,
     ) -> None:
@@ -49,8 +37,8 @@ class Hardware:
         self.open_reader: Reader | None = None
         self.safe = True
         self._wiring = wiring
-        self._driver = driver
-        self._barred = barred
+        self._person = person
+        self._driver = driver_for(start.record.model)
         self._start = start
         self._log = log
         self._watch = watch
@@ -64,19 +52,8 @@ class Hardware:
                 raise self._log.failure
             self.safe = False
             wiring = self._wiring
-            opening = open_bench(
-                wiring.fixture,
-                wiring.slot,
-                self._driver.ratings,
-                devices=wiring.devices,
-                operator=self,
-                trace=self._log.trace,
-                broker=wiring.broker,
-                state_dir=wiring.state_dir,
-            )
+            opening = wiring.open(self._driver.ratings, self, self._log.trace, on_open=self._describe)
             self.open_bench = self._exit.enter_context(opening)
-            self._describe(self.open_bench)
-            _check_calibration(self.open_bench)
             if wiring.fixture.slot(wiring.slot).rf_group:
                 with self._paused("Waiting for another slot to switch its field off."):
                     self.open_bench.take_rf_turn()
@@ -85,7 +62,7 @@ class Hardware:
     def reader(self) -> Reader:
         if self.open_reader is None:
             self.open_reader = self._driver(self.bench().ports)
-            self.open_reader._bar(self._barred)
+            self.open_reader._bar(barred_changes(self._start.record.plan, self._start.unit))
             pause = partial(
                 self._paused, "The card was missed once. Repeating, to see how often that happens."
             )
@@ -98,17 +75,17 @@ class Hardware:
         yes = None
         try:
             with self._watch.paused():
-                self._log.event("prompt", text=text, picture=picture, automatic=stand_in is not None)
+                self._log.add(ev.Prompt(text=text, picture=picture, automatic=stand_in is not None))
                 if self._log.failure and not stand_in:
                     raise self._log.failure  # A prompt that is not in the journal reaches nobody.
                 if stand_in:
                     yes = stand_in.ask(text, picture=picture)
                 else:
-                    yes = self._wiring.person(text, self._watch_seat)
+                    yes = self._person(text, self._watch_seat)
         finally:
-            self._log.event("answer", yes=yes)
+            self._log.add(ev.Answer(yes=yes))
         if yes is None:
-            raise NotDone(f"nobody was there to answer “{text}”")
+            raise NotDone(phrase("nobody was there to answer “{question}”", question=text))
         self._log.trace("operator", "yes" if yes else "no", text)
         return yes
 
@@ -121,12 +98,12 @@ class Hardware:
 
     @contextmanager
     def _paused(self, why: str) -> Iterator[None]:
-        self._log.event("pause", text=why)
+        self._log.add(ev.Paused(text=why))
         try:
             with self._watch.paused():
                 yield
         finally:
-            self._log.event("resume")
+            self._log.add(ev.Resumed())
 
     def _watch_seat(self) -> None:
         """Every wait on the bench's clock looks at the seated switch. A unit must not be swapped unseen."""
@@ -134,22 +111,7 @@ class Hardware:
             self.open_bench.clock.sleep(0)
 
     def _describe(self, bench: Bench) -> None:
-        instruments = [
-            Instrument(
-                role=each.role, name=each.name, identity=each.identity, calibration_due=each.calibration_due
-            ).model_dump(mode="json")
-            for each in bench.instruments
-        ]
-        self._log.event(
-            "bench", instruments=instruments, conditions=bench.conditions, simulated=bench.simulated
+        instruments = tuple(Instrument(**asdict(each)) for each in bench.instruments)
+        self._log.add(
+            ev.BenchDescribed(instruments=instruments, conditions=bench.conditions, simulated=bench.simulated)
         )
-
-
-def _check_calibration(bench: Bench) -> None:
-    today = bench.clock.utc().astimezone().date()
-    for each in bench.instruments:
-        if each.calibration_due is not None and each.calibration_due < today:
-            raise StationError(
-                f"The calibration of the {each.role} “{each.name}” ran out on {each.calibration_due}. "
-                "Have it calibrated, then enter the new date in the fixture file."
-            )

@@ -2,6 +2,7 @@
 
 from rig.bench.interfaces import Clock
 from rig.errors import StationError
+from rig.record.events import Event, Problem, Traced
 from rig.record.journal import Journal
 from rig.record.record import Reason
 
@@ -29,12 +30,12 @@ class RunLog:
         if len(self._rows) >= _ROWS_PER_EVENT:
             self._flush()
 
-    def event(self, event: str, **fields: object) -> None:
+    def add(self, event: Event) -> None:
         self._flush()
-        self._append(event, **fields)
+        self._append(event)
 
     def problem(self, reason: Reason, *, spares: bool = False) -> None:
-        self.event("problem", reason=reason, spares=spares)
+        self.add(Problem(reason=reason, spares=spares))
 
     def sync(self, *, if_due: bool = False) -> None:
         try:
@@ -45,10 +46,10 @@ class RunLog:
     def _flush(self) -> None:
         if self._rows:
             rows, self._rows = self._rows, []
-            self._append("trace", rows=rows)
+            self._append(Traced(rows=rows))
 
-    def _append(self, event: str, **fields: object) -> None:
+    def _append(self, event: Event) -> None:
         try:
-            self._journal.append(event, **fields)
+            self._journal.append(event)
         except StationError as error:
             self.failure = self.failure or error

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 from rig.errors import CannotMeasure, UnitError
 from rig.plugin.log import RunLog
 from rig.reading import Reading
-from rig.record.journal import Start, storable
+from rig.record import events as ev
 from rig.record.judge import flaw, judge
 from rig.record.record import Measurement, Outcome, Point, Sample, Value
+from rig.text import storable
 
 _TRIES = 3
 _MAX_TEXT = 1000
@@ -35,7 +36,7 @@ class Bounds(NamedTuple):
 class Tally:
     """The run's limits, and what has been read against them so far."""
 
-    def __init__(self, start: Start) -> None:
+    def __init__(self, start: ev.Start) -> None:
         self.limits = {limit.name: limit for limit in (*start.record.measurements, *start.unwanted)}
         self.wanted = [limit.name for limit in start.record.measurements if limit.outcome != Outcome.WAIVED]
         self.allowed = start.allowed
@@ -104,19 +105,19 @@ class Measure:
 
     def note(self, text: str) -> None:
         """A remark for the certificate."""
-        self._log.event("note", text=_text(text))
+        self._log.add(ev.Noted(text=_text(text)))
 
     def covered(self, condition: str, values: Iterable[str]) -> None:
         """The values of one condition under which the unit has worked, for the certificate."""
-        self._log.event("covered", condition=_text(condition), values=[_text(each) for each in values])
+        self._log.add(ev.Covered(condition=_text(condition), values=tuple(map(_text, values))))
 
     def point(self, plot: str, series: str, x: float, y: float, uncertainty: float | None = None) -> None:
         """A point of the certificate's "current" or "distance" plot."""
-        self._log.event("point", point=Point(plot=plot, series=series, x=x, y=y, uncertainty=uncertainty))
+        self._log.add(ev.Plotted(point=Point(plot=plot, series=series, x=x, y=y, uncertainty=uncertainty)))
 
     def firmware(self, text: str) -> None:
         """The version text that the unit gave."""
-        self._log.event("firmware", text=_text(text))
+        self._log.add(ev.FirmwareRead(text=_text(text)))
 
     def _limit(self, name: str) -> Measurement:
         if name not in self._tally.limits:
@@ -151,7 +152,7 @@ class Measure:
 
     def _keep(self, name: str, sample: Sample) -> None:
         self._tally.samples.append((name, sample))
-        self._log.event("reading", name=name, sample=sample)
+        self._log.add(ev.Measured(name=name, sample=sample))
 
 
 def _as_reading(
@@ -188,4 +189,4 @@ def _in_unit(reading: Reading, limit: Measurement) -> Reading:
 
 
 def _text(text: object) -> str:
-    return storable(str(text)[:_MAX_TEXT])
+    return storable(str(text), _MAX_TEXT)

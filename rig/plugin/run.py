@@ -3,22 +3,24 @@
 import fnmatch
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 
-from rig.modules import NoCard, driver_for
+from rig.bench.backends import SystemDevices
+from rig.modules import NoCard
 from rig.plugin.blame import Blame, blame, leaves
 from rig.plugin.closing import closing_reasons
-from rig.plugin.hardware import Hardware, Wiring
+from rig.plugin.hardware import Hardware, Person
 from rig.plugin.log import RunLog
 from rig.plugin.measure import Measure, Tally
 from rig.plugin.steps import TIME_LIMIT_S, PlannedStep
 from rig.plugin.watch import STOPPED, Watch
-from rig.plugin.write_guard import barred_changes
 from rig.procedures import confirm_station, leave_as_shipped, make_ready
 from rig.procedures.card import card_is_in
 from rig.procedures.whole_run import rare_events
-from rig.record.journal import Journal, Start
+from rig.record import events as ev
+from rig.record.journal import Journal
 from rig.record.record import Outcome, Reason, Sample, Step, Value, Verdict
+from rig.runner.wiring import Wiring
 
 _STEP_OUTCOMES = {
     Verdict.ERROR: Outcome.ERROR,
@@ -48,14 +50,13 @@ class _CurrentStep:
 
 
 class Run:
-    def __init__(self, journal: Journal, start: Start, wiring: Wiring) -> None:
+    def __init__(self, journal: Journal, start: ev.Start, wiring: Wiring, person: Person) -> None:
         self.start = start
         self.watch = Watch()
-        self.log = RunLog(journal, wiring.devices.clock)
+        self.log = RunLog(journal, (wiring.devices or SystemDevices()).clock)
         self.tally = Tally(start)
         self.measure = Measure(self.tally, self.log)
-        barred = barred_changes(start.record.plan, start.unit)
-        self.hardware = Hardware(wiring, driver_for(start.record.model), barred, start, self.log, self.watch)
+        self.hardware = Hardware(wiring, person, start, self.log, self.watch)
         self._ended = self._faulted = False
         self._spoilt: set[str] = set()
         self._now: _CurrentStep
@@ -70,13 +71,14 @@ class Run:
     def begin_step(self, step: PlannedStep) -> None:
         self.log.step = step.name
         self._now = _CurrentStep(step, self.log.now_s(), len(self.tally.samples), self._why_not(step))
-        self.log.event(
-            "step",
-            name=step.name,
-            title=step.title,
-            time_limit_s=step.time_limit_s,
-            at_s=self._now.start_s,
-            after_end=self._ended,
+        self.log.add(
+            ev.StepBegan(
+                name=step.name,
+                title=step.title,
+                time_limit_s=step.time_limit_s,
+                at_s=self._now.start_s,
+                after_end=self._ended,
+            )
         )
 
     @property
@@ -151,7 +153,7 @@ class Run:
             message=now.withheld or " ".join(reason.text for reason in now.reasons),
             measures=tuple(measures),
         )
-        self.log.event("step_end", step=step, unchecked=now.unchecked)
+        self.log.add(ev.StepEnded(step=step, unchecked=now.unchecked))
         self.log.sync(if_due=True)
 
     def end(self) -> None:
@@ -160,19 +162,19 @@ class Run:
         self._note_outside_stop()
         try:
             if self.hardware.open_reader is not None:
-                self.log.event("shipping", state="not confirmed")
+                self.log.add(ev.ShippingState(state="not confirmed"))
                 self._closing_step("Leaving the unit as it should ship", self._ship)
                 self._closing_step("Closing the tally", self._close_tally)
         finally:
             self._closing_step("Switching off", self.hardware.close)
             if self.log.failure:
                 self.log.problem(Reason(verdict=Verdict.ERROR, text=str(self.log.failure)))
-            self.log.event("end", at_s=self.log.now_s(), safe=self.hardware.safe)
+            self.log.add(ev.RunEnded(at_s=self.log.now_s(), safe=self.hardware.safe))
 
     def _ship(self) -> None:
         repair = self.start.record.plan != "incoming"
         state, text = leave_as_shipped(self.hardware.bench(), self.hardware.reader(), repair=repair)
-        self.log.event("shipping", state=state)
+        self.log.add(ev.ShippingState(state=state))
         if text:
             self.measure.note(text)
 
@@ -183,7 +185,7 @@ class Run:
         events = rare_events(reader)
         tries = reader.stats.card_exchanges + reader.stats.card_misses
         tries += sum(burst.tries - 1 for burst in reader.stats.bursts)
-        self.log.event("seen", behaviour=asdict(reader.behaviour), rare_events=events, card_tries=tries)
+        self.log.add(ev.Seen(behaviour=reader.behaviour, rare_events=events, card_tries=tries))
         if any(events.values()):
             self.measure.note(_RARE_EVENTS.format(**events))
         if self._ended or self._faulted:
@@ -213,7 +215,7 @@ class Run:
         if self.hardware.open_bench is None:
             return True
         before = len(self._now.reasons)
-        self.log.event("checking")
+        self.log.add(ev.Checking())
         with self._caught(self.raised):
             try:
                 confirm_station(self.hardware.bench(), self.hardware.reader())

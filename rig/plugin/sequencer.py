@@ -14,9 +14,13 @@ from rig.errors import InputError
 from rig.plugin import fixtures
 from rig.plugin.blame import Blame, blame
 from rig.plugin.caught_errors import CaughtErrors
+from rig.plugin.hardware import Person
 from rig.plugin.run import Run
 from rig.plugin.steps import MARKS, PlannedStep, never_collected, plan_steps, planned, without_any_limit
+from rig.record import events as ev
+from rig.record.journal import Journal
 from rig.record.record import Outcome, Reason, Verdict
+from rig.runner.order import Order
 
 _Wrapper = Generator[None, Any, Any]
 
@@ -54,7 +58,12 @@ class Sequencer:
         self._unseen = never_collected(self._folder, [*session.items, *self._made.values()])
         self._lost = without_any_limit(self._steps, self._folder)
 
-    def execute(self, session: pytest.Session, run: Run) -> None:
+    def execute(self, session: pytest.Session, order: Order, person: Person) -> None:
+        """Test the unit. All that it shows goes to the order's journal."""
+        with Journal(order.journal, durable=order.virtual is None) as journal:
+            self._execute(session, Run(journal, order.start, order.wiring, person))
+
+    def _execute(self, session: pytest.Session, run: Run) -> None:
         self._run = run
         fixtures.RUN.set(run)
         steps = [step for step in self._steps if run.takes(step)]
@@ -62,12 +71,13 @@ class Sequencer:
             try:
                 # A limit may have been added since the plan was collected.
                 lost = without_any_limit(self._lost, self._folder)
-                run.log.event(
-                    "plan",
-                    steps=[{"name": step.name, "title": step.title} for step in steps],
-                    not_applicable=[
-                        step.title for step in self._steps if not run.applies(step) and step not in lost
-                    ],
+                run.log.add(
+                    ev.Planned(
+                        steps=tuple(ev.StepName(name=step.name, title=step.title) for step in steps),
+                        not_applicable=tuple(
+                            step.title for step in self._steps if not run.applies(step) and step not in lost
+                        ),
+                    )
                 )
                 for step in lost:
                     text = f"{step.name} was not run, as no limits file has {', '.join(step.measures)}."

@@ -8,20 +8,15 @@ from pathlib import Path
 
 import pytest
 
-from rig.bench.backends import SystemDevices
 from rig.errors import InputError, StationError
 from rig.interrupts import uninterrupted
 from rig.plugin import EXIT_CODE
-from rig.plugin.hardware import Wiring
 from rig.plugin.report import write_report
-from rig.plugin.run import Run
 from rig.plugin.sequencer import Sequencer
-from rig.record.journal import Follower
 from rig.record.record import Record, Verdict
 from rig.record.verdict import wire_trace
 from rig.runner.job import Job, Unit, digest_of
-from rig.runner.site import Site
-from rig.runner.slots import stand_in_for
+from rig.runner.recorder import recording, report_path
 from rig.runner.terminal import TerminalDisplay, ask_at_terminal
 from rig.settings import load_settings
 
@@ -47,10 +42,10 @@ class _Standalone:
         self._job = Job(
             option.rig_model,
             option.rig_fixture,
-            option.rig_plan,
-            _plan_folder(config),
-            Path(option.rig_results),
-            settings,
+            plan=option.rig_plan,
+            testplans=_plan_folder(config),
+            results=Path(option.rig_results),
+            settings=settings,
             slots=(option.rig_slot,),
             defects=tuple(option.rig_defect),
             seed=option.rig_seed,
@@ -59,7 +54,6 @@ class _Standalone:
         self._unit = Unit.scanned(
             option.rig_serial, settings, slot=option.rig_slot, operator=option.rig_operator
         )
-        self._site = Site(self._job)
         self._record: Record | None = None
         self.sequencer = Sequencer(self._job.folder)
 
@@ -69,32 +63,24 @@ class _Standalone:
             self.sequencer.collected(session)
             if session.config.getoption("collectonly"):
                 return True
-            with (
-                self._site as site,
-                site.journal_of(self._unit, digest_of(self._job.folder)) as (journal, start),
-            ):
-                fixture, slot = site.slots.fixture, self._unit.slot
-                person = partial(_ask, session.config)
-                wiring = Wiring(
-                    fixture, slot, SystemDevices(), person, stand_in_for(fixture, slot), None, site.state_dir
-                )
-                self.sequencer.execute(session, Run(journal, start, wiring))
+            digest = digest_of(self._job.folder)
+            with recording(self._job) as recorder, recorder.begin(self._unit, digest) as (order, follower):
+                self.sequencer.execute(session, order, partial(_ask, session.config))
                 with uninterrupted():
-                    events = Follower(journal.descriptor).poll()
-                    record = self._record = site.finish(journal, events, slot)
+                    events = follower.poll()
+                    record = self._record = recorder.finish(order, events)
                     session.config.stash[EXIT_CODE] = record.verdict.exit_code
         if record.certificate:
-            write_report(
-                session, self.sequencer.reports, record, wire_trace(events), site.report_path(record)
-            )
+            path = report_path(self._job.results, record)
+            write_report(session, self.sequencer.reports, record, wire_trace(events), path)
         return True
 
     def pytest_unconfigure(self) -> None:
         """After pytest's own count of passed tests, which is not the verdict."""
         if self._record:
-            progress = TerminalDisplay(sys.stdout)
-            progress.verdict(self._record, self._job.results)
-            progress.report(self._site.report_path(self._record))
+            display = TerminalDisplay(sys.stdout)
+            display.verdict(self._record, self._job.results)
+            display.report(report_path(self._job.results, self._record))
 
 
 def _plan_folder(config: pytest.Config) -> Path:

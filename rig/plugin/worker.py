@@ -10,20 +10,20 @@ import signal
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from multiprocessing.connection import Connection
 
 import pytest
 
-from rig.bench.backends import SystemDevices
 from rig.bench.seat import LOOK_EVERY_S
-from rig.plugin.hardware import Wiring
 from rig.plugin.report import write_report
-from rig.plugin.run import Run
 from rig.plugin.sequencer import Sequencer
+from rig.record.events import Problem
 from rig.record.journal import Journal
 from rig.record.record import Reason, Verdict
-from rig.runner.messages import Ending, Order
-from rig.runner.slots import stand_in_for
+from rig.runner.order import Ending, Order
+from rig.runner.wiring import Wiring
+from rig.text import phrase
 
 
 def work(
@@ -40,14 +40,14 @@ def work(
         order: Order = channel.recv()
     except (EOFError, OSError):
         os._exit(0)
-    with Journal(order.journal, durable=order.virtual is None) as journal:
-        try:
-            ending = _test(session, sequencer, order, journal, channel)
-        except BaseException as error:
-            traceback.print_exc()
-            crash = Reason(verdict=Verdict.ERROR, text=f"The station's software failed: {error!r}.")
-            journal.append("problem", reason=crash)
-            os._exit(1)
+    try:
+        ending = _test(session, sequencer, order, channel)
+    except BaseException as error:
+        traceback.print_exc()
+        text = phrase("The station's software failed: {error!r}.", error=error)
+        with Journal(order.journal) as journal:
+            journal.append(Problem(reason=Reason(verdict=Verdict.ERROR, text=text)))
+        os._exit(1)
     if lock is not None:
         os.close(lock)
     if order.virtual is not None:
@@ -62,22 +62,13 @@ def work(
         write_report(session, sequencer.reports, *message)
 
 
-def _test(
-    session: pytest.Session, sequencer: Sequencer, order: Order, journal: Journal, channel: Connection
-) -> Ending:
-    slot = order.start.record.slot
-    if order.virtual is not None:
+def _test(session: pytest.Session, sequencer: Sequencer, order: Order, channel: Connection) -> Ending:
+    if virtual := order.virtual:
         from rig.virtual import VirtualBench
 
-        bench = VirtualBench(order.start.record.model, **order.virtual)
-        wiring = Wiring(
-            bench.fixture,
-            slot,
-            bench.devices,
-            lambda text, meanwhile: order.answer,
-            stand_in_for(bench.fixture, slot, bench.operator),
-        )
-        sequencer.execute(session, Run(journal, order.start, wiring))
+        bench = VirtualBench(order.start.record.model, **virtual.options)
+        order = replace(order, wiring=Wiring.of_virtual(bench))
+        sequencer.execute(session, order, lambda text, meanwhile: virtual.answer)
         return Ending(tuple(map(str, bench.abuses)), bench.busy_s, bench.world.busy_parts_s(1))
 
     def person(text: str, meanwhile: Callable[[], None]) -> bool | None:
@@ -89,7 +80,5 @@ def _test(
             return None
         return answer
 
-    stand_in = stand_in_for(order.fixture, slot)
-    wiring = Wiring(order.fixture, slot, SystemDevices(), person, stand_in, order.broker, order.state_dir)
-    sequencer.execute(session, Run(journal, order.start, wiring))
+    sequencer.execute(session, order, person)
     return Ending()

@@ -2,13 +2,23 @@
 
 from datetime import date
 from enum import StrEnum
-from typing import Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict
+from pydantic import AwareDatetime, BaseModel, ConfigDict, GetPydanticSchema
+from pydantic_core import core_schema
+
+from rig.text import Templates, storable, with_templates
 
 Value = bool | int | float | str
 Kind = Literal["production", "reference"]
 Shipping = Literal["untouched", "confirmed", "not confirmed"]
+
+_KEEPS_PHRASES = core_schema.json_or_python_schema(
+    json_schema=core_schema.str_schema(),
+    python_schema=core_schema.no_info_after_validator_function(storable, core_schema.is_instance_schema(str)),
+)
+Text = Annotated[str, GetPydanticSchema(lambda *_: _KEEPS_PHRASES)]
+"""Words for people. A field of type `str` would turn a phrase into plain text."""
 
 
 class Verdict(StrEnum):
@@ -47,7 +57,7 @@ class Sample(_Part):
     outcome: Outcome
     at_s: float = 0.0
     step: str = ""
-    detail: str = ""
+    detail: Text = ""
     repeated: bool = False
     """It was undecided, and the next reading was taken in its place."""
 
@@ -82,7 +92,7 @@ class Step(_Part):
     outcome: Outcome
     start_s: float = 0.0
     duration_s: float = 0.0
-    message: str = ""
+    message: Text = ""
     measures: tuple[str, ...] = ()
     """The measurements that it set out to take."""
 
@@ -93,8 +103,8 @@ class Reason(_Part):
     verdict: Verdict
     check: str = ""
     """The measurement or the step; empty for the run as a whole."""
-    text: str
-    hint: str = ""
+    text: Text
+    hint: Text = ""
     """The likely cause, and where to look."""
 
 
@@ -156,11 +166,11 @@ class Record(_Part):
     waivers: tuple[Waiver, ...] = ()
     """Any waiver means reduced coverage."""
     not_applicable: tuple[str, ...] = ()
-    not_tested: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
-    conditions: dict[str, str] = {}
+    not_tested: tuple[Text, ...] = ()
+    notes: tuple[Text, ...] = ()
+    conditions: dict[str, Text] = {}
     """Such as the fixture's name, the card, the antenna and the serial number as scanned."""
-    covered: dict[str, tuple[str, ...]] = {}
+    covered: dict[str, tuple[Text, ...]] = {}
     """For each condition that was varied, such as the supply, the values under which the unit worked."""
     instruments: tuple[Instrument, ...] = ()
     limits: LimitsUsed
@@ -169,9 +179,21 @@ class Record(_Part):
     rare_events: dict[str, int] = {}
     """The run's failed starts, missed cards, damaged replies and stray bytes, whatever its verdict."""
     software: dict[str, str] = {}
+    phrases: Templates = {}
+    """For each text above that has values in it, such as a reason: its template and its arguments."""
     previous: str = ""
     """The SHA-256 of the store's record before this one."""
     trace: str = ""
     """The SHA-256 that names the compressed wire trace."""
     certificate: str = ""
     """The path within the results folder."""
+
+    @property
+    def qualifiers(self) -> list[str]:
+        """What must stand beside the verdict wherever it is shown."""
+        applies = {"SIMULATED": self.simulated, "reduced coverage": bool(self.waivers)}
+        return [words for words, due in applies.items() if due]
+
+    def with_phrases(self) -> Self:
+        """For a record read from JSON: its texts as phrases again, ready to be translated."""
+        return self.model_validate(with_templates(self.model_dump(), self.phrases)) if self.phrases else self

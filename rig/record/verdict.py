@@ -2,11 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
-from rig.record.journal import Event, Start, compact_json
+from rig.record import events as ev
+from rig.record.journal import compact_json
 from rig.record.judge import judge, with_readings
-from rig.record.record import Instrument, Measurement, Outcome, Point, Reason, Record, Sample, Step, Verdict
+from rig.record.record import Measurement, Outcome, Reason, Record, Sample, Step, Verdict
 from rig.record.wording import finding
+from rig.text import joined, phrase, templates_in
+
+_Kind = TypeVar("_Kind")
 
 _CUT_SHORT = Reason(
     verdict=Verdict.INCOMPLETE, text="The run was cut off before its end.", hint="Test the unit again."
@@ -20,89 +25,100 @@ _NOT_AS_SHIPPED = Reason(
 )
 
 
-def build_record(events: Sequence[Event]) -> Record:
-    """The record of a run, finished or broken, as yet without its place in a store."""
-    of: dict[str, list[Event]] = defaultdict(list)
-    for event in events:
-        of[event["event"]].append(event)
-    start = Start.model_validate(of["start"][0]["start"])
-    record = _observed(start.record, of)
-    reasons = _ranked(record, start, of)
-    return record.model_copy(
+def build_record(events: Sequence[ev.Event]) -> Record:
+    """The record of a run, finished or broken, before it is given its place in a store."""
+    start = _all(events, ev.RunBegan)[0].start
+    record = _observed(start.record, events)
+    reasons = _ranked(record, start, events)
+    record = record.model_copy(
         update={"verdict": reasons[0].verdict if reasons else Verdict.PASS, "reasons": reasons}
     )
+    return record.model_copy(update={"phrases": templates_in(record.model_dump())})
 
 
-def wire_trace(events: Sequence[Event]) -> bytes:
+def wire_trace(events: Sequence[ev.Event]) -> bytes:
     """One line for each event on the bench: [seconds, channel, kind, text or hexadecimal bytes]."""
-    rows = (row for event in events if event["event"] == "trace" for row in event["rows"])
+    rows = (row for event in _all(events, ev.Traced) for row in event.rows)
     return "".join(compact_json(row) + "\n" for row in rows).encode()
 
 
-def _observed(draft: Record, of: dict[str, list[Event]]) -> Record:
+def _all(events: Sequence[ev.Event], kind: type[_Kind]) -> list[_Kind]:
+    return [event for event in events if type(event) is kind]
+
+
+def _observed(draft: Record, events: Sequence[ev.Event]) -> Record:
     readings: dict[str, list[Sample]] = defaultdict(list)
-    for event in of["reading"]:
-        readings[event["name"]].append(Sample.model_validate(event["sample"]))
-    steps = [Step.model_validate(event["step"]) for event in of["step_end"]]
+    for event in _all(events, ev.Measured):
+        readings[event.name].append(event.sample)
+    steps = [event.step for event in _all(events, ev.StepEnded)]
     ended = {step.name for step in steps}
-    planned = (step for event in of["plan"] for step in event["steps"] if step["name"] not in ended)
-    steps += [Step(**step, outcome=Outcome.NOT_RUN) for step in planned]
-    times_s = [event["at_s"] for event in of["step"] + of["end"]]
+    plans = _all(events, ev.Planned)
+    unreached = (step for plan in plans for step in plan.steps if step.name not in ended)
+    steps += [Step(name=step.name, title=step.title, outcome=Outcome.NOT_RUN) for step in unreached]
+    times_s = [event.at_s for event in events if isinstance(event, ev.StepBegan | ev.RunEnded)]
     times_s += [step.start_s + step.duration_s for step in steps]
     times_s += [sample.at_s for samples in readings.values() for sample in samples]
-    without_limits = (title for event in of["plan"] for title in event.get("not_applicable", ()))
-    bench = of["bench"][-1] if of["bench"] else {}
-    return draft.model_copy(
-        update={
-            "measurements": tuple(with_readings(limit, readings[limit.name]) for limit in draft.measurements),
-            "steps": tuple(steps),
-            "points": tuple(Point.model_validate(event["point"]) for event in of["point"]),
-            "notes": tuple(dict.fromkeys([*draft.notes, *(event["text"] for event in of["note"])])),
-            "not_applicable": draft.not_applicable or tuple(dict.fromkeys(without_limits)),
-            "firmware": draft.firmware or next((event["text"] for event in of["firmware"]), None),
-            "duration_s": float(max(times_s, default=0.0)),
-            "shipping_state": of["shipping"][-1]["state"] if of["shipping"] else "untouched",
-            "instruments": tuple(Instrument.model_validate(each) for each in bench.get("instruments", ())),
-            "conditions": {**draft.conditions, **bench.get("conditions", {})},
-            "covered": {event["condition"]: tuple(event["values"]) for event in of["covered"]},
-            "rare_events": of["seen"][-1]["rare_events"] if of["seen"] else {},
-            "simulated": draft.simulated or bench.get("simulated", False),
-        }
-    )
+    without_limits = (title for plan in plans for title in plan.not_applicable)
+    firmware = (event.text for event in _all(events, ev.FirmwareRead))
+    update: dict[str, object] = {
+        "measurements": tuple(with_readings(limit, readings[limit.name]) for limit in draft.measurements),
+        "steps": tuple(steps),
+        "points": tuple(event.point for event in _all(events, ev.Plotted)),
+        "notes": tuple(dict.fromkeys([*draft.notes, *(event.text for event in _all(events, ev.Noted))])),
+        "not_applicable": draft.not_applicable or tuple(dict.fromkeys(without_limits)),
+        "firmware": draft.firmware or next(firmware, None),
+        "duration_s": float(max(times_s, default=0.0)),
+        "covered": {event.condition: event.values for event in _all(events, ev.Covered)},
+    }
+    # Of these events, the last of each kind counts.
+    for shipping in _all(events, ev.ShippingState):
+        update["shipping_state"] = shipping.state
+    for seen in _all(events, ev.Seen):
+        update["rare_events"] = seen.rare_events
+    for bench in _all(events, ev.BenchDescribed):
+        update["instruments"] = bench.instruments
+        update["conditions"] = draft.conditions | bench.conditions
+        update["simulated"] = draft.simulated or bench.simulated
+    return draft.model_copy(update=update)
 
 
-def _ranked(record: Record, start: Start, of: dict[str, list[Event]]) -> tuple[Reason, ...]:
+def _ranked(record: Record, start: ev.Start, events: Sequence[ev.Event]) -> tuple[Reason, ...]:
+    """Every reason against a PASS. The first decides the verdict."""
+    problems = _all(events, ev.Problem)
     found = [reason for each in record.measurements for reason in _against(each, start)]
-    found += [Reason.model_validate(event["reason"]) for event in of["problem"]]
-    if not of["end"] and not any(reason.verdict != Verdict.FAIL and not reason.check for reason in found):
+    found += [problem.reason for problem in problems]
+    end_is_explained = any(reason.verdict != Verdict.FAIL and not reason.check for reason in found)
+    if not (_all(events, ev.RunEnded) or end_is_explained):
         found.append(_CUT_SHORT)
-    unproven = _unproven(record, of)
+    unproven = _unproven(record, events)
     doubts = [reason for reason in found if reason.verdict == Verdict.FAIL and reason.check in unproven]
     found = [reason for reason in found if reason not in doubts]
     errors, failures, gaps = (
         [reason for reason in dict.fromkeys(found) if reason.verdict == verdict]
         for verdict in (Verdict.ERROR, Verdict.FAIL, Verdict.INCOMPLETE)
     )
-    # A fault of the station shows again as the bench closes.
+    # A fault of the station is often met a second time as the bench closes. List it once.
     errors = [each for at, each in enumerate(errors) if each.text not in (one.text for one in errors[:at])]
     if errors or failures or doubts:
-        # What was left out because of a failure is no further reason; that the run was stopped is one.
+        # Checks that a failure kept from running are not listed. A stop of the whole run still is.
         gaps = [reason for reason in gaps if not reason.check]
     elif not gaps:
         gaps = list(_missing(record))
     gaps += [_CUT_SHORT.model_copy(update={"check": each.check, "text": each.text}) for each in doubts]
     if record.shipping_state == "not confirmed":
         gaps.append(_NOT_AS_SHIPPED)
-    spared = [Reason.model_validate(event["reason"]) for event in of["problem"] if event.get("spares")]
+    spared = [problem.reason for problem in problems if problem.spares]
     if all(error in spared for error in errors):
         return (*failures, *errors, *gaps)
     return (*errors, *failures, *gaps)
 
 
-def _unproven(record: Record, of: dict[str, list[Event]]) -> set[str]:
+def _unproven(record: Record, events: Sequence[ev.Event]) -> set[str]:
     """Steps and measurements whose failure the station had no chance to rule itself out of."""
-    checked = {event["step"]["name"] for event in of["step_end"] if not event.get("unchecked")}
-    steps = {event["name"] for event in of["step"] if of["bench"]} - checked
+    if not _all(events, ev.BenchDescribed):
+        return set()
+    checked = {event.step.name for event in _all(events, ev.StepEnded) if not event.unchecked}
+    steps = {event.name for event in _all(events, ev.StepBegan)} - checked
     return steps | {
         each.name
         for each in record.measurements
@@ -110,7 +126,7 @@ def _unproven(record: Record, of: dict[str, list[Event]]) -> set[str]:
     }
 
 
-def _against(measurement: Measurement, start: Start) -> Iterator[Reason]:
+def _against(measurement: Measurement, start: ev.Start) -> Iterator[Reason]:
     name = measurement.name
     if measurement.outcome == Outcome.ERROR:
         yield Reason(
@@ -128,7 +144,7 @@ def _against(measurement: Measurement, start: Start) -> Iterator[Reason]:
         value, uncertainty = measurement.value, measurement.uncertainty
         if value is not None and judge(measurement, value, uncertainty, measurement.at_least) == Outcome.FAIL:
             hint = "The datasheet allows this value."
-        hint = f"{hint} {start.doubts.get(name, '')}".rstrip()
+        hint = joined([hint, start.doubts.get(name, "")])
         yield Reason(verdict=Verdict.INCOMPLETE, check=name, text=finding(measurement), hint=hint)
 
 
@@ -136,7 +152,10 @@ def _missing(record: Record) -> Iterator[Reason]:
     parts: list[Measurement | Step] = [*record.measurements, *record.steps]
     for part in parts:
         if part.outcome not in (Outcome.PASS, Outcome.WAIVED):
-            what = "was required and not measured" if isinstance(part, Measurement) else "did not pass"
-            yield Reason(verdict=Verdict.INCOMPLETE, check=part.name, text=f"{part.title} {what}.")
+            if isinstance(part, Measurement):
+                text = phrase("{title} was required and not measured.", title=part.title)
+            else:
+                text = phrase("{title} did not pass.", title=part.title)
+            yield Reason(verdict=Verdict.INCOMPLETE, check=part.name, text=text)
     if all(measurement.outcome == Outcome.WAIVED for measurement in record.measurements):
         yield _NOTHING_MEASURED

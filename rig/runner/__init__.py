@@ -1,20 +1,8 @@
 """The supervisor's side of a run: the job, its slots, the deadline, and finishing the record."""
 
 from rig.runner.job import VIRTUAL, Job, Unit
-from rig.runner.slots import open_slot
 from rig.runner.supervisor import RunAborted, Supervisor
-from rig.runner.terminal import TerminalDisplay, attended
+from rig.runner.terminal import TerminalDisplay
 from rig.runner.virtual_line import Trial, VirtualLine
 
-__all__ = [
-    "VIRTUAL",
-    "Job",
-    "RunAborted",
-    "Supervisor",
-    "TerminalDisplay",
-    "Trial",
-    "Unit",
-    "VirtualLine",
-    "attended",
-    "open_slot",
-]
+__all__ = ["VIRTUAL", "Job", "RunAborted", "Supervisor", "TerminalDisplay", "Trial", "Unit", "VirtualLine"]

@@ -8,6 +8,7 @@ from rig.profile.file import Profile
 from rig.record.limits import Limit, Limits, load_limits
 from rig.record.wording import range_text
 from rig.resources import data_folder
+from rig.text import joined
 
 _GUESS = "This limit is our guess. If the unit is known to be good, `rig learn` sets the limit from it."
 _RULE = "This rule is our guess. `rig learn` shows whether known-good units keep it."
@@ -48,7 +49,7 @@ def applied(limits: Limits, model: str, profile: Profile | None) -> Limits:
         if not provisional:
             changes["allowed"] = None
         elif ours and limit.source == "house" and limit.requires != "profile":
-            changes["hint"] = f"{limit.hint} {advice}".strip()
+            changes["hint"] = joined([limit.hint, advice])
         changed[name] = limit.model_copy(update=changes)
     return replace(limits, file=limits.file.model_copy(update={"limits": changed}))
 

@@ -4,10 +4,12 @@ import math
 import time
 from collections.abc import Callable
 
-from rig.record.journal import Event, Follower
+from rig.record import events as ev
+from rig.record.journal import Follower
 from rig.record.record import Reason, Verdict
-from rig.runner.finish import problem
+from rig.runner.order import Ending
 from rig.runner.processes import Worker
+from rig.text import phrase
 
 _POLL_S = 0.03
 _QUICK_POLL_S = 0.005
@@ -19,36 +21,41 @@ _DIED = Reason(
 
 
 def follow(
-    worker: Worker, follower: Follower, on_event: Callable[[Event], None]
-) -> tuple[list[Event], object]:
-    """The run's events once the worker has ended or been killed, and its last message if it sent one."""
+    worker: Worker, follower: Follower, on_event: Callable[[ev.Event], None]
+) -> tuple[list[ev.Event], Ending]:
+    """The run's events and the worker's last message, once the worker has ended or been killed."""
     doing, allowed_s, deadline = "The run", _BETWEEN_STEPS_S, time.monotonic() + _BETWEEN_STEPS_S
     wait_s = _QUICK_POLL_S
     while True:
         ended = worker.channel.poll(wait_s)
         fresh = follower.poll()
         # While steps end in quick succession, keep up with them, so that little is left to do at the end.
-        wait_s = _QUICK_POLL_S if any(event["event"] in ("start", "step_end") for event in fresh) else _POLL_S
+        quick = any(isinstance(event, ev.RunBegan | ev.StepEnded) for event in fresh)
+        wait_s = _QUICK_POLL_S if quick else _POLL_S
         for event in fresh:
-            if event["event"] == "step":
-                doing, allowed_s = event["title"], event["time_limit_s"] + _GRACE_S
-            elif event["event"] in ("checking", "step_end"):
-                doing, allowed_s = "The run", _BETWEEN_STEPS_S
-            if event["event"] in ("prompt", "pause"):
-                deadline = math.inf
-            elif event["event"] in ("step", "checking", "step_end", "answer", "resume"):
-                deadline = time.monotonic() + allowed_s
+            match event:
+                case ev.StepBegan():
+                    doing, allowed_s = event.title, event.time_limit_s + _GRACE_S
+                    deadline = time.monotonic() + allowed_s
+                case ev.Checking() | ev.StepEnded():
+                    doing, allowed_s = "The run", _BETWEEN_STEPS_S
+                    deadline = time.monotonic() + allowed_s
+                case ev.Prompt() | ev.Paused():
+                    deadline = math.inf
+                case ev.Answer() | ev.Resumed():
+                    deadline = time.monotonic() + allowed_s
             on_event(event)
         if ended:
             try:
                 return follower.events, worker.channel.recv()
             except (EOFError, OSError):
                 worker.kill()
-                return [*follower.events, problem(_DIED)], None
+                return [*follower.events, ev.Problem(reason=_DIED)], Ending()
         if time.monotonic() > deadline:
             worker.kill()
             worker.channel.poll(_GRACE_S)
             follower.poll()
-            text = f"{doing} did not end within its time limit, and was stopped by force."
+            text = phrase("{title} did not end within its time limit, and was stopped by force.", title=doing)
             hint = "The unit was not judged; tell the test engineer."
-            return [*follower.events, problem(Reason(verdict=Verdict.ERROR, text=text, hint=hint))], None
+            overdue = Reason(verdict=Verdict.ERROR, text=text, hint=hint)
+            return [*follower.events, ev.Problem(reason=overdue)], Ending()

@@ -4,7 +4,7 @@ import hashlib
 import platform
 import re
 import uuid
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from datetime import datetime
 from functools import cache
 from importlib.metadata import version
@@ -15,7 +15,7 @@ from rig.bench import Fixture
 from rig.errors import InputError
 from rig.modules import driver_for
 from rig.profile.file import ProfileFile, load_profile, profile_beside
-from rig.record.journal import Start, storable
+from rig.record.events import Start
 from rig.record.limits import Limit, Limits, load_limits
 from rig.record.record import Kind, Measurement, Outcome, Record, Verdict, Waiver
 from rig.record.wording import title_from
@@ -24,6 +24,7 @@ from rig.runner.applied_limits import applied, doubts
 from rig.runner.calendar import clock_synchronised
 from rig.scan import read_serial
 from rig.settings import Settings
+from rig.text import joined, storable
 from rig.version import __version__
 
 VIRTUAL = "virtual"
@@ -42,6 +43,7 @@ class Job:
     model: str
     fixture: str = VIRTUAL
     """A fixture file's path, or "virtual"."""
+    _: KW_ONLY
     plan: str = "end-of-line"
     testplans: Path | None = None
     results: Path = Path("results")
@@ -57,7 +59,7 @@ class Job:
     cards: Path | None = None
     """Where the cards' wear is kept; by default in the results folder."""
     stop_at_first_failure: bool = False
-    """In any plan. The setting of that name leaves regression alone."""
+    """Applies to every plan, unlike the setting of the same name, which `regression` ignores."""
 
     @property
     def folder(self) -> Path:
@@ -122,7 +124,7 @@ class Unit:
 
 
 def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
-    """The first event of a unit's journal. Worker and verdict both go by it, so they cannot disagree."""
+    """What the job requires of this unit, from the limits file and the profile as they are now."""
     limits, driver = job.limits(), driver_for(job.model)
     learnt = job.learnt(simulated=fixture.is_simulated)
     conditions = {key: storable(text) for key, text in unit.conditions.items()}
@@ -138,7 +140,7 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
             learnt if limit.requires == "profile" else getattr(job.settings.unit, limit.requires)
         ):
             unwanted.append(measurement)
-            not_tested.append(f"{measurement.title}: {_OPT_INS[limit.requires]}")
+            not_tested.append(joined([measurement.title, _OPT_INS[limit.requires]], ": "))
         elif reason is not None:
             required.append(measurement.model_copy(update={"outcome": Outcome.WAIVED}))
             waivers.append(Waiver(name=name, title=measurement.title, reason=reason))
@@ -187,7 +189,7 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
 
 
 def digest_of(folder: Path) -> str:
-    """Of the plan's code and conditions: it tells when they have changed, and which ones judged a unit."""
+    """A hash of the plan's code and conditions. Records name it, and a new one makes the plan load again."""
     digest = hashlib.sha256()
     try:
         for path in [*plan_files(folder, "*.py"), *plan_files(folder, CONDITIONS_FILE)]:

@@ -6,24 +6,19 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from functools import partial
+from typing import Self
 
-from rig.bench import Fixture
 from rig.errors import Aborted, InputError, StationError
 from rig.interrupts import STOP_SIGNALS
-from rig.record.journal import Event, Follower
+from rig.record.events import Answer, Event, Prompt
 from rig.record.record import Record
 from rig.record.verdict import wire_trace
 from rig.runner.deadline import follow
 from rig.runner.job import Job, Unit
-from rig.runner.messages import Order
 from rig.runner.processes import PlanHost, Worker
-from rig.runner.site import Site
-from rig.store import Store
-
-if TYPE_CHECKING:
-    from rig.virtual import Simulator
+from rig.runner.recorder import recording, report_path
+from rig.runner.terminal import attended
 
 _REPORT_LIMIT_S = 30.0
 _log = logging.getLogger(__name__)
@@ -38,7 +33,7 @@ class RunAborted(Aborted):
 
 
 @dataclass
-class _Slot:
+class _SlotState:
     busy: threading.Lock = field(default_factory=threading.Lock)
     waiting: Worker | None = None
     working: Worker | None = None
@@ -48,12 +43,14 @@ class _Slot:
 
 
 class Supervisor:
-    """Entering checks every input, locks the slots, recovers broken runs and readies a worker a slot."""
+    """Entering checks every input, locks the slots, recovers broken runs and forks a worker for each slot.
+
+    An engineer's report is written after its verdict, and is there by the time the supervisor has closed.
+    """
 
     def __init__(self, job: Job) -> None:
         self.job = job
-        self._site = Site(job)
-        self._slots = {number: _Slot() for number in job.slots}
+        self._states = {number: _SlotState() for number in job.slots}
         self._exit = ExitStack()
 
     def __enter__(self) -> Self:
@@ -62,9 +59,11 @@ class Supervisor:
             # The plan loads while the bench and the store open.
             self._host = PlanHost(self.job.folder, self.job.pytest_args)
             stack.callback(self._host.close)
-            stack.enter_context(self._site)
+            self._recorder = stack.enter_context(recording(self.job))
+            self.slots, self.store = self._recorder.slots, self._recorder.store
+            self.fixture, self.simulator = self.slots.fixture, self.slots.simulator
             stack.callback(self._dismiss_workers)
-            for number in self._slots:
+            for number in self._states:
                 self.make_ready(number)
             self._exit = stack.pop_all()
         return self
@@ -72,29 +71,17 @@ class Supervisor:
     def __exit__(self, *exception: object) -> None:
         self._exit.close()
 
-    @property
-    def fixture(self) -> Fixture:
-        return self._site.slots.fixture
-
-    @property
-    def simulator(self) -> "Simulator | None":
-        return self._site.slots.simulator
-
-    @property
-    def store(self) -> Store:
-        return self._site.store
-
     def run(self, unit: Unit, on_event: Callable[[Event], None] | None = None) -> Record:
         """Test a unit and return its stored record. Each slot may have a thread of its own.
 
         `on_event` sees the journal's events and must not block. InputError (a changed plan or limits file is
         wrong) and StationError mean that no run began. A record with no certificate could not be stored.
         """
-        if unit.slot not in self._slots:
+        if unit.slot not in self._states:
             raise InputError(
-                f"There is no slot {unit.slot}. Choose one of: {', '.join(map(str, self._slots))}."
+                f"There is no slot {unit.slot}. Choose one of: {', '.join(map(str, self._states))}."
             )
-        slot = self._slots[unit.slot]
+        slot = self._states[unit.slot]
         if not slot.busy.acquire(blocking=False):
             raise StationError(f"Slot {unit.slot} is testing another unit. Wait for its verdict.")
         try:
@@ -107,16 +94,20 @@ class Supervisor:
             raise RunAborted(record)
         return record
 
+    def run_at_terminal(self, unit: Unit, show: Callable[[Event], None] | None = None) -> Record:
+        """As `run`, with the prompts put to whoever is at the terminal."""
+        return self.run(unit, attended(partial(self.answer, unit.slot), show))
+
     def abort(self, slot: int) -> None:
         """Stop the slot's run, if there is one. It still ends with the unit off and a record."""
-        state = self._slots[slot]
+        state = self._states[slot]
         state.abort_asked = True
         if worker := state.working:
             worker.abort()
 
     def answer(self, slot: int, yes: bool | None) -> bool:
         """Answer the slot's open prompt; None says that nobody is there. False if no prompt was open."""
-        state = self._slots[slot]
+        state = self._states[slot]
         worker = state.working
         if worker is None or not state.asking.acquire(blocking=False):
             return False
@@ -125,29 +116,21 @@ class Supervisor:
 
     def make_ready(self, slot: int) -> None:
         """Between runs: wait for a worker with the plan as it stands. InputError for a bad plan or limit."""
-        state = self._slots[slot]
+        state = self._states[slot]
         with state.busy:
             ready, state.waiting = state.waiting, None
-            state.waiting = self._host.worker(self._site.slots.locks[slot], ready=ready)
+            state.waiting = self._host.worker(self.slots.locks[slot], ready=ready)
         self.job.limits()
 
-    def make_safe(self, slot: int) -> None:
-        self._site.make_safe(slot)
-
-    def report_path(self, record: Record) -> Path:
-        """The engineer's report follows the verdict; it is there by the time the supervisor has closed."""
-        return self._site.report_path(record)
-
-    def _run(self, unit: Unit, slot: _Slot, on_event: Callable[[Event], None] | None) -> Record:
-        site, lock = self._site, self._site.slots.locks[unit.slot]
+    def _run(self, unit: Unit, slot: _SlotState, on_event: Callable[[Event], None] | None) -> Record:
         ready, slot.waiting = slot.waiting, None
-        worker = self._host.worker(lock, ready=ready)
+        worker = self._host.worker(self.slots.locks[unit.slot], ready=ready)
         slot.reporting.append(worker)
 
         def tell(event: Event) -> None:
-            if event["event"] == "prompt" and not event["automatic"]:
+            if isinstance(event, Prompt) and not event.automatic:
                 slot.asking = threading.Semaphore(1)
-            elif event["event"] == "answer":
+            elif isinstance(event, Answer):
                 slot.asking = threading.Semaphore(0)
             try:
                 if on_event:
@@ -156,21 +139,21 @@ class Supervisor:
                 _log.exception("The display of a run failed; the run goes on.")
 
         try:
-            with site.journal_of(unit, worker.digest) as (journal, start):
+            with self._recorder.begin(unit, worker.digest) as (order, follower):
                 slot.asking, slot.working = threading.Semaphore(0), worker
                 if slot.abort_asked:
                     worker.abort()
-                worker.send(Order(journal.path, start, self.fixture, site.broker, site.state_dir))
-                events, _ = follow(worker, Follower(journal.descriptor), tell)
+                worker.send(order)
+                events, _ = follow(worker, follower, tell)
                 slot.working = None
-                record = site.finish(journal, events, unit.slot)
+                record = self._recorder.finish(order, events)
         except BaseException:
             slot.working = None
             worker.close()
             raise
         else:
             if record.certificate:
-                worker.send((record, wire_trace(events), site.report_path(record).absolute()))
+                worker.send((record, wire_trace(events), report_path(self.job.results.absolute(), record)))
             else:
                 worker.close()
             return record
@@ -178,7 +161,7 @@ class Supervisor:
             slot.reporting = _still_at_work(slot.reporting)
 
     def _dismiss_workers(self) -> None:
-        for slot in self._slots.values():
+        for slot in self._states.values():
             if slot.waiting:
                 slot.waiting.close()
             for worker in slot.reporting:
@@ -186,7 +169,7 @@ class Supervisor:
 
 
 def _still_at_work(workers: list[Worker]) -> list[Worker]:
-    """Reports yield to the next unit, but only a few may fall behind."""
+    """Reports are written at a low priority. Wait for the oldest, so that they cannot pile up."""
     for worker in workers[:-3]:
         worker.close(wait_s=_REPORT_LIMIT_S)
     for worker in workers:

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TextIO
 
 from rig.bench.seat import LOOK_EVERY_S
-from rig.record.journal import Event, Start
+from rig.record import events as ev
 from rig.record.judge import with_readings
-from rig.record.record import Measurement, Outcome, Record, Sample, Step
+from rig.record.record import Measurement, Outcome, Record
 from rig.record.wording import limit_text, value_text
 from rig.text import printable
 
@@ -22,7 +22,7 @@ _ANSWERS = {"": True, "y": True, "yes": True, "n": False, "no": False}
 
 
 class TerminalDisplay:
-    """Follows a journal's events."""
+    """Prints a run's events as they come. Call it with each."""
 
     def __init__(self, file: TextIO, *, learning: bool = False) -> None:
         """While ``learning``, the house limits are lifted, so they are not shown."""
@@ -32,43 +32,39 @@ class TerminalDisplay:
         self._limits: dict[str, Measurement] = {}
         self._after_end, self._learning = False, learning
 
-    def __call__(self, event: Event) -> None:
-        match event["event"]:
-            case "start":
-                record = Start.model_validate(event["start"]).record
+    def __call__(self, event: ev.Event) -> None:
+        match event:
+            case ev.RunBegan(start=ev.Start(record=record)):
                 self._limits = {limit.name: limit for limit in record.measurements}
                 simulated = ", SIMULATED" if record.simulated else ""
                 doing = "Learning from" if self._learning else "Testing"
                 self._line(
                     "", f"{doing} {record.model_title} {record.serial} ({record.plan}{simulated})", "bold"
                 )
-            case "step":
-                self._after_end = event["after_end"]
+            case ev.StepBegan():
+                self._after_end = event.after_end
                 if not self._after_end:
-                    self._line("", f"{event['at_s']:5.1f} s  {event['title']}")
-            case "reading":
-                read = with_readings(self._limits[event["name"]], [Sample.model_validate(event["sample"])])
+                    self._line("", f"{event.at_s:5.1f} s  {event.title}")
+            case ev.Measured():
+                read = with_readings(self._limits[event.name], [event.sample])
+                value = f"{read.title}: {value_text(read)}"
                 if self._learning and read.source == "house" and read.unit and read.outcome == Outcome.PASS:
-                    self._line("READ", f"{read.title}: {value_text(read)}", indent=9)
+                    self._line("READ", value, indent=9)
                 else:
-                    self._line(
-                        read.outcome, f"{read.title}: {value_text(read)}  [{limit_text(read)}]", indent=9
-                    )
-            case "pause":
-                self._line("", event["text"], indent=9)
-            case "step_end" if not self._after_end:
-                step = Step.model_validate(event["step"])
+                    self._line(read.outcome, f"{value}  [{limit_text(read)}]", indent=9)
+            case ev.Paused():
+                self._line("", event.text, indent=9)
+            case ev.StepEnded(step=step) if not self._after_end:
                 if step.outcome != Outcome.PASS and step.message:
                     self._line(step.outcome, step.message, indent=9)
 
     def verdict(self, record: Record, results: Path) -> None:
-        remarks = [
-            text
-            for text, due in (("SIMULATED", record.simulated), ("reduced coverage", record.waivers))
-            if due
-        ]
         self._line("", "")
-        self._line(record.verdict, ", ".join([record.serial, f"{record.duration_s:.1f} s", *remarks]), "bold")
+        self._line(
+            record.verdict,
+            ", ".join([record.serial, f"{record.duration_s:.1f} s", *record.qualifiers]),
+            "bold",
+        )
         for reason in record.reasons:
             self._line(reason.verdict, f"{reason.text} {reason.hint}".rstrip())
         if record.certificate:
@@ -94,27 +90,27 @@ class TerminalDisplay:
 
 
 def attended(
-    answer: Callable[[bool | None], object], show: Callable[[Event], None] | None = None
-) -> Callable[[Event], None]:
+    answer: Callable[[bool | None], object], show: Callable[[ev.Event], None] | None = None
+) -> Callable[[ev.Event], None]:
     """An event handler that also puts the run's prompts to whoever is at the terminal."""
-    open_prompt: Event | None = None
+    open_prompt: ev.Prompt | None = None
 
-    def put(prompt: Event) -> None:
+    def put(prompt: ev.Prompt) -> None:
         # A prompt that the run has given up must not take the line that is typed for the next.
         def still_open() -> None:
             if open_prompt is not prompt:
                 raise EOFError
 
         with suppress(EOFError):
-            answer(ask_at_terminal(prompt["text"], still_open))
+            answer(ask_at_terminal(prompt.text, still_open))
 
-    def on_event(event: Event) -> None:
+    def on_event(event: ev.Event) -> None:
         nonlocal open_prompt
-        if event["event"] == "answer":
+        if isinstance(event, ev.Answer):
             open_prompt = None
         if show:
             show(event)
-        if event["event"] == "prompt" and not event["automatic"]:
+        if isinstance(event, ev.Prompt) and not event.automatic:
             open_prompt = event
             threading.Thread(target=put, args=(event,), daemon=True).start()
 

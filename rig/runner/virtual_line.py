@@ -1,18 +1,19 @@
 """The real plans on virtual time: a worker for each unit as on a real bench, but no wires and no store."""
 
 import tempfile
-from contextlib import ExitStack
-from dataclasses import dataclass, field
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Self
 
-from rig.record.journal import SUFFIX, Event, Follower, Journal
+from rig.record.events import Seen
 from rig.record.record import Record
 from rig.record.verdict import build_record, wire_trace
 from rig.runner.deadline import follow
 from rig.runner.job import Job, Unit, start_of
-from rig.runner.messages import Ending, Order
+from rig.runner.order import VirtualTime, begin_run
 from rig.runner.processes import PlanHost
+from rig.runner.wiring import Wiring
 from rig.settings import Settings
 
 
@@ -22,8 +23,8 @@ class Trial:
     trace: bytes
     abuses: tuple[str, ...]
     busy_s: float
-    seen: Event | None = None
-    """The journal's event with what the unit showed, which `rig learn` takes."""
+    seen: Seen | None = None
+    """What the unit showed, for `rig learn`. A broken run has none."""
     busy_parts_s: dict[str, float] = field(default_factory=dict)
     """The time for which the unit, the supply and the stage were each busy."""
 
@@ -64,7 +65,7 @@ class VirtualLine:
 
     def run(
         self,
-        serial: str = "VIRTUAL",
+        unit: Unit | str = "VIRTUAL",
         *,
         model: str | None = None,
         plan: str | None = None,
@@ -73,7 +74,7 @@ class VirtualLine:
         stop_at_first_failure: bool = False,
         **options: Any,
     ) -> Trial:
-        """One unit. Model, plan and settings default to the line's; `options` go to `VirtualBench`.
+        """Test a unit. Model, plan and settings default to the line's; `options` go to `VirtualBench`.
 
         By default the station has the profile that the twin was given, or the twin's own; with open points
         it has none.
@@ -85,30 +86,23 @@ class VirtualLine:
             station_profile = (
                 Path(options["profile"]) if options.get("profile") else not options.get("open_points")
             )
-        job = Job(
-            model or given.model,
+        job = replace(
+            given,
+            model=model or given.model,
             plan=plan or given.plan,
-            testplans=given.testplans,
             settings=settings or given.settings,
             profile=station_profile,
-            bursts=given.bursts,
             stop_at_first_failure=stop_at_first_failure,
         )
-        unit = Unit(serial)
-        fixture = VirtualBench(job.model, **options).fixture
-        path = self._scratch / f"{unit.id}{SUFFIX}"
-        worker = self._host.worker()
-        try:
-            start = start_of(job, unit, fixture, worker.digest)
-            with Journal(path, durable=False) as journal:
-                journal.append("start", start=start)
-                worker.send(Order(path, start, fixture, virtual=options, answer=self._answer))
-                events, ending = follow(worker, Follower(journal.descriptor), lambda event: None)
-        finally:
-            worker.close()
-            path.unlink(missing_ok=True)
-        end = ending if isinstance(ending, Ending) else Ending()
-        seen = next((event for event in events if event["event"] == "seen"), None)
+        wiring = Wiring(VirtualBench(job.model, **options).fixture, 1)
+        unit, virtual = Unit(unit) if isinstance(unit, str) else unit, VirtualTime(options, self._answer)
+        with closing(self._host.worker()) as worker:
+            start = start_of(job, unit, wiring.fixture, worker.digest)
+            with begin_run(self._scratch, start, wiring, virtual) as (order, follower):
+                worker.send(order)
+                events, end = follow(worker, follower, lambda event: None)
+        order.journal.unlink()
+        seen = next((event for event in events if isinstance(event, Seen)), None)
         return Trial(
             build_record(events), wire_trace(events), end.abuses, end.busy_s, seen, end.busy_parts_s or {}
         )

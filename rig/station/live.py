@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from rig.pages.certificate.rows import Row, Translate, row_of
-from rig.record.journal import Event, Start
+from rig.record import events as ev
 from rig.record.judge import with_readings
 from rig.record.record import Measurement, Outcome, Record, Sample
 
@@ -32,28 +32,26 @@ class Live:
     def done(self) -> int:
         return sum(step.outcome != "RUNNING" for step in self.steps.values())
 
-    def follow(self, events: list[Event]) -> None:
+    def follow(self, events: list[ev.Event]) -> None:
         for event in events[self._taken :]:
             self._taken += 1
-            match event["event"]:
-                case "start":
-                    record = Start.model_validate(event["start"]).record
-                    self._limits = {limit.name: limit for limit in record.measurements}
-                case "plan":
-                    self.planned = len(event["steps"])
-                case "step":
-                    self.steps[event["name"]] = StepView(event["title"])
-                    self.doing = event["title"]
-                case "pause":
-                    self.doing = event["text"]
-                case "resume":
+            match event:
+                case ev.RunBegan(start=start):
+                    self._limits = {limit.name: limit for limit in start.record.measurements}
+                case ev.Planned():
+                    self.planned = len(event.steps)
+                case ev.StepBegan():
+                    self.steps[event.name] = StepView(event.title)
+                    self.doing = event.title
+                case ev.Paused():
+                    self.doing = event.text
+                case ev.Resumed():
                     self.doing = next((step.title for step in reversed(self.steps.values())), "")
-                case "reading" if event["name"] in self._limits:
-                    self._read(event["name"], Sample.model_validate(event["sample"]))
-                case "step_end":
-                    ended = event["step"]
-                    step = self.steps.setdefault(ended["name"], StepView(ended["title"]))
-                    step.outcome, step.message = ended["outcome"], ended.get("message", "")
+                case ev.Measured() if event.name in self._limits:
+                    self._read(event.name, event.sample)
+                case ev.StepEnded(step=ended):
+                    step = self.steps.setdefault(ended.name, StepView(ended.title))
+                    step.outcome, step.message = ended.outcome, ended.message
 
     def _read(self, name: str, sample: Sample) -> None:
         before = self._limits[name]

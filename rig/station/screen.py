@@ -16,6 +16,7 @@ from rig.station.rules import ALREADY_PASSED, REFERENCE_DUE, Shift, cause_of
 from rig.station.slot import StationSlot
 from rig.station.station import Station
 from rig.station.ticket import NotTested, Prompt, Ticket
+from rig.text import joined, phrase
 
 _FRESH_S = 2.0
 _FIGURES_FRESH_S = 30.0
@@ -73,7 +74,7 @@ class Screen:
         self._rendered: tuple[int, float, str] = (-1, 0.0, "")
         self._figures: tuple[tuple[int, datetime], float, _Figures] | None = None
         self._live: dict[int, tuple[str, Live]] = {}
-        self._tables: dict[int, tuple[str, list[StepView]]] = {}
+        self._tables: dict[int, tuple[Record, list[StepView]]] = {}
 
     def html(self) -> tuple[int, str]:
         """The station's version, and a screen that is at least as new."""
@@ -146,15 +147,18 @@ class Screen:
             return Tile(slot.number, "idle", "READY", lines=[_LOAD if virtual else _SEAT])
         if isinstance(shown, NotTested):
             return Tile(slot.number, "refused", "NOT TESTED", shown.scanned, [shown.reason])
-        if self._tables.get(slot.number, ("",))[0] != shown.id:
-            self._tables[slot.number] = shown.id, steps_of(shown, self._t)
-        tile = Tile(slot.number, shown.verdict.lower(), shown.verdict, shown.serial, record=shown)
-        tile.steps = self._tables[slot.number][1]
+        if slot.number not in self._tables or self._tables[slot.number][0].id != shown.id:
+            phrased = shown.with_phrases()
+            self._tables[slot.number] = phrased, steps_of(phrased, self._t)
+        shown, steps = self._tables[slot.number]
+        tile = Tile(
+            slot.number, shown.verdict.lower(), shown.verdict, shown.serial, record=shown, steps=steps
+        )
         if shown.reasons:
             tile.lines = self._explained(shown, shown.reasons[0])
         if shown.verdict in _UNJUDGED and slot.powered_by_hand:
             tile.alerts.append("Switch the unit's power off.")
-        tile.remarks = ["SIMULATED"] * shown.simulated + ["reduced coverage"] * bool(shown.waivers)
+        tile.remarks = shown.qualifiers
         if shown.kind == "reference" and shown.verdict not in _UNJUDGED:
             tile = self._of_reference(tile, shown, slot.number in figures.distrusted)
         if slot.socket.superseded:
@@ -164,18 +168,21 @@ class Screen:
         return tile
 
     def _explained(self, record: Record, reason: Reason) -> list[str]:
-        """An operator has no terminal and may read no English, and a small tile shows only the first line."""
+        """The tile's lines. A small tile shows only the first, so the operator must be able to act on it.
+
+        A reason that names a command, or that a plan words in English only, therefore comes second.
+        """
         verdict, said = record.verdict, self._t(reason.text)
         foreign = self._language != "en" and said == reason.text
         if verdict == Verdict.ERROR and (foreign or "`rig " in reason.text):
-            return [f"{_UNJUDGED[verdict]} {_CALL}", reason.text]
+            return [joined([_UNJUDGED[verdict], _CALL]), reason.text]
         hint = _CALL if "`rig " in reason.hint else reason.hint
         if verdict == Verdict.FAIL and self._language != "en" and _ENGLISH.search(said):
             titles = {step.name: step.title for step in record.steps}
             titles |= {each.name: each.title for each in record.measurements}
             if reason.check in titles:
-                return [f"Failed “{titles[reason.check]}”. {hint}".rstrip(), reason.text]
-        return [reason.text, " ".join(filter(None, [_UNJUDGED.get(verdict), hint]))]
+                return [joined([phrase("Failed “{title}”.", title=titles[reason.check]), hint]), reason.text]
+        return [reason.text, joined([_UNJUDGED.get(verdict, ""), hint])]
 
     def _of_reference(self, tile: Tile, record: Record, distrusted: bool) -> Tile:
         """A reference unit tests the station, so a known-bad one that passes must not look like good news."""
@@ -185,7 +192,7 @@ class Screen:
         if right and not distrusted:
             return replace(tile, look="checked", word="STATION OK", lines=[said, "Put it back in its place."])
         alert = "The station cannot be trusted. Call the test engineer."
-        lines = [" ".join([said, *([_OTHER_WRONG] if right else tile.lines[:1])])]
+        lines = [joined([said, *([_OTHER_WRONG] if right else tile.lines[:1])])]
         return replace(tile, look="error", word="CHECK FAILED", lines=lines, alerts=[alert])
 
     def _add_alerts(self, tile: Tile, slot: StationSlot, figures: _Figures) -> None:

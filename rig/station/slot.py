@@ -8,12 +8,13 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 from rig.bench import read_seated
 from rig.errors import RigError, StationError
-from rig.record.journal import Event
+from rig.record import events as ev
 from rig.record.record import Record
 from rig.runner import Supervisor
 from rig.station.occupancy import LOOK_EVERY_S, Occupancy
 from rig.station.rules import Refused, Rules
 from rig.station.ticket import NotTested, Ticket
+from rig.text import phrase
 
 CANCELLED = "The test was cancelled before it began."
 _LOOK_OVER_EVERY_S = 3.0
@@ -79,7 +80,10 @@ class StationSlot:
             raise Refused("The unit with this serial number is still in another slot. Check the label.")
 
     def forget(self, serial: str) -> None:
-        """The unit is tested anew elsewhere, so the word on it here is stale. A reference judged the slot."""
+        """The unit was moved to another slot, so this slot's verdict for it is out of date.
+
+        A reference unit's verdict stays: it is about the slot, and not about the unit.
+        """
         shown = self.shown
         if isinstance(shown, Record):
             stale = shown.serial == serial and shown.kind != "reference"
@@ -138,7 +142,7 @@ class StationSlot:
         while self.ticket or not self._closing:
             if ticket := self.ticket:
                 self._serve(ticket)
-                # The verdict goes out before a fork takes the processor.
+                # Let the page send the verdict before the next worker's fork takes the processor.
                 time.sleep(_HEAD_START_S)
                 due = 0.0
             elif time.monotonic() >= due:
@@ -160,7 +164,7 @@ class StationSlot:
     def _look_over(self) -> None:
         """Also while idle, so that a changed plan is loaded and a dead worker replaced before the scan."""
         if not self._safe:
-            self._safe = self._attempt("safe", lambda: self._supervisor.make_safe(self.number))
+            self._safe = self._attempt("safe", lambda: self._supervisor.slots.make_safe(self.number))
         waits = self._attempt("worker", self._make_ready)
         if waits != self._worker_waits:
             self._worker_waits = waits
@@ -247,17 +251,16 @@ class StationSlot:
                 self._changed()
 
     def _run(self, ticket: Ticket) -> Record:
-        def on_event(event: Event) -> None:
-            kind = event["event"]
-            if kind in ("trace", "point"):
+        def on_event(event: ev.Event) -> None:
+            if isinstance(event, ev.Traced | ev.Plotted):
                 return
             ticket.events.append(event)
-            if kind == "prompt" and not event["automatic"]:
+            if isinstance(event, ev.Prompt) and not event.automatic:
                 with self._lock:
-                    ticket.ask(event["text"], event["picture"])
-            elif kind in ("answer", "step_end"):
+                    ticket.ask(event.text, event.picture)
+            elif isinstance(event, ev.Answer | ev.StepEnded):
                 ticket.prompt = None
-            elif kind == "start" and ticket.aborted:
+            elif isinstance(event, ev.RunBegan) and ticket.aborted:
                 # The supervisor forgets an abort that came before its run.
                 self._supervisor.abort(self.number)
             self._changed()
@@ -270,4 +273,6 @@ class StationSlot:
 
 
 def _explained(error: Exception) -> str:
-    return str(error) if isinstance(error, RigError) else f"The station's software failed: {error!r}."
+    if isinstance(error, RigError):
+        return str(error)
+    return phrase("The station's software failed: {error!r}.", error=error)

@@ -3,7 +3,7 @@
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 
-from rig.record.journal import Event
+from rig.record.events import Event
 from rig.record.record import Record
 from rig.runner import Unit
 from rig.text import printable

@@ -3,6 +3,7 @@ import os
 import pytest
 
 from rig.errors import StationError
+from rig.record.events import Checking, Traced
 from rig.record.journal import Follower, Journal
 
 
@@ -15,6 +16,6 @@ def test_a_line_torn_by_a_full_disk_does_not_cost_the_next(tmp_path, monkeypatch
         with monkeypatch.context() as patch:
             patch.setattr(os, "write", fill_up)
             with pytest.raises(StationError, match="No space"):
-                journal.append("trace", rows=[])
-        journal.append("problem")
-        assert Follower(journal.descriptor).poll() == [{"event": "problem"}]
+                journal.append(Traced(rows=[]))
+        journal.append(Checking())
+        assert Follower(journal.descriptor).poll() == [Checking()]

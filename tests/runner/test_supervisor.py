@@ -12,6 +12,7 @@ from contextlib import contextmanager
 import pytest
 
 from rig.errors import InputError, StationError
+from rig.record.events import Noted, Prompt
 from rig.runner import Job, Supervisor, Unit
 from rig.virtual import Simulator
 from tests.plans import LIMITS, by_name, write_plans
@@ -125,7 +126,7 @@ def test_storing_an_old_run_does_not_switch_off_a_unit_under_test(tmp_path, monk
             start = json.loads(journal.read_text().partition("\n")[0])
             start["start"]["record"] |= {"id": "old", "serial": "A0"}
             journal.with_name("old.jsonl").write_text(json.dumps(start) + "\n")
-            monkeypatch.setattr(supervisor._site, "_store_in_doubt", True)
+            monkeypatch.setattr(supervisor._recorder, "_store_in_doubt", True)
             supervisor.run(Unit("A2", slot=2), lambda event: supervisor.answer(2, True))
             assert (supervisor.store.get("old").verdict, bench.powered(1)) == ("INCOMPLETE", True)
         finally:
@@ -160,14 +161,14 @@ def test_a_killed_worker_leaves_its_slot_off_while_the_other_finishes(tmp_path):
     events = {1: [], 2: []}
 
     def asked(slot):
-        return any(event["event"] == "prompt" for event in events[slot])
+        return any(isinstance(event, Prompt) for event in events[slot])
 
     with Supervisor(job(tmp_path, WAITS_POWERED, slots=(1, 2))) as supervisor, ThreadPoolExecutor() as pool:
         runs = [pool.submit(supervisor.run, Unit(f"A{slot}", slot), events[slot].append) for slot in events]
         eventually(lambda: asked(1) and asked(2))
         with pytest.raises(StationError, match="testing another unit"):
             supervisor.run(Unit("B1"))
-        os.kill(int(next(event["text"] for event in events[1] if event["event"] == "note")), signal.SIGKILL)
+        os.kill(int(next(event.text for event in events[1] if isinstance(event, Noted))), signal.SIGKILL)
         assert runs[0].result().verdict == "INCOMPLETE"
         assert [supervisor.simulator.powered(slot) for slot in events] == [False, True]
         assert [supervisor.answer(2, True), supervisor.answer(2, False)] == [True, False]
@@ -211,7 +212,7 @@ def test_a_record_that_cannot_be_saved_is_an_error_and_is_stored_later(tmp_path,
 
 def test_a_results_folder_removed_in_mid_run_is_an_error(tmp_path, bench):
     def remove(event):
-        if event["event"] == "prompt":
+        if isinstance(event, Prompt):
             shutil.rmtree(tmp_path / "results")
             supervisor.answer(1, True)
 
@@ -230,9 +231,9 @@ def test_an_abort_ends_any_prompt_and_a_killed_host_is_replaced(tmp_path, bench)
         """
 
     def abort(event):
-        if event["event"] == "note":
-            os.kill(int(event["text"]), signal.SIGKILL)
-        elif event["event"] == "prompt":
+        if isinstance(event, Noted):
+            os.kill(int(event.text), signal.SIGKILL)
+        elif isinstance(event, Prompt):
             supervisor.abort(1)
 
     with Supervisor(job(tmp_path, code, bench.fixture_path)) as supervisor:
@@ -266,7 +267,7 @@ def test_a_reading_spoilt_by_lifting_the_unit_is_no_failure(tmp_path, bench):
         """
 
     def lift(event):
-        if event["event"] == "prompt":
+        if isinstance(event, Prompt):
             bench.lift(1)
             supervisor.answer(1, True)
 

@@ -3,11 +3,9 @@
 from dataclasses import dataclass
 from typing import Self
 
-from pydantic import TypeAdapter
-
 from rig.procedures.purse import OR_A_CLONE
 from rig.profile.behaviour import Behaviour
-from rig.record.journal import Event
+from rig.record.events import Seen
 from rig.record.record import Reason, Record, Verdict
 
 
@@ -19,13 +17,11 @@ class Lesson:
     card_tries: int
 
     @classmethod
-    def of(cls, record: Record, trace: bytes, seen: Event | None) -> Self:
+    def of(cls, record: Record, trace: bytes, seen: Seen | None) -> Self:
         """``seen`` is the journal's event of that name, which a broken run lacks."""
         if seen is None:
             return cls(record, trace, Behaviour(), 0)
-        return cls(
-            record, trace, TypeAdapter(Behaviour).validate_python(seen["behaviour"]), seen["card_tries"]
-        )
+        return cls(record, trace, seen.behaviour, seen.card_tries)
 
     @property
     def objections(self) -> list[Reason]:

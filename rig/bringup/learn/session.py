@@ -3,16 +3,14 @@
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 
 from rig.bench import Fixture, load_fixture
 from rig.bringup.learn.lesson import Lesson
 from rig.bringup.learn.syllabus import PLAN, write_syllabus
 from rig.errors import NotDone
-from rig.record.journal import Event
-from rig.runner import VIRTUAL, Job, RunAborted, Supervisor, Unit, attended
-from rig.runner.slots import operator_at_terminal
+from rig.record.events import Event, Seen
+from rig.runner import VIRTUAL, Job, RunAborted, Supervisor, Unit
 
 
 @dataclass(frozen=True)
@@ -77,22 +75,20 @@ def _have_seated(supervisor: Supervisor, unit: Unit, number: int) -> None:
     job = supervisor.job
     if supervisor.simulator:
         supervisor.simulator.seat(unit.slot, seed=(job.seed or 0) + number, defects=job.defects)
-    elif not operator_at_terminal(supervisor.fixture, unit.slot).ask(
-        f"Seat the unit {unit.serial}.", picture="confirm:unit"
-    ):
+    elif not supervisor.slots.wiring(unit.slot).ask(f"Seat the unit {unit.serial}.", picture="confirm:unit"):
         raise NotDone(f"The unit {unit.serial} was not seated, so nothing was learnt.")
 
 
 def _lesson(supervisor: Supervisor, unit: Unit, show: Callable[[Event], None]) -> Lesson:
-    seen: list[Event] = []
+    seen: list[Seen] = []
 
     def follow(event: Event) -> None:
-        if event["event"] == "seen":
+        if isinstance(event, Seen):
             seen.append(event)
         show(event)
 
     try:
-        record = supervisor.run(unit, attended(partial(supervisor.answer, unit.slot), follow))
+        record = supervisor.run_at_terminal(unit, follow)
     except RunAborted as aborted:
         record = aborted.record
     trace = supervisor.store.trace(record) if record.certificate else b""

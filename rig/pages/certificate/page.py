@@ -15,6 +15,7 @@ from rig.settings.site import StationSettings
 
 def certificate_page(record: Record, record_bytes: bytes, fingerprint: str, settings: StationSettings) -> str:
     """If the station's own template fails, ours stands in and says so: a layout must not cost a record."""
+    record = record.with_phrases()
     try:
         return _page(record, record_bytes, fingerprint, settings)
     except Exception:
@@ -57,7 +58,7 @@ def _page(
         return translate(text, settings.language, settings.templates)
 
     digest = hashlib.sha256(record_bytes).hexdigest()
-    verdict = record.verdict + " SIMULATED" * record.simulated + " reduced coverage" * bool(record.waivers)
+    verdict = " ".join([record.verdict, *record.qualifiers])
     embedded_record = embed("record", record_bytes)
     page = render(
         "certificate.html",

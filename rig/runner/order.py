@@ -1,0 +1,48 @@
+"""How every run begins: a journal with its first event, and the order that a worker carries out."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from rig.record.events import RunBegan, Start
+from rig.record.journal import SUFFIX, Follower, Journal
+from rig.runner.wiring import Wiring
+
+
+@dataclass(frozen=True)
+class VirtualTime:
+    """The worker builds a virtual bench of its own, on which no wait takes real time."""
+
+    options: Mapping[str, Any]
+    """For `VirtualBench`."""
+    answer: bool | None
+    """To a plan's own questions, since nobody is there."""
+
+
+@dataclass(frozen=True)
+class Order:
+    journal: Path
+    start: Start
+    wiring: Wiring
+    virtual: VirtualTime | None = None
+
+
+@dataclass(frozen=True)
+class Ending:
+    """A worker's last message: what its virtual bench saw, if it had one."""
+
+    abuses: tuple[str, ...] = ()
+    busy_s: float = 0.0
+    busy_parts_s: dict[str, float] | None = None
+
+
+@contextmanager
+def begin_run(
+    folder: Path, start: Start, wiring: Wiring, virtual: VirtualTime | None = None
+) -> Iterator[tuple[Order, Follower]]:
+    """The journal stays locked for as long as this lasts, so nobody takes the run for a broken one."""
+    with Journal(folder / f"{start.record.id}{SUFFIX}") as journal:
+        journal.append(RunBegan(start=start))
+        yield Order(journal.path, start, wiring, virtual), Follower(journal.descriptor)

@@ -1,0 +1,152 @@
+"""Gives every run a stored record: one that has just ended, and one that a crash or a power cut broke."""
+
+import fcntl
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
+from pathlib import Path
+
+from rig.bench import slot_lock
+from rig.errors import RigError, StationError
+from rig.pages.certificate import warm_up
+from rig.record.events import Event, Problem, RunBegan, RunEnded
+from rig.record.journal import SUFFIX, Follower
+from rig.record.record import Reason, Record, Verdict
+from rig.record.verdict import build_record, wire_trace
+from rig.runner.job import Job, Unit, start_of
+from rig.runner.order import Order, begin_run
+from rig.runner.slots import Slots, claim_slots
+from rig.store import Store
+
+_log = logging.getLogger(__name__)
+
+_EMPTY_JOURNAL_KEPT_S = 60
+_RECOVERED = Reason(
+    verdict=Verdict.INCOMPLETE,
+    text="The station stopped before this run was stored; this is what it had measured.",
+    hint="Test the unit again.",
+)
+
+
+@contextmanager
+def recording(job: Job) -> Iterator["Recorder"]:
+    """Check the job, lock its slots, open its store and recover any broken runs."""
+    job.limits()
+    warm_up(job.settings.station)
+    with claim_slots(job) as slots, Store(job.results, create=True) as store:
+        recorder = Recorder(job, slots, store)
+        for slot in sorted(recorder.check_store()):
+            _switch_off_after_crash(slots, slot)
+        try:
+            yield recorder
+        finally:
+            # A worker that outlived its station may have let go of its journal only now.
+            recorder.recover()
+
+
+def report_path(results: Path, record: Record) -> Path:
+    """Where the engineer's report goes: named like the certificate, in a tree of its own."""
+    return results.joinpath("reports", *Path(record.certificate).parts[1:])
+
+
+class Recorder:
+    def __init__(self, job: Job, slots: Slots, store: Store) -> None:
+        self.slots = slots
+        self.store = store
+        self._job = job
+        self._journals = job.results.absolute() / "journals"
+        self._store_in_doubt = False
+
+    def begin(self, unit: Unit, plan_digest: str) -> AbstractContextManager[tuple[Order, Follower]]:
+        """Once this is entered, the unit gets a record whatever happens."""
+        if self._store_in_doubt or not self._journals.is_dir():
+            self.check_store()
+        start = start_of(self._job, unit, self.slots.fixture, plan_digest)
+        return begin_run(self._journals, start, self.slots.wiring(unit.slot))
+
+    def finish(self, order: Order, events: Sequence[Event]) -> Record:
+        """Force the safe state unless the run reached it itself, and then store the run."""
+        if not any(isinstance(event, RunEnded) and event.safe for event in events):
+            try:
+                self.slots.make_safe(order.wiring.slot)
+            except StationError as error:
+                events = [*events, _station_fault(error, "Make sure that the slot is off.")]
+        record = self._save(order.journal, events)
+        if not record.certificate:
+            self._store_in_doubt = True
+        return record
+
+    def check_store(self) -> set[int]:
+        """Make sure that a run could be stored, and `recover`."""
+        self.store.check_writable()
+        self.store.repair(self._job.settings.station)
+        try:
+            self._journals.mkdir(exist_ok=True)
+        except OSError as error:
+            raise StationError(
+                f"{self._journals} cannot be made: {error.strerror}. Check its rights."
+            ) from None
+        self._store_in_doubt = False
+        return self.recover()
+
+    def recover(self) -> set[int]:
+        """Store the broken runs, and return their slots. Nobody saw their verdicts, so none is a PASS."""
+        slots = set()
+        for path in sorted(self._journals.glob(f"*{SUFFIX}")):
+            try:
+                record = self._recover(path)
+            except (BlockingIOError, FileNotFoundError):
+                continue  # Its run is under way, or has just been stored.
+            except (OSError, ValueError) as error:
+                _log.warning("The journal %s cannot be read and is kept as it is: %s", path, error)
+                continue
+            if record:
+                slots.add(record.slot)
+            if record and record.certificate:
+                _log.warning("The broken run of %s is stored as %s.", record.serial, record.verdict)
+        return slots
+
+    def _recover(self, path: Path) -> Record | None:
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            events = Follower(file.fileno()).poll()
+            age_s = time.time() - path.stat().st_mtime
+            if events and isinstance(events[0], RunBegan):
+                return self._save(path, [*events, Problem(reason=_RECOVERED)])
+            if not events and age_s > _EMPTY_JOURNAL_KEPT_S:
+                with suppress(OSError):
+                    path.unlink()
+        return None
+
+    def _save(self, journal: Path, events: Sequence[Event]) -> Record:
+        """Store the run and delete its journal.
+
+        If it cannot be stored, the record returned is an ERROR with no certificate, and the journal stays for
+        the next start.
+        """
+        try:
+            record = self.store.save(build_record(events), wire_trace(events), self._job.settings.station)
+        except StationError as error:
+            return build_record([*events, _station_fault(error)])
+        # A journal that cannot be deleted does no harm: the store will find that it has this run already.
+        with suppress(OSError):
+            journal.unlink()
+        return record
+
+
+def _station_fault(error: StationError, hint: str = "") -> Problem:
+    return Problem(reason=Reason(verdict=Verdict.ERROR, text=str(error), hint=hint))
+
+
+def _switch_off_after_crash(slots: Slots, slot: int) -> None:
+    with ExitStack() as held:
+        try:
+            if slot not in slots.locks:
+                held.enter_context(slot_lock(slots.fixture, slot))
+        except RigError:
+            return  # It is another fixture's, or in the care of another process.
+        try:
+            slots.make_safe(slot)
+        except RigError as error:
+            _log.warning("Slot %d could not be put in its safe state. %s", slot, error)
