@@ -15,6 +15,7 @@ from rig.errors import InputError
 from rig.record.limits import Limit, LimitsFile
 from rig.record.record import Measurement, Outcome, Record
 from rig.stats.capability import FEWEST_FOR_CAPABILITY, mean_and_deviation, within
+from rig.stats.robust import robust_sigma
 
 MOST_UNITS = 2000
 _JUDGED = (Outcome.PASS, Outcome.FAIL, Outcome.UNDECIDED)
@@ -94,10 +95,8 @@ def _proposal(
     values = [float(one.value) for one in taken if isinstance(one.value, int | float) and not one.at_least]
     if len(values) < FEWEST_FOR_CAPABILITY:
         return result(f"Kept: fewer than {FEWEST_FOR_CAPABILITY} readings.")
-    centre = median(values)
-    # 1.4826 makes a standard deviation of the median deviation.
-    robust_sigma = 1.4826 * median(abs(value - centre) for value in values)
-    typical = [value for value in values if abs(value - centre) <= _FAR_OUT_SIGMAS * robust_sigma]
+    centre, far_out = median(values), _FAR_OUT_SIGMAS * robust_sigma(values)
+    typical = [value for value in values if abs(value - centre) <= far_out]
     mean, s = mean_and_deviation(typical)
     spans = sorted(one.uncertainty or 0 for one in taken)
     uncertainty = spans[len(spans) * 9 // 10]

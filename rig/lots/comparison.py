@@ -1,20 +1,16 @@
 """A lot beside its supplier's earlier lots. New firmware or a shifted value suggests a substitution."""
 
-import math
 import statistics
 from array import array
-from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from rig.lots import switching
 from rig.lots.tally import LotStatus, progress
+from rig.stats.robust import is_shifted
 from rig.store import Archive, Selection, Series
 
 EARLIER_LOTS = 10
-# One chance in a thousand, both ways: a lot has a dozen measurements, and each could raise a false flag.
-_CRITICAL_Z = 3.29
-_MAD_TO_SIGMA = 1.4826
 
 
 @dataclass(frozen=True)
@@ -76,21 +72,6 @@ def compare(archive: Archive, lot: LotStatus, earlier: Sequence[LotStatus]) -> l
 
 def _firmware_of(lots: Sequence[LotStatus]) -> list[str]:
     return sorted({run.firmware for lot in lots for run in lot.units.values() if run.firmware})
-
-
-def is_shifted(values: Sequence[float], earlier: Sequence[float], uncertainty: float = 0) -> bool:
-    """Beyond chance by the Mann-Whitney test, and larger than both the earlier spread and the uncertainty.
-
-    Ranks and medians, so that a failed unit or two cannot raise or hide the flag.
-    """
-    if not values or not earlier:
-        return False
-    ordered, m, n = sorted(earlier), len(values), len(earlier)
-    wins = sum(bisect_left(ordered, value) + bisect_right(ordered, value) for value in values) / 2
-    z = (wins - m * n / 2) / math.sqrt(m * n * (m + n + 1) / 12)
-    centre = statistics.median(ordered)
-    spread = _MAD_TO_SIGMA * statistics.median(abs(value - centre) for value in ordered)
-    return abs(z) > _CRITICAL_Z and abs(statistics.median(values) - centre) > max(spread, uncertainty)
 
 
 def _values(archive: Archive, state: LotStatus) -> dict[tuple[str, str], tuple[Series, list[float]]]:

@@ -6,13 +6,13 @@ which assumes no distribution, and a change must also be large enough to matter 
 """
 
 import math
-from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean, median
 from typing import Literal
 
 from rig.stats.capability import margin, within
+from rig.stats.robust import rank_z
 
 BASELINE = 100
 FEWEST = 50
@@ -27,7 +27,7 @@ class Drift:
     kind: Literal["up", "down", "scatter"]
     before: float
     after: float
-    """Medians; for scatter, mean distances from the median."""
+    """``before`` and ``after`` are medians; for scatter, they are mean distances from the median."""
     window: int
     """How many of the newest readings show it."""
 
@@ -39,37 +39,30 @@ def baseline_size(readings: int) -> int:
 def find_drift(
     baseline: Sequence[float], later: Sequence[float], low: float | None, high: float | None
 ) -> Drift | None:
-    """Both oldest first; of ``later``, only the end is looked at."""
+    """Both sequences are oldest first. Only the newest readings of ``later`` are tested."""
     if len(baseline) + len(later) < FEWEST:
         return None
-    ordered, centre = sorted(baseline), median(baseline)
-    matters = _SHARE_OF_MARGIN * abs(margin(centre, low, high) or 0)
+    centre = median(baseline)
+    least_change = _SHARE_OF_MARGIN * abs(margin(centre, low, high) or 0)
     for window in _WINDOWS:
         recent = later[-window:]
         now = median(recent)
-        if abs(now - centre) > matters and abs(_rank_z(ordered, recent)) >= _RANK_Z:
+        if abs(now - centre) > least_change and abs(rank_z(recent, baseline)) >= _RANK_Z:
             return Drift("up" if now > centre else "down", centre, now, len(recent))
-    # Units outside the limits are in the Pareto; here they would hide a change, or pose as one.
+    # Readings outside the limits are reported as failures. Here they would distort the scatter.
     before, after = (
         [abs(value - middle) for value in within(values, low, high)]
-        for values, middle in ((ordered, centre), (recent, now))
+        for values, middle in ((baseline, centre), (recent, now))
     )
-    if before and after and fmean(after) - fmean(before) > matters / 4:
-        before.sort()
-        if _rank_z(before, after) >= _RANK_Z or _has_the_extremes(before, after):
-            return Drift("scatter", fmean(before), fmean(after), len(recent))
+    grew = before and after and fmean(after) - fmean(before) > least_change / 4
+    if grew and (rank_z(after, before) >= _RANK_Z or _has_outliers(before, after)):
+        return Drift("scatter", fmean(before), fmean(after), len(recent))
     return None
 
 
-def _rank_z(ordered: Sequence[float], recent: Sequence[float]) -> float:
-    """Mann and Whitney's statistic. Leaving out the correction for ties errs towards silence."""
-    below = sum(bisect_left(ordered, value) + bisect_right(ordered, value) for value in recent) / 2
-    pairs = len(ordered) * len(recent)
-    return (below - pairs / 2) / math.sqrt(pairs * (len(ordered) + len(recent) + 1) / 12)
-
-
-def _has_the_extremes(ordered: Sequence[float], recent: Sequence[float]) -> bool:
+def _has_outliers(baseline: Sequence[float], recent: Sequence[float]) -> bool:
     """A loose contact spoils only some readings, but those lie well beyond any seen before."""
-    beyond = sum(value > 1.25 * ordered[-1] for value in recent)
-    chance = math.comb(len(recent), beyond) / math.comb(len(ordered) + len(recent), beyond)
+    far_out = 1.25 * max(baseline)
+    beyond = sum(value > far_out for value in recent)
+    chance = math.comb(len(recent), beyond) / math.comb(len(baseline) + len(recent), beyond)
     return chance < _EXTREMES_CHANCE

@@ -3,8 +3,9 @@ import random
 
 import pytest
 
-from rig.lots.comparison import compare, is_shifted
+from rig.lots.comparison import compare
 from rig.lots.sampling import sampling_plan, zero_acceptance_plan
+from rig.stats.robust import is_shifted
 from rig.store.sealing import NotGenuine, verify_certificate
 from tests.pages.certificate.reading import Page
 from tests.record.samples import SETTINGS, draft
