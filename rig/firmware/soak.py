@@ -22,7 +22,7 @@ from rig.modules import Feature, Reader
 from rig.procedures import confirm_station
 from rig.record.record import Verdict
 from rig.runner import Unit
-from rig.stats.rates import upper_bound
+from rig.stats.distributions import rate_upper_bound
 from rig.text import sentence
 
 DOCUMENT = "soak"
@@ -73,7 +73,7 @@ class Soak:
 
     @property
     def bound(self) -> float:
-        return upper_bound(self.failures, self.cycles, self.confidence)
+        return rate_upper_bound(self.failures, self.cycles, self.confidence)
 
     def note_failure(self, error: UnitError) -> None:
         self.failures += 1

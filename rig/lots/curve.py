@@ -1,9 +1,9 @@
 """A plan's operating curve: how likely it is to accept a lot, against the share of bad units in it."""
 
 import bisect
-import math
 
 from rig.lots.sampling import SamplingPlan
+from rig.stats.distributions import binomial_tail, hypergeometric_tail
 
 _STEPS = 100_000
 
@@ -15,13 +15,10 @@ def is_small_lot(plan: SamplingPlan) -> bool:
 
 def chance_to_accept(plan: SamplingPlan, share_bad: float) -> float:
     """Binomial; for a small lot hypergeometric, at the nearest whole number of bad units."""
-    n, size = plan.sample_size, plan.lot_size
-    found = range(min(plan.reject, n + 1))
-    if not is_small_lot(plan):
-        return min(1.0, sum(math.comb(n, d) * share_bad**d * (1 - share_bad) ** (n - d) for d in found))
-    bad = round(share_bad * size)
-    logs = (_log_ways(bad, d) + _log_ways(size - bad, n - d) - _log_ways(size, n) for d in found)
-    return min(1.0, sum(map(math.exp, logs)))
+    if is_small_lot(plan):
+        bad = round(share_bad * plan.lot_size)
+        return hypergeometric_tail(plan.reject - 1, plan.sample_size, bad, plan.lot_size)
+    return binomial_tail(plan.reject - 1, plan.sample_size, share_bad)
 
 
 def share_accepted_at(plan: SamplingPlan, chance: float) -> float:
@@ -32,15 +29,9 @@ def share_accepted_at(plan: SamplingPlan, chance: float) -> float:
 
 
 def operating_curve(plan: SamplingPlan) -> list[tuple[float, float]]:
-    """Shares of bad units and their chances, as far as acceptance is still thinkable."""
+    """Shares of bad units, each with its chance of acceptance, until that chance has fallen to 0.5 %."""
     end = share_accepted_at(plan, 0.005)
     shares = [end * step / 80 for step in range(81)]
     if is_small_lot(plan):
         shares = sorted({round(share * plan.lot_size) / plan.lot_size for share in shares})
     return [(share, chance_to_accept(plan, share)) for share in shares]
-
-
-def _log_ways(of: int, chosen: int) -> float:
-    if not 0 <= chosen <= of:
-        return -math.inf
-    return math.lgamma(of + 1) - math.lgamma(chosen + 1) - math.lgamma(of - chosen + 1)

@@ -10,7 +10,7 @@ from rig.firmware.card_model import balance_of, value_block
 from rig.firmware.cycles import Mode
 from rig.firmware.soak import DOCUMENT, Soak, read_duration, run_soak
 from rig.runner import Job, Unit
-from rig.stats.rates import upper_bound
+from rig.stats.distributions import rate_upper_bound
 from rig.virtual import VirtualBench
 from tests.firmware.benches import opened
 
@@ -56,13 +56,13 @@ def torn_blocks(virtual):
     ("failures", "tries"), [(0, 1), (0, 300), (1, 10), (7, 1000), (99, 100), (3, 10**7), (0, 10**9)]
 )
 def test_the_bound_is_the_binomials(failures, tries):
-    rate = upper_bound(failures, tries, 0.95)
+    rate = rate_upper_bound(failures, tries, 0.95)
     so_few = sum(math.comb(tries, k) * rate**k * (1 - rate) ** (tries - k) for k in range(failures + 1))
     assert so_few == pytest.approx(0.05, rel=1e-5)
 
 
 def test_nothing_is_claimed_from_no_success():
-    assert upper_bound(0, 0, 0.95) == upper_bound(5, 5, 0.95) == 1
+    assert rate_upper_bound(0, 0, 0.95) == rate_upper_bound(5, 5, 0.95) == 1
 
 
 @pytest.mark.parametrize("model", ["sum1356m", "sm132", "ssrfid"])
