@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime, timedelta
 from itertools import compress
+from operator import itemgetter
 from statistics import median
 from typing import Any
 
@@ -15,21 +16,22 @@ from rig.record.record import Verdict
 from rig.stats.drift import Drift
 from rig.store import Archive, Runs, Selection
 
-_ALONE = "Other slots are steady: check this slot's contacts, card, stage and supply channel."
-_TOGETHER = "Other slots moved too: check the units' lot and firmware, and what the slots share."
-_ONLY = "Check the contacts, card, stage and supply, then the units' lot; a reference unit tells which."
+_ONE_SLOT_MOVED = "Other slots are steady: check this slot's contacts, card, stage and supply channel."
+_SEVERAL_MOVED = "Other slots moved too: check the units' lot and firmware, and what the slots share."
+_ONLY_SLOT = "Check the contacts, card, stage and supply, then the units' lot; a reference unit tells which."
 
 
 @dataclass(frozen=True)
-class Share:
-    """The yield of a group of units, which belong to it by their first attempt."""
+class Yield:
+    """Of a group of units, such as a lot. A unit belongs to the group in which it had its first attempt."""
 
     group: str | None
     units: int
     first_pass: int
     final_pass: int
+    """Units whose newest PASS or FAIL, wherever and whenever it was, is a PASS."""
     station: str | None = None
-    """Of a slot."""
+    """Set only where the group is a slot."""
 
     @property
     def first_pass_yield(self) -> float:
@@ -49,7 +51,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class CycleTime:
-    """Of passed units: a failure may end a run early."""
+    """Counts only the units that passed, because a failure may end a run early."""
 
     median_s: float
     p95_s: float
@@ -74,8 +76,8 @@ class Product:
     plan: str
     first_at: datetime
     last_at: datetime
-    total: Share
-    by: dict[str, list[Share]]
+    total: Yield
+    by: dict[str, list[Yield]]
     failures: list[Failure]
     cycle_time: CycleTime | None
     measurements: list[Measured]
@@ -100,7 +102,7 @@ class Statistics:
 
 
 def summarise(archive: Archive, selection: Selection) -> Statistics:
-    """A selection that leaves ``simulated`` or ``kind`` open means real production: they are never mixed."""
+    """Unless the selection asks for simulated or reference runs, only real production runs count."""
     selection = replace(selection, simulated=bool(selection.simulated), kind=selection.kind or "production")
     first = replace(selection, first_attempts=True)
     products = [_product(archive, first, runs) for runs in archive.runs(first)]
@@ -113,9 +115,7 @@ def _product(archive: Archive, selection: Selection, runs: Runs) -> Product:
         places[place].append(position)
     places = dict(sorted(places.items()))
     measurements = [measured(series, places) for series in runs.series]
-    by = _breakdown(runs)
-    sums = (sum(getattr(share, name) for share in by["period"]) for name in ("first_pass", "final_pass"))
-    total = Share(None, len(runs.serial), next(sums), next(sums))
+    total = Yield(None, len(runs.serial), runs.verdict.count("PASS"), runs.final.count("PASS"))
     selection = replace(selection, model=runs.model, plan=runs.plan)
     return Product(
         runs.model,
@@ -123,7 +123,7 @@ def _product(archive: Archive, selection: Selection, runs: Runs) -> Product:
         runs.started_at[0].astimezone(),
         runs.started_at[-1].astimezone(),
         total,
-        by,
+        _yields(runs),
         _failures(archive, selection) if total.first_pass < total.units else [],
         _cycle_time(runs),
         measurements,
@@ -131,32 +131,33 @@ def _product(archive: Archive, selection: Selection, runs: Runs) -> Product:
     )
 
 
-def _breakdown(runs: Runs) -> dict[str, list[Share]]:
+def _yields(runs: Runs) -> dict[str, list[Yield]]:
+    """By period, station, lot, firmware and slot."""
     columns = (_periods(runs.started_at), runs.station, runs.slot, runs.lot, runs.firmware)
+    # Counting equal rows first keeps the loop below short, even for 100,000 runs.
     counted = Counter(zip(*columns, runs.verdict, runs.final, strict=True))
 
-    def shares(*axes: int) -> Iterable[tuple[tuple[Any, ...], list[int]]]:
-        groups: dict[tuple[Any, ...], list[int]] = defaultdict(lambda: [0, 0, 0])
-        for key, units in counted.items():
-            group = groups[tuple(key[axis] for axis in axes)]
-            for index, counts in enumerate((True, key[-2] == "PASS", key[-1] == "PASS")):
-                group[index] += units * counts
+    def grouped(*axes: int) -> Iterable[tuple[Any, tuple[int, int, int]]]:
+        groups: dict[Any, tuple[int, int, int]] = {}
+        for (*row, first, final), count in counted.items():
+            key = itemgetter(*axes)(row)
+            units, first_pass, final_pass = groups.get(key, (0, 0, 0))
+            first_pass += count if first == Verdict.PASS else 0
+            final_pass += count if final == Verdict.PASS else 0
+            groups[key] = units + count, first_pass, final_pass
         return groups.items()
 
-    by = {
-        name: [Share(key[0], units, first, final) for key, (units, first, final) in shares(axis)]
-        for name, axis in (("period", 0), ("station", 1), ("lot", 3), ("firmware", 4))
+    return {
+        "period": [Yield(period, *counts) for period, counts in grouped(0)],
+        "station": [Yield(station, *counts) for station, counts in sorted(grouped(1))],
+        "lot": [Yield(lot, *counts) for lot, counts in grouped(3)],
+        "firmware": [Yield(firmware, *counts) for firmware, counts in grouped(4)],
+        "slot": [Yield(str(slot), *counts, station) for (station, slot), counts in sorted(grouped(1, 2))],
     }
-    by["station"].sort(key=lambda share: str(share.group))
-    by["slot"] = [
-        Share(str(slot), n, first, final, station)
-        for (station, slot), (n, first, final) in sorted(shares(1, 2))
-    ]
-    return by
 
 
 def _periods(times: Sequence[datetime]) -> list[str]:
-    """Local hours, days or months, whichever gives a table that can be read."""
+    """The period of each time: its local hour, day or month, chosen so that the table stays short."""
     span = times[-1] - times[0]
     form = "%Y-%m-%d %H:00" if span <= timedelta(1) else "%Y-%m-%d" if span <= timedelta(62) else "%Y-%m"
 
@@ -194,7 +195,7 @@ def _cycle_time(runs: Runs) -> CycleTime | None:
 def _warnings(one: Measured) -> list[DriftWarning]:
     watched = [slot for slot in one.slots if slot.watched]
     moved = [slot for slot in watched if slot.drift]
-    advice = _ONLY if len(watched) == 1 else _ALONE if len(moved) == 1 else _TOGETHER
+    advice = _ONLY_SLOT if len(watched) == 1 else _ONE_SLOT_MOVED if len(moved) == 1 else _SEVERAL_MOVED
     return [
         DriftWarning(one.name, one.title, one.unit, slot.station, slot.slot, slot.drift, advice)
         for slot in moved
@@ -203,30 +204,22 @@ def _warnings(one: Measured) -> list[DriftWarning]:
 
 
 def _product_json(product: Product) -> dict[str, Any]:
-    def share(one: Share) -> dict[str, Any]:
+    def yield_json(one: Yield) -> dict[str, Any]:
         given = {key: value for key, value in vars(one).items() if key != "station" or value is not None}
         return given | {"first_pass_yield": one.first_pass_yield, "final_yield": one.final_yield}
 
-    def without_points(one: object) -> dict[str, Any]:
-        return {key: value for key, value in vars(one).items() if key != "newest"}
-
-    def measurement(one: Measured) -> dict[str, Any]:
-        slots = [
-            without_points(slot)
-            | {"control": slot.control and asdict(slot.control), "drift": slot.drift and asdict(slot.drift)}
-            for slot in one.slots
-        ]
-        return without_points(one) | {"capability": one.capability and asdict(one.capability), "slots": slots}
+    def without_points(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+        return {key: value for key, value in fields if key != "newest"}
 
     return {
         "model": product.model,
         "plan": product.plan,
         "first_at": product.first_at.isoformat(),
         "last_at": product.last_at.isoformat(),
-        **{key: value for key, value in share(product.total).items() if key != "group"},
-        "by": {name: list(map(share, shares)) for name, shares in product.by.items()},
+        **{key: value for key, value in yield_json(product.total).items() if key != "group"},
+        "by": {name: list(map(yield_json, yields)) for name, yields in product.by.items()},
         "failures": list(map(asdict, product.failures)),
-        "cycle_time": product.cycle_time and without_points(product.cycle_time),
-        "measurements": list(map(measurement, product.measurements)),
+        "cycle_time": product.cycle_time and asdict(product.cycle_time, dict_factory=without_points),
+        "measurements": [asdict(one, dict_factory=without_points) for one in product.measurements],
         "warnings": list(map(asdict, product.warnings)),
     }

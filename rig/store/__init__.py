@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from rig.store.archive import Archive, Group, Yield
+from rig.store.archive import Archive, Group
 from rig.store.audit import Findings
 from rig.store.documents import Document
 from rig.store.keys import KEYS_FOLDER, PublicKey
@@ -27,7 +27,6 @@ __all__ = [
     "Signed",
     "Store",
     "Summary",
-    "Yield",
     "belongs_to_store",
     "open_archive",
     "verify_store",

@@ -1,9 +1,9 @@
-"""The read side. A station's store and the central database have the same tables and share this SQL."""
+"""Queries of stored records. A station's store and the central database share their tables and this SQL."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, fields, replace
+from dataclasses import fields, replace
 from datetime import UTC, datetime
 from typing import Any, ClassVar, Literal, Self, get_args
 
@@ -17,32 +17,20 @@ from rig.store.rows import Summary, plain
 from rig.store.selection import EVERYTHING, Selection
 from rig.store.traces import unpack_trace
 
-Group = Literal["model", "plan", "station", "slot", "lot", "firmware", "day"]
+Group = Literal["model", "plan", "station", "slot", "lot", "firmware"]
 Query = Callable[[str, Sequence[object]], list[Any]]
 
 _UNIT = ("serial", "model", "plan", "simulated", "kind")
 SUMMARY_COLUMNS = ", ".join(f"r.{name}" for name in Summary._fields)
 
 
-@dataclass(frozen=True)
-class Yield:
-    """Of the units whose first attempt is in the selection."""
-
-    group: str | int | None
-    units: int
-    first_pass: int
-    final_pass: int
-    """Units whose newest PASS or FAIL, wherever and whenever it was, is a PASS."""
-
-
 class Archive(ABC):
-    """Usable from several threads."""
+    """Read access to a store, from any number of threads."""
 
     KEY: ClassVar[str]
     """The column of `records` that the other tables refer to."""
     _ORDER: ClassVar[tuple[str, ...]]
     _DOCUMENT_ORDER: ClassVar[str]
-    _DAY: ClassVar[str]
 
     def __enter__(self) -> Self:
         return self
@@ -76,7 +64,7 @@ class Archive(ABC):
     def summaries(
         self, selection: Selection = EVERYTHING, *, newest_first: bool = False, limit: int | None = None
     ) -> Iterator[Summary]:
-        """The plain columns alone: far quicker than whole records."""
+        """Only the columns of the table `records`, which is far quicker than reading whole records."""
         where, given = self._where(selection)
         sql = f"SELECT {SUMMARY_COLUMNS} FROM records r WHERE {where} {self._order(newest_first, limit)}"
         return map(self.summary, self._stream(sql, given))
@@ -98,30 +86,19 @@ class Archive(ABC):
         return sorted(counted, key=lambda pair: (-pair[1], pair[0]))
 
     def choices(self, group: Group, selection: Selection = EVERYTHING) -> list[tuple[Any, int]]:
-        """The values that occur, in order, each with its number of runs. Days are UTC, as YYYY-MM-DD."""
-        return sorted(pair for pair in self._count_by(self._group(group), selection) if pair[0] is not None)
-
-    def yields(self, selection: Selection, by: Group | None = None) -> list[Yield]:
-        """One for each group that has units; without `by`, at most one."""
-        where, given = self._where(replace(selection, first_attempts=True))
-        final, given_first = self._final(selection)
-        rows = self._all(
-            f"SELECT {self._group(by) if by else 'CAST(NULL AS text)'}, count(*), "
-            "count(*) FILTER (WHERE r.verdict = 'PASS'), "
-            f"count(*) FILTER (WHERE {final} = 'PASS') "
-            f"FROM records r WHERE {where} GROUP BY 1 ORDER BY 1 NULLS LAST",
-            given_first + given,
-        )
-        return [Yield(*row) for row in rows]
+        """The values that occur in a column, in order, each with its number of runs."""
+        if group not in get_args(Group):
+            raise ValueError(f"records cannot be grouped by {group!r}")
+        return sorted(pair for pair in self._count_by(f"r.{group}", selection) if pair[0] is not None)
 
     def runs(self, selection: Selection) -> list[values.Runs]:
         """Every measured value of the selection as columns, for each model and plan."""
         where, given = self._where(selection)
-        final, given_first = self._final(selection)
+        final, given_final = self._final(selection)
         rows = self._all(
             f"SELECT {values.COLUMNS}, {final} FROM records r "
             f"JOIN packed_values v ON v.record = r.{self.KEY} WHERE {where} {self._order()}",
-            given_first + given,
+            given_final + given,
         )
         layouts = dict(self._all("SELECT layout, description FROM layouts"))
         return values.as_columns(rows, layouts.__getitem__, self.read_time)
@@ -152,7 +129,7 @@ class Archive(ABC):
 
     @abstractmethod
     def _stream(self, sql: str, given: Sequence[object] = ()) -> Iterator[Any]:
-        """The rows of a query whose parameters are marked with ?, in flat memory."""
+        """The rows of a query, fetched a few at a time. Its parameters are marked with ?."""
 
     def _all(self, sql: str, given: Sequence[object] = ()) -> list[Any]:
         with self.snapshot() as query:
@@ -171,17 +148,12 @@ class Archive(ABC):
         where, given = self._where(selection)
         return self._all(f"SELECT {expression}, count(*) FROM records r WHERE {where} GROUP BY 1", given)
 
-    def _group(self, group: Group) -> str:
-        if group not in get_args(Group):
-            raise ValueError(f"records cannot be grouped by {group!r}")
-        return self._DAY if group == "day" else f"r.{group}"
-
     def _order(self, newest_first: bool = False, limit: int | None = None) -> str:
         order = ", ".join(f"r.{name}{' DESC' if newest_first else ''}" for name in self._ORDER)
         return f"ORDER BY {order}" + ("" if limit is None else f" LIMIT {limit:d}")
 
     def _final(self, selection: Selection) -> tuple[str, list[object]]:
-        """The newest PASS or FAIL of the unit of a selected run."""
+        """SQL, with its parameters, for the final verdict of each run's unit: its newest PASS or FAIL."""
         order = ", ".join(f"o.{name} DESC" for name in self._ORDER)
         newest = f"SELECT o.verdict FROM records o WHERE {self._same_unit()} ORDER BY {order} LIMIT 1"
         # Few units are ever retested, and only those need that search. They are looked for within the

@@ -11,12 +11,11 @@ from rig.store.central.schema import check_current
 
 
 class CentralArchive(Archive):
-    """Each question has a connection of its own, so a restart of the server spoils only those under way."""
+    """Each query opens its own connection, so a restart of the server fails only the queries under way."""
 
     KEY = "number"
     _ORDER = ("started_at", "sequence", "number")
     _DOCUMENT_ORDER = "created_at, sequence, number"
-    _DAY = "to_char(r.started_at, 'YYYY-MM-DD')"
 
     def __init__(self, url: str) -> None:
         self._server = Server(url)

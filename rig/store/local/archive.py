@@ -34,7 +34,6 @@ class LocalArchive(Archive):
     KEY = "sequence"
     _ORDER = ("sequence",)
     _DOCUMENT_ORDER = "sequence"
-    _DAY = "substr(r.started_at, 1, 10)"
 
     def __init__(self, folder: Path) -> None:
         self.folder = Path(folder)

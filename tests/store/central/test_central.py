@@ -7,9 +7,10 @@ import traceback
 import psycopg
 import pytest
 
+from rig.analysis.summary import Yield, summarise
 from rig.errors import InputError, RigError
 from rig.settings import load_settings
-from rig.store import Selection, Store, Yield, open_archive, verify_store
+from rig.store import Selection, Store, open_archive, verify_store
 from rig.store.central import Uploader, schema, set_up
 from rig.store.keys import StationKey, trusted_keys
 from tests.record.samples import draft, fill, save
@@ -45,7 +46,8 @@ def test_a_retest_at_another_station_is_no_first_attempt(factory, tmp_path):
     upload(factory, tmp_path / "rework", [draft("A1", "PASS", seed=9, station="rework")])
     upload(factory, tmp_path / "line", [draft("A1", "FAIL", seed=1)])
     with open_archive(tmp_path, factory.url) as archive:
-        assert archive.yields(Selection(), "station") == [Yield("line-1", 1, 0, 1)]
+        (product,) = summarise(archive, Selection()).products
+    assert product.by["station"] == [Yield("line-1", 1, 0, 1)]
 
 
 def test_a_station_can_add_rows_and_change_none(factory, tmp_path):

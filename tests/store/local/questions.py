@@ -3,7 +3,8 @@
 import math
 from datetime import timedelta, timezone
 
-from rig.store import Selection, Yield
+from rig.analysis.summary import Yield, summarise
+from rig.store import Selection
 from tests.record.samples import START, draft, measurement
 
 PRODUCTION = Selection(simulated=False, kind="production")
@@ -48,11 +49,12 @@ def ask(archive):
 
     assert archive.verdicts(PRODUCTION) == {"PASS": 4, "FAIL": 2, "ERROR": 1, "INCOMPLETE": 1}
     assert archive.causes(PRODUCTION) == [("current", 2)]
-    assert archive.choices("day", PRODUCTION) == [("2026-03-02", 5), ("2026-03-03", 3)]
+    assert archive.choices("model", PRODUCTION) == [("sm132", 1), ("sum1356m", 7)]
     assert archive.choices("lot") == [("L1", 2)]
-    assert archive.yields(PRODUCTION) == [Yield(None, 5, 3, 4)]
-    assert archive.yields(PRODUCTION, "slot") == [Yield(1, 3, 3, 3), Yield(2, 2, 0, 1)]
-    assert archive.yields(Selection(serial="none")) == archive.runs(Selection(serial="none")) == []
+    products = summarise(archive, PRODUCTION).products
+    assert [product.total for product in products] == [Yield(None, 1, 1, 1), Yield(None, 4, 2, 3)]
+    assert products[1].by["slot"] == [Yield("1", 2, 2, 2, "line-1"), Yield("2", 2, 0, 1, "line-1")]
+    assert archive.runs(Selection(serial="none")) == []
     # B's retest is no first attempt, though its first lies before the period.
     assert serials(first_attempts=True, since=START + timedelta(hours=1)) == ["A"]
 
