@@ -1,16 +1,16 @@
 """House limits from a pilot run, as a new file for an engineer to accept. Datasheet limits stay."""
 
 import math
-import re
-import tomllib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from statistics import median
 from typing import Any
 
-import tomli_w
+import tomlkit
+from tomlkit.items import Table
 
+from rig.analysis.study import JUDGED
 from rig.errors import InputError
 from rig.record.limits import Limit, LimitsFile
 from rig.record.record import Measurement, Outcome, Record
@@ -18,7 +18,6 @@ from rig.stats.capability import FEWEST_FOR_CAPABILITY, mean_and_deviation, with
 from rig.stats.robust import robust_sigma
 
 MOST_UNITS = 2000
-_JUDGED = (Outcome.PASS, Outcome.FAIL, Outcome.UNDECIDED)
 _FAR_OUT_SIGMAS = 6
 _MOST_FAR_OUT = 0.1
 _FEWEST_DISTINCT = 4
@@ -45,7 +44,7 @@ class Proposal:
 def propose(
     limits: LimitsFile, pilot: Iterable[Record], *, sigmas: float = 6, allow_wider: bool = False
 ) -> list[Proposal]:
-    """One for each house limit with a low or a high. Failed units count: those limits were unproven."""
+    """One for each house limit with a low or a high. Failed units count too: a limit may have been wrong."""
     if not 3 <= sigmas <= 20:
         raise InputError("--sigmas must be from 3 to 20. At 3, one good unit in 370 would fail each limit.")
     house = {name: one for name, one in limits.limits.items() if one.source == "house" and one.equals is None}
@@ -54,7 +53,7 @@ def propose(
     for record in pilot:
         units += 1
         for one in record.measurements:
-            if one.name in house and one.outcome in _JUDGED and one.unit == house[one.name].unit:
+            if one.name in house and one.outcome in JUDGED and one.unit == house[one.name].unit:
                 taken[one.name].append(one.model_copy(update={"readings": ()}))
     if units < FEWEST_FOR_CAPABILITY:
         raise InputError(
@@ -65,23 +64,17 @@ def propose(
 
 
 def proposed_file(text: str, proposals: Sequence[Proposal], origin: str) -> str:
-    """The limits file's text with the changes, a new revision, and nobody's acceptance. Comments are kept."""
-    wanted = tomllib.loads(text)
-    wanted["revision"] = wanted["revision"][:55] + "-proposed"
-    wanted.pop("accepted_by", None)
-    edited = _with_keys(re.sub(r"(?m)^ *accepted_by *=.*\n", "", text), "", {"revision": wanted["revision"]})
+    """The limits file's text with the changes, a new revision and no `accepted_by`. Comments are kept."""
+    document: Any = tomlkit.parse(text.removesuffix("\n") + "\n")
+    document["revision"] = document["revision"][:55] + "-proposed"
+    document.pop("accepted_by", None)
     for one in proposals:
         if one.changed:
-            table = wanted["limits"][one.name]
+            table = document["limits"][one.name]
             note = f"{table.get('note', '')} Proposed from {origin}: {one.reason}".strip()
             keys = {"low": one.low, "high": one.high, "note": note}
-            table.update(keys := {key: value for key, value in keys.items() if value is not None})
-            edited = _with_keys(edited, one.name, keys)
-    try:
-        faithful = tomllib.loads(edited) == wanted
-    except tomllib.TOMLDecodeError:
-        faithful = False
-    return _HEADING + (edited if faithful else tomli_w.dumps(wanted))
+            _update(table, {key: value for key, value in keys.items() if value is not None})
+    return _HEADING + tomlkit.dumps(document)
 
 
 def _proposal(
@@ -123,22 +116,17 @@ def _proposal(
 
 
 def _rounded(value: float, reach: float, direction: str) -> float:
-    """Outward, to the second digit of the distance from the mean."""
+    """Rounded at the second significant digit of ``reach``, the limit's distance from the mean."""
     step = Decimal(1).scaleb(math.floor(math.log10(reach)) - 1)
     rounded = Decimal(value).quantize(step, direction)
     return int(rounded) if step >= 1 else float(rounded)
 
 
-def _with_keys(text: str, limit: str, keys: dict[str, Any]) -> str:
-    """Set plain ``key = value`` lines of one limit, or of the top. The caller checks the result."""
-    heading = rf'^\[limits\."?{re.escape(limit)}"?\].*\n' if limit else r"\A"
-    table = re.search(rf"(?m){heading}((?:(?!\[).*\n?)*)", text)
-    if not table:
-        return text
-    lines = table[1].splitlines()
-    for key, value in keys.items():
-        line = tomli_w.dumps({key: value}).rstrip("\n")
-        found = [at for at, old in enumerate(lines) if re.match(rf" *{key} *=", old)]
-        end = max((at + 1 for at, old in enumerate(lines) if re.match(r" *\w+ *=", old)), default=0)
-        lines[slice(found[0], found[0] + 1) if found else slice(end, end)] = [line]
-    return text[: table.start(1)] + "".join(f"{line}\n" for line in lines) + text[table.end(1) :]
+def _update(table: Any, keys: dict[str, Any]) -> None:
+    """tomlkit would add a key below the comments that end a table, but those introduce the next table."""
+    lines = table.value.body if isinstance(table, Table) else []
+    comments = []
+    while lines and lines[-1][0] is None:
+        comments.append(lines.pop())
+    table.update(keys)
+    lines.extend(reversed(comments))

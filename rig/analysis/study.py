@@ -9,7 +9,7 @@ from rig.errors import InputError, StationError
 from rig.record.record import Measurement, Outcome, Record, Verdict
 
 _ATTEMPTS = 2
-_JUDGED = (Outcome.PASS, Outcome.FAIL, Outcome.UNDECIDED)
+JUDGED = (Outcome.PASS, Outcome.FAIL, Outcome.UNDECIDED)
 
 T = TypeVar("T")
 Readings = list[tuple[str, str, float]]
@@ -93,7 +93,7 @@ def analyse(
         readings = [
             (turn.serial, turn.appraiser, float(one.value))
             for turn, one in found.items()
-            if isinstance(one.value, int | float) and one.outcome in _JUDGED and one.unit == limit.unit
+            if isinstance(one.value, int | float) and one.outcome in JUDGED and one.unit == limit.unit
         ]
         if any(one.at_least for one in found.values()):
             findings.append(

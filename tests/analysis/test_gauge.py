@@ -28,8 +28,10 @@ source = "datasheet"
 [limits.current_idle]
 unit = "mA"
 low = 8
-high = 25
+high = 25  # From a prototype.
 source = "house"
+
+# Card detection
 
 [limits.icc_delay]
 unit = "ms"
@@ -128,6 +130,8 @@ def test_proposal_tightens_house_limits_and_leaves_the_rest():
     assert (new.revision, new.accepted_by, new.limits["current_idle"].high) == ("A-proposed", "", idle.high)
     assert all(new.limits[name] == old.limits[name] for name in ("startup_time", "icc_delay"))
     assert "# From the maker." in text
+    assert f"high = {idle.high}  # From a prototype.\n" in text
+    assert f'{idle.reason}"\n\n# Card detection\n\n[limits.icc_delay]' in text
 
 
 def test_proposal_says_what_it_would_cost():
