@@ -1,15 +1,16 @@
-"""The TOML files that people edit: read as they are really saved, refused with file, key and remedy."""
+"""Reading the TOML files that people edit, and writing any file so that it is whole or not there at all."""
 
 import codecs
 import difflib
 import os
 import re
-import tempfile
+import secrets
 import tomllib
 import typing
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
@@ -80,19 +81,45 @@ def parse_toml(text: str, schema: type[T], path: Path) -> T:
 
 
 def write_atomically(path: Path, data: bytes, *, mode: int = 0o644) -> None:
-    """After a crash or a power cut the file is whole, or as it was before."""
-    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".part")
-    partial = Path(name)
+    with open_atomically(path, mode=mode) as file:
+        file.write(data)
+
+
+@contextmanager
+def open_atomically(path: Path, *, mode: int | None = None) -> Iterator[BinaryIO]:
+    """After an error, a crash or a power cut, the file is whole or as it was before.
+
+    Without a ``mode``, the umask decides the file's rights.
+    """
+    partial = path.with_name(f".{secrets.token_hex(8)}.part")
+    descriptor = os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666 if mode is None else mode)
     try:
         with os.fdopen(descriptor, "wb") as file:
-            os.fchmod(descriptor, mode)
-            file.write(data)
-            file.flush()
-            os.fsync(descriptor)
-        partial.replace(path)
+            if mode is not None:
+                os.fchmod(descriptor, mode)
+            yield file
+        put_in_place(partial, path)
     finally:
-        partial.unlink(missing_ok=True)
-    sync_folder(path.parent)
+        with suppress(OSError):
+            partial.unlink()
+
+
+def put_in_place(partial: Path, path: Path) -> None:
+    """Give a finished file its real name. On return, its content and that name are both on the disk."""
+    with partial.open("rb") as file:
+        os.fsync(file.fileno())
+    partial.replace(path)
+    # Another system's drop folder may allow writing but not reading, and then cannot be opened to sync it.
+    with suppress(PermissionError):
+        sync_folder(path.parent)
+
+
+def make_folder(folder: Path) -> None:
+    """Like ``mkdir -p``, and each new folder survives a power cut."""
+    if not folder.is_dir():
+        make_folder(folder.parent)
+        folder.mkdir(exist_ok=True)
+        sync_folder(folder.parent)
 
 
 def sync_folder(folder: Path) -> None:
@@ -142,7 +169,7 @@ def _explain(problem: Mapping[str, Any], schema: type[Table]) -> str:
 
 
 def _keys_at(schema: type[BaseModel], place: tuple[str | int, ...]) -> list[str]:
-    """The keys of the table at a place. Names in a dict and list positions keep the same schema."""
+    """The keys that the table at a place may have. Dict keys and list positions on the way are skipped."""
     skip = False
     for part in place:
         if skip or isinstance(part, int) or part not in schema.model_fields:

@@ -1,10 +1,12 @@
+import os
+import stat
 from datetime import date
 from pathlib import Path
 
 import pytest
 
 from rig.errors import InputError
-from rig.files import Table, parse_toml
+from rig.files import Table, open_atomically, parse_toml, write_atomically
 
 
 class Example(Table):
@@ -29,3 +31,29 @@ class Example(Table):
 def test_a_common_slip_gets_its_own_remedy(line, remedy):
     with pytest.raises(InputError, match=remedy):
         parse_toml(line, Example, Path("station.toml"))
+
+
+def test_a_file_is_synced_before_it_gets_its_name_and_its_folder_after(tmp_path, monkeypatch):
+    path, synced = tmp_path / "out", []
+
+    def sync(descriptor):
+        found = os.fstat(descriptor)
+        synced.append(("folder" if stat.S_ISDIR(found.st_mode) else found.st_size, path.exists()))
+
+    monkeypatch.setattr(os, "fsync", sync)
+    with open_atomically(path) as file:
+        file.write(b"whole")
+    assert synced == [(5, False), ("folder", True)]
+    assert [each.read_bytes() for each in tmp_path.iterdir()] == [b"whole"]
+
+
+def test_the_umask_decides_a_files_rights_unless_they_are_given(tmp_path):
+    former = os.umask(0o027)
+    try:
+        write_atomically(tmp_path / "given", b"")
+        with open_atomically(tmp_path / "left open"):
+            pass
+    finally:
+        os.umask(former)
+    rights = {each.name: stat.S_IMODE(each.stat().st_mode) for each in tmp_path.iterdir()}
+    assert rights == {"given": 0o644, "left open": 0o640}

@@ -6,7 +6,7 @@ from pathlib import Path
 from rig.errors import InputError
 from rig.exports.csv import write_csv
 from rig.exports.junit import write_junit
-from rig.exports.output import whole_file
+from rig.exports.output import open_output
 from rig.exports.stdf import shared_fields, write_stdf
 from rig.exports.wsjf import write_wsjf
 from rig.store import Archive, Selection
@@ -32,7 +32,7 @@ def export(
     records = archive.records(selection)
     if format is Format.WSJF:
         return write_wsjf(records, output, process_code)
-    with whole_file(output) as file:
+    with open_output(output) as file:
         if format is Format.STDF:
             return write_stdf(records, file, shared_fields(archive, selection))
         return write_csv(records, file) if format is Format.CSV else write_junit(records, file)

@@ -2,13 +2,14 @@
 
 import json
 from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 from rig.errors import InputError
-from rig.exports.output import whole_file
+from rig.exports.output import write_output
 from rig.exports.wording import context, describe, is_numeric, number, reasons
 from rig.record.record import Measurement, Outcome, Record, Verdict
 from rig.store.local.certificates import certificate_name
@@ -23,6 +24,7 @@ _STATUSES = {
     Outcome.WAIVED: "S",
 }
 _LONGEST = 100
+_FILES_AT_ONCE = 32
 
 
 def write_wsjf(records: Iterable[Record], output: Path, process_code: int) -> int:
@@ -37,11 +39,16 @@ def write_wsjf(records: Iterable[Record], output: Path, process_code: int) -> in
             f"WSJF is a file for each run, and the folder {output} cannot be made: {error.strerror}. "
             "Name another with --output."
         ) from None
-    count = 0
-    for record in chain(first, rest):
-        count += 1
-        with whole_file(output if single else output / f"{Path(certificate_name(record)).stem}.json") as file:
-            file.write(json.dumps(report(record, process_code), ensure_ascii=False).encode() + b"\n")
+
+    def write(record: Record) -> None:
+        path = output if single else output / f"{Path(certificate_name(record)).stem}.json"
+        write_output(path, json.dumps(report(record, process_code), ensure_ascii=False).encode() + b"\n")
+
+    # Each file is synced. Files that are written at the same time share one wait for the disk.
+    count, waiting = 0, chain(first, rest)
+    with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
+        while batch := list(islice(waiting, _FILES_AT_ONCE)):
+            count += len(list(pool.map(write, batch)))
     return count
 
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 import tomli_w
 
 from rig.errors import InputError
-from rig.exports.output import whole_file
+from rig.exports.output import write_output
 from rig.files import MAX_FILE_BYTES, Table, parse_toml, read_text
 
 T = TypeVar("T", bound=Table)
@@ -36,8 +36,7 @@ def save(path: Path, document: Table) -> None:
             f"{path} would be larger than the limit of {MAX_FILE_BYTES // 1024} KiB, and was not written. "
             "Use fewer runs or steps."
         )
-    with whole_file(path) as file:
-        file.write(data)
+    write_output(path, data)
 
 
 def require_replaceable(path: Path, content: str) -> None:

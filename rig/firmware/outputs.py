@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from rig.errors import InputError, RigError
-from rig.exports.output import whole_file
+from rig.exports.output import open_output, write_output
 from rig.firmware import documents
 from rig.firmware.junit import write_regression
 from rig.firmware.page import regression_page
@@ -57,12 +57,10 @@ def publish(result: Regression, store: Store, folder: Path | None) -> None:
         store.add_document(DOCUMENT, result.id, result.as_json())
     except RigError as error:
         result.errors.append(str(error))
-    with whole_file(paths["page"]) as file:
-        file.write(regression_page(result).encode(errors="backslashreplace"))
-    with whole_file(paths["junit"]) as file:
+    write_output(paths["page"], regression_page(result).encode(errors="backslashreplace"))
+    with open_output(paths["junit"]) as file:
         write_regression(result, file)
-    with whole_file(paths["json"]) as file:
-        file.write(json.dumps(result.as_json(), indent=2).encode() + b"\n")
+    write_output(paths["json"], json.dumps(result.as_json(), indent=2).encode() + b"\n")
 
 
 def _remove_earlier(sequence: Path, result: Path) -> None:

@@ -14,7 +14,7 @@ from typing import Any
 
 from rig.bench import Bench
 from rig.errors import CannotMeasure, FatalUnitError, InputError, RigError, StationError, UnitError
-from rig.exports.output import whole_file
+from rig.exports.output import write_output
 from rig.firmware.build_bench import BuildBench, ready_to_write
 from rig.firmware.cycles import Cycles, Mode
 from rig.interrupts import uninterrupted
@@ -152,8 +152,7 @@ def run_soak(
 def _keep(soak: Soak, build_bench: BuildBench) -> None:
     found = as_json(soak, build_bench)
     build_bench.store.add_document(DOCUMENT, soak.id, found)
-    with whole_file(result_path(soak, build_bench)) as file:
-        file.write(json.dumps(found, indent=2).encode() + b"\n")
+    write_output(result_path(soak, build_bench), json.dumps(found, indent=2).encode() + b"\n")
 
 
 def _soak(

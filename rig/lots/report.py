@@ -9,7 +9,7 @@ from typing import Any
 from markupsafe import Markup
 
 from rig.errors import StationError
-from rig.files import write_atomically
+from rig.files import make_folder, write_atomically
 from rig.lots import curve
 from rig.lots.comparison import Background, Comparison
 from rig.lots.documents import Closing
@@ -21,7 +21,6 @@ from rig.pages.qr import qr_code
 from rig.record.record import Record
 from rig.settings.site import StationSettings
 from rig.store import Store
-from rig.store.local.certificates import make_folder
 from rig.store.sealing import seal
 
 FOLDER = "lots"

@@ -10,7 +10,7 @@ from junitparser import JUnitXml
 
 from rig.errors import InputError, StationError
 from rig.exports.csv import guarded
-from rig.exports.output import whole_file
+from rig.exports.output import open_output
 from rig.exports.schema import record_schema
 from tests.support import ROOT, rig
 
@@ -120,7 +120,7 @@ def test_sorts_of_run_are_never_mixed(exported):
 
 def test_an_export_that_fails_leaves_the_former_file(tmp_path):
     def fail():
-        with whole_file(tmp_path / "out") as file:
+        with open_output(tmp_path / "out") as file:
             file.write(b"half")
             raise OSError(28, "No space left on device")
 

@@ -7,10 +7,10 @@ from contextlib import closing
 from pathlib import Path
 
 from rig.errors import InputError, StationError
-from rig.files import sync_folder, write_atomically
+from rig.files import make_folder, put_in_place, sync_folder, write_atomically
 from rig.store.keys import KEYS_FOLDER, PRIVATE_FILE
 from rig.store.local.archive import DATABASE_FILE, connect
-from rig.store.local.certificates import FOLDER, make_folder
+from rig.store.local.certificates import FOLDER
 from rig.store.local.head import HEAD_FILE
 from rig.store.local.store import Store
 
@@ -34,8 +34,7 @@ def back_up(results: Path, target: Path, *, with_key: bool = False) -> None:
             names = _copy_database(store, target, partial)
             _copy_keys(results / KEYS_FOLDER, target / KEYS_FOLDER, with_key)
             _copy_pages(results, target, names + reports)
-            partial.replace(target / DATABASE_FILE)
-            sync_folder(target)
+            put_in_place(partial, target / DATABASE_FILE)
         except (OSError, sqlite3.Error) as error:
             raise StationError(
                 f"The backup to {target} failed: {getattr(error, 'strerror', None) or error}. "
@@ -48,7 +47,7 @@ def _holds_files(folder: Path) -> bool:
 
 
 def _copy_database(store: Store, target: Path, partial: Path) -> list[str]:
-    """Gives the names of the copied records' certificates."""
+    """Returns the file names of the copied records' certificates."""
     head = store.folder / HEAD_FILE
     with closing(connect(store.folder / DATABASE_FILE)) as source, closing(connect(partial, "rwc")) as copy:
         # The station waits only while the snapshot is taken, not while it is copied.
@@ -71,20 +70,17 @@ def _copy_keys(source: Path, target: Path, with_key: bool) -> None:
 
 
 def _copy_pages(results: Path, target: Path, names: list[str]) -> None:
+    """Each folder is synced only once: until its database appears, the backup does not count anyway."""
     folders = set()
     for name in map(Path, names):
-        # The column is not signed, so it may name anything. What is left out here, `verify` reports.
-        if (
-            name.parts[:1] not in ((FOLDER,), (_LOT_REPORTS,))
-            or ".." in name.parts
-            or not (results / name).is_file()
-        ):
-            continue
-        make_folder((target / name).parent)
-        with (results / name).open("rb") as source, (target / name).open("wb") as copy:
-            shutil.copyfileobj(source, copy)
-            copy.flush()
-            os.fsync(copy.fileno())
-        folders.add((target / name).parent)
+        # The names come from an unsigned column, so one could point anywhere. `verify` reports those skipped.
+        is_ours = name.parts[:1] in ((FOLDER,), (_LOT_REPORTS,)) and ".." not in name.parts
+        if is_ours and (results / name).is_file():
+            make_folder((target / name).parent)
+            with (results / name).open("rb") as source, (target / name).open("wb") as copy:
+                shutil.copyfileobj(source, copy)
+                copy.flush()
+                os.fsync(copy.fileno())
+            folders.add((target / name).parent)
     for folder in folders:
         sync_folder(folder)

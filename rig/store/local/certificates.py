@@ -1,4 +1,4 @@
-"""Certificate files: their names, and how one appears whole or not at all."""
+"""Certificate files: their names, and the disk space that is reserved for one until its record is stored."""
 
 import os
 import re
@@ -7,16 +7,16 @@ from contextlib import contextmanager, suppress
 from datetime import UTC
 from pathlib import Path
 
-from rig.files import sync_folder
+from rig.files import make_folder, put_in_place
 from rig.record.record import Record
 
 FOLDER = "certificates"
-# One name will do, since only the holder of the store's lock writes.
+# Only the holder of the store's lock writes a certificate, so one temporary name is enough.
 _PARTIAL = ".next.part"
 
 
 def certificate_name(record: Record) -> str:
-    """Safe on any disk: the sequence number keeps `a1` from `A1`, and `CON` never stands alone."""
+    """Valid on Windows too: the number tells serial `a1` from `A1`, and no name is just `CON`."""
     serial, id = (re.sub(r"[^A-Za-z0-9-]", "_", text) for text in (record.serial[:48], record.id[:8]))
     verdict = f"SIMULATED-{record.verdict}" if record.simulated else record.verdict
     day = record.started_at.astimezone(UTC)
@@ -49,17 +49,7 @@ def reserved(results: Path, name: str, size: int) -> Iterator[Path]:
 
 
 def publish(partial: Path, page: bytes, path: Path) -> None:
+    # Not "wb", which would give up the reserved space.
     with partial.open("r+b") as file:
         file.write(page)
-        file.flush()
-        os.fsync(file.fileno())
-    partial.replace(path)
-    sync_folder(path.parent)
-
-
-def make_folder(folder: Path) -> None:
-    """With its parents, so that all survive a power cut."""
-    if not folder.is_dir():
-        make_folder(folder.parent)
-        folder.mkdir(exist_ok=True)
-        sync_folder(folder.parent)
+    put_in_place(partial, path)

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from rig.errors import InputError, RigError, StationError
-from rig.files import sync_folder
+from rig.files import make_folder, put_in_place, sync_folder
 from rig.interrupts import uninterrupted
 from rig.record.record import Record
 from rig.settings.site import StationSettings
@@ -43,7 +43,7 @@ class Store(LocalArchive):
         self.folder = Path(folder)
         if create:
             with self._faults("written"):
-                certificates.make_folder(self.folder.absolute())
+                make_folder(self.folder.absolute())
         super().__init__(folder)
         with self._faults("written"):
             if not self._exists():
@@ -148,8 +148,7 @@ class Store(LocalArchive):
                 connection.execute("PRAGMA journal_mode = MEMORY")
                 schema.migrate(connection, self._path)
                 connection.execute("PRAGMA journal_mode = WAL")
-            partial.replace(self._path)
-            sync_folder(self._root)
+            put_in_place(partial, self._path)
 
     @contextmanager
     def _writing(self) -> Iterator[sqlite3.Connection]:
