@@ -132,7 +132,7 @@ def test_a_fault_after_the_commit_does_not_report_a_stored_pass_as_lost(store, r
 
 
 def test_a_certificate_that_cannot_be_made_stores_nothing(store, results, monkeypatch):
-    monkeypatch.setattr("rig.pages.certificate.render_certificate", lambda *_: 1 / 0)
+    monkeypatch.setattr("rig.store.sealing.render_certificate", lambda *_: 1 / 0)
     with pytest.raises(StationError, match="ZeroDivisionError"):
         save(store)
     assert (store.count(), list(certificate_files(results))) == (0, [])
