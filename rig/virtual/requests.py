@@ -1,39 +1,26 @@
-"""What the Unix sockets understand: one JSON object a line, and one reply to each."""
+"""The requests that the virtual bench's Unix sockets understand, and their answers."""
 
 import json
-import os
-import socket
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from rig.errors import InputError, StationError
+from rig.json_lines import Connection, Message
 from rig.virtual.slot import Slot
 from rig.virtual.world import World
 
-Message = dict[str, Any]
 Answer = Callable[[Message], None]
 
 CONTROL_SOCKET = "control.sock"
-MAX_LINE_BYTES = 65_536
 _MAX_I2C_BYTES = 8192
 _TIMEOUT_S = 30.0
 
 
-@contextmanager
-def short_address(path: Path) -> Iterator[str]:
-    """A socket's address may have only 107 bytes, and a folder's path may be longer."""
-    folder = os.open(path.parent, os.O_PATH)
-    try:
-        yield f"/proc/self/fd/{folder}/{path.name}"
-    finally:
-        os.close(folder)
-
-
 def serve(world: World, slot: Slot | None, line: bytes, answer: Answer) -> None:
-    """Answer a request to a slot's socket, or with no slot to the control socket. I2C answers later."""
+    """Answer a request. `slot` is None on the control socket. An I2C transfer is answered when it ends."""
     try:
         request = json.loads(line)
         if slot is None:
@@ -51,15 +38,11 @@ def serve(world: World, slot: Slot | None, line: bytes, answer: Answer) -> None:
 def ask(folder: Path, op: str, **arguments: Any) -> Message:
     """One request to the control socket, on a connection of its own, so any thread or worker may call."""
     try:
-        with socket.socket(socket.AF_UNIX) as connection, short_address(folder / CONTROL_SOCKET) as address:
-            connection.settimeout(_TIMEOUT_S)
-            connection.connect(address)
-            connection.sendall(json.dumps({"op": op, **arguments}).encode() + b"\n")
-            with connection.makefile("rb") as replies:
-                reply: Message = json.loads(replies.readline())
+        with closing(Connection(folder / CONTROL_SOCKET, _TIMEOUT_S)) as connection:
+            reply = connection.ask({"op": op, **arguments})
     except (OSError, ValueError) as error:
         raise StationError(
-            f"The virtual bench in {folder} does not answer ({error}). Start it again."
+            f"The virtual bench in {folder} does not answer ({error.__cause__ or error}). Start it again."
         ) from None
     if "error" in reply:
         raise (InputError if reply.get("input") else StationError)(reply["error"])

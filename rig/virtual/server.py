@@ -5,7 +5,6 @@ So to the station a stall of this process looks like a slow line read, and never
 """
 
 import fcntl
-import json
 import select
 import socket
 import time
@@ -18,6 +17,7 @@ from pathlib import Path
 import tomli_w
 
 from rig.errors import InputError
+from rig.json_lines import MAX_LINE_BYTES, Message, as_line, short_address
 from rig.virtual import fixture_file, requests
 from rig.virtual.attached import Attached
 from rig.virtual.options import Options
@@ -41,8 +41,8 @@ class _Client:
     replies: bytearray = field(default_factory=bytearray)
     waiting: bool = False
 
-    def answer(self, message: requests.Message) -> None:
-        self.replies += json.dumps(message).encode() + b"\n"
+    def answer(self, message: Message) -> None:
+        self.replies += as_line(message)
         self.waiting = False
 
 
@@ -144,7 +144,7 @@ class Server:
     def _take_requests(self, connection: socket.socket) -> None:
         client = self._clients[connection]
         client.unread += self._receive(connection)
-        if len(client.unread) > requests.MAX_LINE_BYTES:
+        if len(client.unread) > MAX_LINE_BYTES:
             self._drop(connection)
 
     def _receive(self, connection: socket.socket) -> bytes:
@@ -177,7 +177,7 @@ class Server:
     def _listen_unix(self, path: Path, slot: Slot | None) -> None:
         listener = socket.socket(socket.AF_UNIX)
         self._listeners[listener] = lambda connection: self._clients.update({connection: _Client(slot)})
-        with requests.short_address(path) as address:
+        with short_address(path) as address:
             listener.bind(address)
         self._cleanup.callback(path.unlink, missing_ok=True)
         listener.listen()

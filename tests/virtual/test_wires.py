@@ -16,8 +16,8 @@ import serial
 
 from rig.bench import load_fixture
 from rig.errors import InputError, StationError
+from rig.json_lines import short_address
 from rig.virtual import Simulator, VirtualBench, operator_for
-from rig.virtual.requests import short_address
 from tests.support import need, rig, rig_command
 from tests.virtual.probe import POLLS, sum_frame
 

@@ -1,41 +1,30 @@
-"""Lines and I2C of the virtual bench: one JSON object a line over a Unix socket, and one reply to each."""
+"""Lines and I2C of the virtual bench, through the Unix sockets of `rig sim`."""
 
-import json
-import os
-import socket
 from collections.abc import Collection, Mapping
 from pathlib import Path
-from typing import Any
 
 from rig.bench.interfaces import Pin
 from rig.errors import StationError
 from rig.interrupts import uninterrupted
+from rig.json_lines import MAX_LINE_BYTES, Connection, Message
 
 # Long, because a stall of the far end must not end a run.
 _REPLY_WITHIN_S = 10.0
-_MOST_BYTES = 65536
-_LONGEST_ADDRESS = 100
 
 
 class _Link:
     def __init__(self, path: str) -> None:
         self._path = path
-        self._socket = socket.socket(socket.AF_UNIX)
-        self._socket.settimeout(_REPLY_WITHIN_S)
-        self._replies = self._socket.makefile("rb")
         try:
-            self._connect()
+            self._connection = Connection(Path(path), _REPLY_WITHIN_S)
         except OSError as error:
             raise self._broken(error) from None
 
-    def ask(self, op: str, **fields: object) -> dict[str, Any]:
-        # An interrupt between request and reply would hand this reply to the next request.
+    def ask(self, op: str, **fields: object) -> Message:
+        # An interrupt would close the connection, which is still needed to switch the unit off.
         with uninterrupted():
             try:
-                self._socket.sendall(json.dumps({"op": op, **fields}).encode() + b"\n")
-                reply = json.loads(self._replies.readline(_MOST_BYTES) or b"null")
-                if not isinstance(reply, dict):
-                    raise ConnectionError("it closed the connection")
+                reply = self._connection.ask({"op": op, **fields}, MAX_LINE_BYTES)
             except (OSError, ValueError) as error:
                 raise self._broken(error) from None
         if "error" in reply:
@@ -43,21 +32,9 @@ class _Link:
         return reply
 
     def close(self) -> None:
-        self._replies.close()
-        self._socket.close()
-
-    def _connect(self) -> None:
-        if len(os.fsencode(self._path)) <= _LONGEST_ADDRESS:
-            self._socket.connect(self._path)
-            return
-        folder = os.open(Path(self._path).parent, os.O_PATH)
-        try:
-            self._socket.connect(f"/proc/self/fd/{folder}/{Path(self._path).name}")
-        finally:
-            os.close(folder)
+        self._connection.close()
 
     def _broken(self, error: Exception) -> StationError:
-        self.close()
         return StationError(
             f"The virtual bench at {self._path} does not answer: "
             f"{getattr(error, 'strerror', None) or error}. "

@@ -1,7 +1,7 @@
 """Instruments that slots share. The supervisor holds the one connection to each, and workers send it batches.
 
-A request and its reply are one line of JSON each. A worker holds nothing between two requests, so it can die
-at any moment, and it waits for settling on its own time.
+A worker holds no lock between two batches, so it may die at any moment, and while it waits for a reading to
+settle the other slots can use the instrument.
 """
 
 import contextlib
@@ -12,22 +12,21 @@ import tempfile
 import threading
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.session import ATTEMPTS, Request, Session, Transport
 from rig.bench.interfaces import Devices, Trace
 from rig.errors import StationError
+from rig.json_lines import MAX_LINE_BYTES, Connection, Message, as_line, short_address
 
-_MAX_LINE_BYTES = 64 * 1024
 _MOST_WAITING = 4
-_MAX_SOCKET_PATH = 100
 
 
 def open_exchange(
     config: InstrumentConfig, devices: Devices, trace: Trace | None, broker: Path | str | None
 ) -> Transport:
-    return _Client(config, str(broker), trace) if broker else Session(config, devices, trace)
+    return _Client(config, Path(broker), trace) if broker else Session(config, devices, trace)
 
 
 class InstrumentBroker:
@@ -41,10 +40,10 @@ class InstrumentBroker:
         self._workers: dict[socket.socket, threading.Thread] = {}
 
     def __enter__(self) -> Self:
-        short = len(tempfile.gettempdir()) < _MAX_SOCKET_PATH - 40
-        self.path = Path(tempfile.mkdtemp(prefix="rig-", dir=None if short else "/tmp")) / "instruments"
+        self.path = Path(tempfile.mkdtemp(prefix="rig-")) / "instruments"
         self._listener = socket.socket(socket.AF_UNIX)
-        self._listener.bind(str(self.path))
+        with short_address(self.path) as address:
+            self._listener.bind(address)
         self._listener.listen()
         self._acceptor = threading.Thread(target=self._accept, name="instrument broker", daemon=True)
         self._acceptor.start()
@@ -75,12 +74,12 @@ class InstrumentBroker:
     def _serve(self, connection: socket.socket) -> None:
         try:
             with contextlib.suppress(OSError), connection, connection.makefile("rb") as lines:
-                while (line := lines.readline(_MAX_LINE_BYTES)).endswith(b"\n"):
-                    connection.sendall(json.dumps(self._answer(line, connection)).encode() + b"\n")
+                while (line := lines.readline(MAX_LINE_BYTES)).endswith(b"\n"):
+                    connection.sendall(as_line(self._answer(line, connection)))
         finally:
             del self._workers[connection]
 
-    def _answer(self, line: bytes, connection: socket.socket) -> dict[str, object]:
+    def _answer(self, line: bytes, connection: socket.socket) -> Message:
         try:
             request = json.loads(line)
             if request["address"] not in self._sessions:
@@ -112,11 +111,11 @@ def _has_gone(connection: socket.socket) -> bool:
 class _Client:
     """Like a Session, it closes a connection on which anything went wrong, so no late reply is ever read."""
 
-    def __init__(self, config: InstrumentConfig, path: str, trace: Trace | None) -> None:
+    def __init__(self, config: InstrumentConfig, path: Path, trace: Trace | None) -> None:
         self._config = config
         self._path = path
         self._trace = trace
-        self._socket: socket.socket | None = None
+        self._connection: Connection | None = None
 
     def identify(self) -> str:
         return self._traced([Request("*IDN?", "word")], {})[0]
@@ -127,22 +126,25 @@ class _Client:
         return self._traced(steps, {"steps": steps, "identity": identity, "pause_s": pause_s})
 
     def close(self) -> None:
-        connection, self._socket = self._socket, None
+        connection, self._connection = self._connection, None
         if connection:
             connection.close()
 
-    def _traced(self, steps: Sequence[Request], request: dict[str, object]) -> list[str]:
+    def _traced(self, steps: Sequence[Request], request: Message) -> list[str]:
         for step in steps:
             self._log("tx", step.text)
         try:
-            answer = self._request({"address": self._config.address, **request})
+            if self._connection is None:
+                timeout_s = _MOST_WAITING * ATTEMPTS * (self._config.timeout_s + 1)
+                self._connection = Connection(self._path, timeout_s)
+            answer = self._connection.ask({"address": self._config.address, **request})
         except BaseException as error:
             self.close()
-            if not isinstance(error, OSError):
+            if not isinstance(error, OSError | ValueError):
                 raise
             raise StationError(
                 f"The supervisor, which holds the {self._config.kind} at {self._config.address}, "
-                f"cannot be reached: {error.strerror or error}. Start the station again."
+                f"cannot be reached: {getattr(error, 'strerror', None) or error}. Start the station again."
             ) from error
         if "error" in answer:
             raise StationError(answer["error"])
@@ -150,20 +152,6 @@ class _Client:
         for reply in filter(None, replies):
             self._log("rx", reply)
         return replies
-
-    def _request(self, request: dict[str, object]) -> Any:
-        if self._socket is None:
-            self._socket = socket.socket(socket.AF_UNIX)
-            self._socket.settimeout(_MOST_WAITING * ATTEMPTS * (self._config.timeout_s + 1))
-            self._socket.connect(self._path)
-        self._socket.sendall(json.dumps(request).encode() + b"\n")
-        line = b""
-        while not line.endswith(b"\n"):
-            more = self._socket.recv(_MAX_LINE_BYTES)
-            if not more:
-                raise ConnectionResetError("it closed the connection")
-            line += more
-        return json.loads(line)
 
     def _log(self, kind: str, text: str) -> None:
         if self._trace:
