@@ -1,11 +1,11 @@
-"""The hardware around a unit: the fixture file, and one slot of it as a Bench."""
+"""Drives the hardware around a unit: one slot of a fixture file, opened as a Bench."""
 
-from rig.bench.bench import Bench, InstrumentInfo
+from rig.bench.bench import Bench
 from rig.bench.fixture import Fixture, Slot, check_fixture, load_fixture
-from rig.bench.interfaces import Edge, Ratings
+from rig.bench.interfaces import Edge
 from rig.bench.locks import slot_lock
 from rig.bench.opening import force_safe, open_bench
-from rig.bench.panel import Panel, open_panel, read_seated
+from rig.bench.panel import open_panel, read_seated
 from rig.bench.ports import Ports
 from rig.bench.power import ShortCircuit
 
@@ -13,10 +13,7 @@ __all__ = [
     "Bench",
     "Edge",
     "Fixture",
-    "InstrumentInfo",
-    "Panel",
     "Ports",
-    "Ratings",
     "ShortCircuit",
     "Slot",
     "check_fixture",

@@ -1,8 +1,5 @@
 """The supply and the meter as a plan sees them: readings, and no way to switch or set anything."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 from rig.bench.gate import Gate
 from rig.bench.instruments.protocols import Ammeter, Meter, Supply, SupplyState, Tripped
 from rig.bench.lines import Lines
@@ -13,7 +10,7 @@ from rig.reading import Reading
 
 
 class _Readings:
-    """A power-up, or any command to the unit, may have changed the load: a reading settles after the last."""
+    """A reading first waits to settle after the last power-up or command: either may change the load."""
 
     def __init__(self, ammeter: Ammeter | None, power: Power, gate: Gate) -> None:
         self._ammeter = ammeter
@@ -46,7 +43,7 @@ class _Readings:
     def _read(self, *, working: bool = False) -> Reading:
         self.load_changed(self._power.switched_at)
         if not working:
-            self.load_changed(self._gate.stirred_at)
+            self.load_changed(self._gate.traffic_at)
         reading = self._instrument().read_current()
         self._gate.fence()
         return reading
@@ -108,25 +105,20 @@ class MeterReadings(_Readings):
     def read_current(self, most_ma: float = 1.0) -> Reading:
         """In mA, on the lowest range that holds ``most_ma``; beyond the range it is ``at_least``.
 
-        The shunt is in the circuit only meanwhile, and the signal lines are parted from the unit, since each
-        can feed it far more than a sleeping unit draws.
+        The shunt is in the circuit only during the reading. The signal lines are disconnected meanwhile,
+        since each can feed the unit far more than it draws asleep.
         """
         if not self._lines.has("meter_bypass"):
             raise CannotMeasure("The meter has no meter_bypass line. Wire its relay, or waive the check.")
         self._meter.set_range(most_ma)
         was_connected = self._power.connected
         self._power.isolate()
-        with self._in_circuit():
-            reading = self._read()
-        if was_connected:
-            self._power.connect()
-        return reading
-
-    @contextmanager
-    def _in_circuit(self) -> Iterator[None]:
         try:
             self.load_changed(self._lines.set("meter_bypass", False).after)
-            yield
+            reading = self._read()
         finally:
             with uninterrupted():
                 self._lines.set("meter_bypass", True)
+        if was_connected:
+            self._power.connect()
+        return reading

@@ -30,10 +30,7 @@ class InstrumentInfo:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Bench:
-    """Using a means that the fixture lacks raises CannotMeasure.
-
-    Lifting the unit raises Aborted from any wait.
-    """
+    """Using a part that the fixture lacks raises CannotMeasure. Any wait raises Aborted after a lift."""
 
     fixture: Fixture
     slot: int
@@ -106,10 +103,7 @@ class Bench:
         return edge
 
     def take_rf_turn(self) -> None:
-        """Wait until no other slot of the RF group is on.
-
-        Power-up does so; call it earlier to wait elsewhere.
-        """
+        """Wait until no other slot of the RF group is on. Power-up does so too, if nobody has."""
         self._turn.take()
 
     def check(self) -> None:
@@ -118,7 +112,7 @@ class Bench:
         self._seat.require_unit()
         for ammeter in self._ammeters:
             ammeter.check()
-        # A short that goes with the unit says nothing against the station. The next use raises it.
+        # A short in the unit is no fault of the station. The next use of the unit raises it again.
         with suppress(ShortCircuit):
             self.power.check_load()
         self.ports.uart.check()

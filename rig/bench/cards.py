@@ -16,15 +16,14 @@ from rig.files import write_atomically
 
 Purpose = Literal["data", "purse", "distance", "high"]
 
-KEYED_SECTOR = 1
-"""The sector that `rig card prepare` gives two different keys. Every other opens with the transport key."""
 KEYED_BLOCKS = (4, 5, 6)
+"""Sector 1, to which `rig card prepare` gives two different keys. The others open with the transport key."""
 KEYED_TRAILER = 7
 KEY_A = bytes.fromhex("A0A1A2A3A4A5")
 KEY_B = bytes.fromhex("B0B1B2B3B4B5")
 ACCESS_BYTES = bytes.fromhex("7F078869")
 ZERO_KEY = bytes(6)
-"""With the transport key, it gives every bit of a key both levels."""
+"""The transport key is all ones, so between them the two try every bit of a key at both levels."""
 ZERO_KEY_SECTOR = 12
 """Its key B is ZERO_KEY. On a card that version 0.1.0 prepared, it is in transport state."""
 ZERO_KEY_TRAILER = 4 * ZERO_KEY_SECTOR + 3
@@ -134,7 +133,7 @@ class Cards:
         return card
 
     def restore(self) -> None:
-        """The next run expects the slot's first card."""
+        """Mount the slot's first card again, which the next run expects."""
         if self.enrolled:
             self.mount(self.enrolled[0].kind)
 
@@ -216,7 +215,7 @@ class Cards:
         return min(1.0, max(self._load(card).writes.values(), default=0) / card.endurance)
 
     def save(self) -> None:
-        """One write a run. A kill loses that run's few counts out of a block's hundred thousand."""
+        """Called once a run. A killed run loses its few counts, which matter little in 100,000."""
         if self._folder is None:
             return
         try:
@@ -260,9 +259,7 @@ class Cards:
 
     def _load(self, card: CardConfig) -> Wear:
         if card.uid not in self._wear:
-            self._wear[card.uid] = (
-                Wear() if self._folder is None else _read(self._folder / f"{card.uid}.json")
-            )
+            self._wear[card.uid] = _read(self._folder / f"{card.uid}.json") if self._folder else Wear()
         return self._wear[card.uid]
 
 

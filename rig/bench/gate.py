@@ -1,4 +1,4 @@
-"""The SPS guard. Only the gate moves SPS and the bus switch, and no byte reaches a bus except through it."""
+"""The SPS guard: keeps both buses silent for a while after the port-select line (SPS) has changed."""
 
 from collections.abc import Callable
 from typing import Literal, Self
@@ -18,6 +18,8 @@ _IDLE_LINE_S = 0.001
 
 
 class Gate:
+    """Only the gate moves SPS and the bus switch, and every byte to the unit waits for `admit`."""
+
     def __init__(
         self,
         clock: Clock,
@@ -36,13 +38,13 @@ class Gate:
         self.epoch = 0
         self.connected = False
         self.on_open: Callable[[], object] = lambda: None
-        """Called when the buses first reach the unit after a change, to drop what the change stirred up."""
+        """Called when the buses first reach the unit after a change, to drop the noise that it caused."""
         self.fatal: FatalUnitError | None = None
-        """Why the unit is off for good."""
+        """Why the unit must not be powered again."""
         self._lines = lines
         self._guard_s = guard_s if sps_pin or self.has_sps else _IDLE_LINE_S
         self._open = False
-        self.stirred_at = self._sent_at = self._quiet_until = clock.now() - _ADAPTER_LAG_S
+        self.traffic_at = self.sent_at = self._quiet_until = clock.now() - _ADAPTER_LAG_S
 
     @classmethod
     def open_for(cls, clock: Clock, fence: Callable[[], None] | None = None) -> Self:
@@ -52,10 +54,7 @@ class Gate:
         return gate
 
     def connect(self) -> None:
-        """Only for a powered unit.
-
-        The guard starts even with no SPS line: a strapped SPS rises with the power.
-        """
+        """Only for a powered unit. The guard starts even if SPS is strapped: it rises with the power."""
         if self.connected:
             return
         self._select(self.active)
@@ -74,11 +73,11 @@ class Gate:
     def restarted(self) -> None:
         """The unit has lost its volatile state."""
         self.epoch += 1
-        self.stir()
+        self.note_traffic()
 
-    def stir(self) -> None:
-        """Something passed between station and unit that may have changed what the unit draws."""
-        self.stirred_at = max(self.clock.now(), self._sent_at)
+    def note_traffic(self) -> None:
+        """Note traffic to or from the unit, which may have changed the current that it draws."""
+        self.traffic_at = max(self.clock.now(), self.sent_at)
 
     def switch(self, to: Bus) -> Edge:
         self._require_connected()
@@ -113,15 +112,11 @@ class Gate:
 
     def sending(self, seconds: float) -> None:
         """Bytes were queued that will hold the wire for this long."""
-        self._sent_at = max(self._sent_at, self.clock.now()) + seconds
-        self.stir()
-
-    @property
-    def sent_at(self) -> float:
-        return self._sent_at
+        self.sent_at = max(self.sent_at, self.clock.now()) + seconds
+        self.note_traffic()
 
     def drain(self) -> None:
-        self._sleep_until(self._sent_at + _ADAPTER_LAG_S)
+        self._sleep_until(self.sent_at + _ADAPTER_LAG_S)
 
     def _select(self, bus: Bus) -> Edge:
         self._close()

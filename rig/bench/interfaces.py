@@ -109,14 +109,16 @@ class TextLink(Protocol):
     def close(self) -> None: ...
 
 
-class Devices(Protocol):
-    """Opens what a fixture file names: the operating system's devices, or the virtual bench's."""
-
+class SerialDevices(Protocol):
     @property
     def clock(self) -> Clock: ...
 
     def serial(self, path: str, baud: int) -> SerialPort:
         """Open exclusively, in one attempt."""
+
+
+class Devices(SerialDevices, Protocol):
+    """Opens what a fixture file names: the operating system's devices, or the virtual bench's."""
 
     def i2c(self, bus: int | str) -> I2cBus:
         """A bus by its number, or the virtual bench's by the path of its socket."""

@@ -97,7 +97,7 @@ class Lines:
         return pins.last_edge(pin) if isinstance(pins, StampedPins) else None
 
     def fence(self) -> None:
-        """Read any line. Whatever is at the far end of the lines has caught up with us when it answers."""
+        """Read any line, as a barrier: a virtual bench answers only once it has sent all that is due."""
         if self._wired:
             self.get(next(iter(self._wired)))
 

@@ -19,7 +19,7 @@ _FOLDERS = (Path("/run/lock"), Path("/tmp"))
 
 @contextmanager
 def slot_lock(fixture: Fixture, slot: int) -> Iterator[int]:
-    """Own a slot's hardware. The descriptor may be handed to a child, which then keeps the lock alive."""
+    """Own a slot's hardware. A child process that is given the descriptor keeps the lock held."""
     descriptor = _open_lock(fixture.slot(slot), "slot")
     try:
         if not _try_lock(descriptor):
@@ -33,7 +33,7 @@ def slot_lock(fixture: Fixture, slot: int) -> Iterator[int]:
 
 
 class RfTurn:
-    """These modules radiate whenever they are on, so a slot keeps the turn until its run ends."""
+    """Lets one slot of an RF group be on at a time. A module radiates while on, so a turn lasts a run."""
 
     def __init__(self, fixture: Fixture, slot: int, clock: Clock, trace: Trace) -> None:
         self._group = fixture.slot(slot).rf_group
@@ -96,7 +96,6 @@ def _lock_path(slot: Slot, purpose: str) -> Path:
     if not port.is_relative_to("/dev") and port.parent.is_dir():
         # A virtual bench's port is a link in its own folder, and the lock goes away with that.
         return port.with_name(f".{port.name}.{purpose}.lock")
-    on_gpio = power is not None and not slot.on_socket
-    hardware = f"{power.chip} {power.pin}" if power and on_gpio else str(port)
+    hardware = f"{power.chip} {power.pin}" if power and not slot.on_socket else str(port)
     folder = next((folder for folder in _FOLDERS if os.access(folder, os.W_OK)), _FOLDERS[-1])
     return folder / f"rfid-rig-{purpose}-{hashlib.sha256(hardware.encode()).hexdigest()[:16]}.lock"

@@ -10,7 +10,7 @@ from rig.bench.backends import SystemDevices
 from rig.bench.bench import Bench, InstrumentInfo
 from rig.bench.best_effort import each_of
 from rig.bench.cards import Cards
-from rig.bench.fixture import Fixture, Slot, check_fixture
+from rig.bench.fixture import Fixture, check_fixture
 from rig.bench.gate import Gate
 from rig.bench.instruments import Meter, Stage, Supply
 from rig.bench.interfaces import Devices, Operator, Ratings, Trace, no_trace
@@ -48,12 +48,12 @@ def open_bench(
     """The caller holds the slot's lock. ``state_dir`` keeps the cards' write counts between runs."""
     check_fixture(fixture, slot, ratings)
     with ExitStack() as opened:
-        parts = _Parts(fixture, slot, devices or SystemDevices(), trace or no_trace, broker, opened)
-        bench = parts.assemble(ratings, operator or Nobody(), state_dir)
+        opener = _Opener(fixture, slot, devices or SystemDevices(), trace or no_trace, broker, opened)
+        bench = opener.assemble(ratings, operator or Nobody(), state_dir)
         try:
             yield bench
         except BaseException as error:
-            # The first fault is the one to report. Whoever interrupts a run is not kept waiting by a prompt.
+            # Report the first fault, not one from switching off. After Ctrl-C, do not prompt the operator.
             with suppress(RigError):
                 _leave(bench, ask=isinstance(error, Exception))
             if bench.power.is_on and bench.power.means == "operator":
@@ -61,7 +61,7 @@ def open_bench(
             raise
         _leave(bench, ask=True)
         with suppress(CannotMeasure), bench._seat.paused():
-            # A stage that was lost during the last move may not have been where the plan took it to be.
+            # If the stage failed during the last move, the card was not where the plan assumed.
             bench.stage.check()
             bench.cards.restore()
 
@@ -74,7 +74,7 @@ def force_safe(
     A StationError afterwards names the first that failed. The caller holds the slot's lock.
     """
     with uninterrupted(), ExitStack() as opened:
-        _Parts(fixture, slot, devices or SystemDevices(), no_trace, broker, opened)
+        _Opener(fixture, slot, devices or SystemDevices(), no_trace, broker, opened)
 
 
 def _leave(bench: Bench, *, ask: bool) -> None:
@@ -89,8 +89,8 @@ def _leave(bench: Bench, *, ask: bool) -> None:
         raise
 
 
-class _Parts:
-    """Making one forces the safe state."""
+class _Opener:
+    """Opens a slot's hardware piece by piece. Creating it already puts the slot in the safe state."""
 
     def __init__(
         self,
@@ -103,15 +103,15 @@ class _Parts:
     ) -> None:
         self._fixture = fixture
         self._number = slot
-        self._slot: Slot = fixture.slot(slot)
+        self._slot = fixture.slot(slot)
         self._devices = devices
         self._trace = trace
-        self._broker = None if broker is None else str(broker)
+        self._broker = broker
         self._opened = opened
         self._infos: list[InstrumentInfo] = []
         self._supply: Supply | None = None
         with uninterrupted():
-            each_of(self._claim_lines, self._silence_supply)
+            each_of(self._claim_lines, self._switch_supply_off)
 
     def assemble(self, ratings: Ratings, operator: Operator, state_dir: Path | None) -> Bench:
         slot, lines, trace = self._slot, self._lines, self._trace
@@ -162,11 +162,10 @@ class _Parts:
         )
 
     def _claim_lines(self) -> None:
-        self._lines = self._opened.enter_context(
-            closing(Lines.claim(self._slot.lines, self._devices, self._trace))
-        )
+        self._lines = Lines.claim(self._slot.lines, self._devices, self._trace)
+        self._opened.callback(self._lines.close)
 
-    def _silence_supply(self) -> None:
+    def _switch_supply_off(self) -> None:
         if (use := self._slot.supply) is not None:
             config = self._fixture.instruments[use.instrument]
             supply = instruments.open_supply(config, use.channel, self._devices, self._trace, self._broker)

@@ -7,8 +7,6 @@ from rig.bench.interfaces import Clock, Devices, Edge, I2cBus, Trace, no_trace
 from rig.bench.uart import Uart
 from rig.errors import CannotMeasure
 
-__all__ = ["Bus", "Edge", "I2c", "Ports", "Uart"]
-
 
 class I2c:
     """Whole transfers, with no register byte and no limit of 32 bytes."""
@@ -25,7 +23,7 @@ class I2c:
         self._gate.admit("i2c")
         self._trace("i2c", "tx", data)
         acknowledged = self._bus.write(address, data)
-        self._gate.stir()
+        self._gate.note_traffic()
         if not acknowledged:
             self._not_ready("write", address)
         return acknowledged
@@ -37,7 +35,7 @@ class I2c:
         if data is None:
             self._not_ready("read", address)
         else:
-            self._gate.stir()
+            self._gate.note_traffic()
             self._trace("i2c", "rx", data)
         return data
 
@@ -70,10 +68,7 @@ class Ports:
         trace: Trace | None = None,
         channel: str = "uart",
     ) -> Self:
-        """The ports of a module that is already powered, on nothing but a serial device.
-
-        Close them after use.
-        """
+        """The ports of a module that is already powered and has only a serial device. Close them."""
         if devices is None:
             from rig.bench.backends import SystemDevices
 

@@ -25,7 +25,7 @@ _MOST_LEAKAGE_MA = 1.0
 
 
 class ShortCircuit(FatalUnitError):
-    """The supply tripped or limited, and recovered with the load switch open. The power is off for good."""
+    """The supply was overloaded, and recovered with the load switch open. The unit is not powered again."""
 
     def __init__(self, what: str, limit_ma: float) -> None:
         super().__init__(
@@ -90,18 +90,14 @@ class Power:
         if name == "low":
             volts = ratings.min_v + self._supply.voltage_error_v(ratings.min_v) + self._slot.supply.drop_v
             return math.ceil(round(volts * 1000, 6)) / 1000
-        # The drop only ever lowers the pins, and vanishes with the load.
+        # The wiring's drop is not added here: with no load there is none, and the pins would be too high.
         volts = ratings.max_v - self._supply.voltage_error_v(ratings.max_v)
         return math.floor(round(volts * 1000, 6)) / 1000
 
     def on(self, volts: float | None = None, *, isolated: bool = False) -> Edge:
-        """Power a discharged unit, and say when.
-
-        A unit that is on stays on, and its last edge is returned.
-        """
+        """Power a discharged unit, and say when. A unit that is on stays on, and gives its last edge."""
         volts = self._allowed(self._ratings.nominal_v if volts is None else volts)
-        if self._gate.fatal is not None:
-            raise self._gate.fatal
+        self._refuse_if_shorted()
         self._seat.require_unit()
         if not self.is_on or self.edge is None:
             self._take_turn()
@@ -121,7 +117,7 @@ class Power:
         self._gate.connect()
 
     def isolate(self) -> None:
-        """Part SPS and the buses from the unit, which stays on."""
+        """Disconnect SPS and the buses from the unit, which stays on."""
         if self._gate.connected:
             self._gate.isolate()
 
@@ -138,10 +134,10 @@ class Power:
     def off(self) -> None:
         """Returns at once; the next power-up waits out the discharge."""
         if self.is_on and self.means == "operator":
-            each_of(self._let_go, self._ask_off)
+            each_of(self._disconnect, self._ask_off)
         elif self.is_on:
             with uninterrupted(), self._seat.paused():
-                each_of(self._let_go, self._switch_off)
+                each_of(self._disconnect, self._switch_off)
 
     def dip(self, seconds: float) -> Edge:
         """Open the load switch for at least this long, and say when the power came back."""
@@ -161,13 +157,12 @@ class Power:
 
     def check_load(self) -> None:
         """Raise ShortCircuit if the unit overloads the supply, and StationError if the fixture does."""
-        if self._gate.fatal is not None:
-            raise self._gate.fatal
+        self._refuse_if_shorted()
         if self._supply is not None and self.is_on and (what := self._overload()):
             self.blame_overload(what)
 
     def blame_overload(self, what: str = "tripped") -> NoReturn:
-        """Cut the power, and find out whether the overload goes with the unit."""
+        """Cut the power, and find out whether the unit or the fixture caused the overload."""
         assert self._supply is not None
         was_on = self.is_on
         self.off()
@@ -186,9 +181,9 @@ class Power:
         )
 
     def shut_down(self, *, ask: bool = True) -> None:
-        """The safe state, by whichever means is left. ``ask`` is False where nobody may be waited for."""
+        """Switch off by every means that still works. Without ``ask``, the operator is not prompted."""
         if self.means == "operator":
-            each_of(self.off if ask else self._let_go)
+            each_of(self.off if ask else self._disconnect)
             return
         with uninterrupted(), self._seat.paused():
             each_of(self.off, self._supply.output_off if self._supply else lambda: None)
@@ -242,7 +237,7 @@ class Power:
         self._trace("power", "on", f"{self.volts:g} V" if self._supply else f"by the {self.means}")
         return edge
 
-    def _let_go(self) -> None:
+    def _disconnect(self) -> None:
         """Nothing may feed the unit, or hold its port open, when its power goes."""
         each_of(self._gate.isolate, self._release_reset, self._uart.unit_going)
 
@@ -296,7 +291,7 @@ class Power:
         assert self._supply is not None
         try:
             self._supply.output_on()
-            # A supply reports its state no sooner than its current.
+            # The current comes first: reading it waits for settling, which the supply's state needs too.
             return not self._supply.read_current().at_least and not self._overload()
         except Tripped:
             return False
@@ -312,9 +307,12 @@ class Power:
             raise CannotMeasure(NO_SUPPLY)
         return volts
 
-    def _require_on(self) -> None:
+    def _refuse_if_shorted(self) -> None:
         if self._gate.fatal is not None:
             raise self._gate.fatal
+
+    def _require_on(self) -> None:
+        self._refuse_if_shorted()
         if not self.is_on:
             self._seat.fence()
             raise StationError("The plan needs the unit on, and it is off. Call bench.power.on() first.")

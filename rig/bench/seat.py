@@ -1,10 +1,10 @@
 """Watches the seated switch through every wait, so that lifting the unit cuts its power at once."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
 
-from rig.bench.interfaces import Clock, Devices, I2cBus, Pin, Pins, SerialPort, TextLink
+from rig.bench.interfaces import Clock, SerialDevices, SerialPort
 from rig.bench.lines import Lines
 from rig.errors import Aborted, StationError
 
@@ -43,7 +43,7 @@ class Seat:
             self._watching = bool(seated)
 
     def fence(self) -> None:
-        """Read a line. Once the unit has been lifted this raises for good: another may be in its place."""
+        """As `Lines.fence`. After a lift it always raises, since another unit may have been seated."""
         if self._paused or not self._watching:
             self._lines.fence()
             return
@@ -56,7 +56,7 @@ class Seat:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """For the way to the safe state, which nothing may cut short."""
+        """Ignore the switch, so that a lift cannot interrupt switching the unit off."""
         before, self._paused = self._paused, True
         try:
             yield
@@ -84,24 +84,15 @@ class Seat:
 
 
 class WatchedDevices:
-    """Devices for the stage, whose moves are the longest waits of a run."""
+    """Opens the stage's port so that the switch is also watched during moves, a run's longest waits."""
 
-    def __init__(self, devices: Devices, seat: Seat) -> None:
+    def __init__(self, devices: SerialDevices, seat: Seat) -> None:
         self._devices = devices
         self._seat = seat
         self.clock: Clock = seat
 
     def serial(self, path: str, baud: int) -> SerialPort:
         return _WatchedPort(self._devices.serial(path, baud), self._seat)
-
-    def i2c(self, bus: int | str) -> I2cBus:
-        return self._devices.i2c(bus)
-
-    def pins(self, backend: str, outputs: Mapping[Pin, bool], inputs: Collection[Pin]) -> Pins:
-        return self._devices.pins(backend, outputs, inputs)
-
-    def visa(self, address: str) -> TextLink:
-        return self._devices.visa(address)
 
 
 class _WatchedPort:

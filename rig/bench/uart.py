@@ -1,4 +1,4 @@
-"""The UART behind the guard: traced, proof against stalls, and reopened by its path when it comes back."""
+"""The unit's UART. It obeys the SPS guard, traces all bytes, and reopens a device that has come back."""
 
 from contextlib import suppress
 
@@ -17,10 +17,7 @@ _MOST_DISCARDS = 16
 
 
 class Uart:
-    """A station's adapter that fails raises PortGone.
-
-    A unit's own USB port is just silent while it is away.
-    """
+    """A station's adapter that fails raises PortGone. A unit's own USB port is silent while it is away."""
 
     def __init__(
         self,
@@ -118,7 +115,7 @@ class Uart:
                 return data
 
     def arrived(self) -> bytes:
-        """What is there now, with no wait and no fence. Empty proves no silence; `read` does."""
+        """What is there now, with no wait. Unlike with `read`, empty does not prove the unit silent."""
         if not self._gate.carries("uart"):
             return self.read(0.0)
         if data := self._take(0.0):
@@ -163,13 +160,13 @@ class Uart:
                 port.close()
 
     def unit_going(self) -> None:
-        """The power is about to go. A USB port that is left open comes back under another name."""
+        """Call it before power-off: a USB port that is left open comes back under another name."""
         if self.own_usb_port:
             self.close()
             self.appeared_at = self._refusal = None
 
     def _heard(self, data: bytes) -> None:
-        self._gate.stir()
+        self._gate.note_traffic()
         self._trace(self._channel, "rx", data)
 
     def _open_once(self) -> None:
@@ -180,7 +177,7 @@ class Uart:
 
     def _reach(self) -> SerialPort | None:
         if self._port is None and not self.own_usb_port:
-            # After a loss the run is over, and its tidying up must not wait for the adapter again and again.
+            # Losing the adapter ends the run, and the clean-up must not wait for it at every step.
             (self._open_once if self.lost_count else self.open)()
         elif self._port is None and self._gate.connected:
             try:

@@ -2,7 +2,7 @@ from collections import Counter
 
 import pytest
 
-from rig.bench.cards import KEYED_SECTOR, POOLS
+from rig.bench.cards import KEYED_TRAILER, POOLS
 from rig.errors import CannotMeasure, StationError
 from rig.modules.mifare import is_trailer, sector_of
 from tests.bench.spy import Spied
@@ -19,7 +19,7 @@ def test_pools_are_apart_and_hold_only_scratch(kind):
     if kind == "ultralight":
         assert sorted(blocks) == list(range(4, 16))
         return
-    assert all(sector_of(block) > KEYED_SECTOR and not is_trailer(block) for block in blocks)
+    assert all(sector_of(block) > sector_of(KEYED_TRAILER) and not is_trailer(block) for block in blocks)
     for pool in POOLS[kind].values():
         assert all(
             len({sector_of(block) for block in pool[at : at + 3]}) == 1 for at in range(0, len(pool), 3)

@@ -20,7 +20,7 @@ _NO_EDGES = {errno.ENXIO, errno.ENODEV, errno.EINVAL, errno.EOPNOTSUPP, errno.EI
 
 
 def installed() -> bool:
-    """Version 1, which older systems ship, has the same name and another API."""
+    """Whether gpiod 2 is there. Older systems ship version 1, with the same name and another API."""
     try:
         import gpiod
     except ImportError:

@@ -1,7 +1,4 @@
-"""Lines through RPi.GPIO, or through rpi-lgpio under the same name.
-
-Inputs are polled: edges fail on kernel 6.6.
-"""
+"""Lines through RPi.GPIO or its stand-in rpi-lgpio. Inputs are polled, since edges fail on kernel 6.6."""
 
 import importlib
 import sys

@@ -1,7 +1,4 @@
-"""An I2C bus through smbus2.
-
-Its block calls send a register byte and stop at 32 bytes, so only i2c_rdwr is used.
-"""
+"""An I2C bus through smbus2's i2c_rdwr. Its block calls would add a register byte and stop at 32 bytes."""
 
 import errno
 from contextlib import suppress
@@ -10,9 +7,9 @@ from smbus2 import SMBus, i2c_msg
 
 from rig.errors import StationError
 
-# How adapters report a NACK: the Pi's own 121, the software bus 6 for the address and 5 for data. A unit that
-# stretches the clock or holds a line gives 5 or 110, which is its matter too. So is 11: the Pi 5's controller
-# reports lost arbitration when a unit that is still on its UART pulls SDA low.
+# Errors that the unit causes. A NACK is EREMOTEIO on the Pi's own bus, and ENXIO (address) or EIO (data) on
+# a software bus. Stretching the clock or holding a line gives EIO or ETIMEDOUT. A Pi 5 gives EAGAIN, for lost
+# arbitration, when a unit that is still on its UART pulls SDA low.
 _NOT_READY = {errno.EIO, errno.ENXIO, errno.EAGAIN, errno.EREMOTEIO, errno.ETIMEDOUT}
 
 

@@ -6,7 +6,7 @@ from rig.bench.instruments.dialect import built_in_dialects
 from rig.bench.instruments.grbl import open_stage
 from rig.bench.instruments.manual import ManualStage
 from rig.bench.instruments.meter import open_meter
-from rig.bench.instruments.protocols import Ammeter, Meter, Stage, Supply, SupplyState, Tripped, cannot_decide
+from rig.bench.instruments.protocols import Ammeter, Meter, Stage, Supply, Tripped, cannot_decide
 from rig.bench.instruments.supply import open_supply
 from rig.bench.instruments.visa import load_pyvisa
 
@@ -20,7 +20,6 @@ __all__ = [
     "Stage",
     "StageConfig",
     "Supply",
-    "SupplyState",
     "Tripped",
     "cannot_decide",
     "open_meter",

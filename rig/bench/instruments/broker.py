@@ -10,27 +10,37 @@ import shutil
 import socket
 import tempfile
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Self
 
 from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.session import ATTEMPTS, Request, Session, Transport
-from rig.bench.interfaces import Devices, Trace
+from rig.bench.interfaces import Devices, Trace, no_trace
 from rig.errors import StationError
 from rig.json_lines import MAX_LINE_BYTES, Connection, Message, as_line, short_address
 
+# So many slots may share an instrument, and a batch may have to wait for one from each.
 _MOST_WAITING = 4
 
 
-def open_exchange(
+@contextlib.contextmanager
+def opening(
     config: InstrumentConfig, devices: Devices, trace: Trace | None, broker: Path | str | None
-) -> Transport:
-    return _Client(config, Path(broker), trace) if broker else Session(config, devices, trace)
+) -> Iterator[Transport]:
+    """The transport for an instrument that is being opened. It is closed only if the block fails."""
+    trace = trace or no_trace
+    transport = _Client(config, Path(broker), trace) if broker else Session(config, devices, trace)
+    try:
+        yield transport
+    except BaseException:
+        transport.close()
+        raise
 
 
 class InstrumentBroker:
-    """Connects to an instrument when it is first asked for, and again whenever it has been away."""
+    """Connects to an instrument at the first batch for it, and again after the connection was lost."""
 
     path: Path
     """The Unix socket, in a folder that only this user can enter. It exists inside the ``with`` block."""
@@ -81,20 +91,20 @@ class InstrumentBroker:
 
     def _answer(self, line: bytes, connection: socket.socket) -> Message:
         try:
-            request = json.loads(line)
-            if request["address"] not in self._sessions:
-                return {
-                    "error": f"{request['address']} was not in the fixture file when the station started."
-                }
-            lock, session = self._sessions[request["address"]]
+            batch = json.loads(line)
+            if batch["address"] not in self._sessions:
+                raise StationError(
+                    f"{batch['address']} was not in the fixture file when the station started."
+                )
+            lock, session = self._sessions[batch["address"]]
             with lock:
                 # A dead worker's output-on must not overtake the output-off that the supervisor sends for it.
                 if _has_gone(connection):
                     raise ConnectionResetError
-                if "steps" not in request:
+                if "steps" not in batch:
                     return {"replies": [session.identify()]}
-                steps = [Request(*step) for step in request["steps"]]
-                return {"replies": session.run(steps, request["identity"], request["pause_s"])}
+                requests = [Request(*fields) for fields in batch["steps"]]
+                return {"replies": session.run(requests, batch["identity"], batch["pause_s"])}
         except StationError as error:
             return {"error": str(error)}
         except (ValueError, KeyError, TypeError) as error:
@@ -109,35 +119,35 @@ def _has_gone(connection: socket.socket) -> bool:
 
 
 class _Client:
-    """Like a Session, it closes a connection on which anything went wrong, so no late reply is ever read."""
+    """A worker's transport through the broker. After a failure, the next batch makes a new connection."""
 
-    def __init__(self, config: InstrumentConfig, path: Path, trace: Trace | None) -> None:
+    def __init__(self, config: InstrumentConfig, path: Path, trace: Trace) -> None:
         self._config = config
         self._path = path
-        self._trace = trace
+        self._log = partial(trace, config.kind)
         self._connection: Connection | None = None
 
     def identify(self) -> str:
-        return self._traced([Request("*IDN?", "word")], {})[0]
+        return self._send([Request("*IDN?", "word")], {})[0]
 
-    def run(self, steps: Sequence[Request], identity: str, pause_s: float) -> list[str]:
-        if not (steps or pause_s):
+    def run(self, requests: Sequence[Request], identity: str, pause_s: float) -> list[str]:
+        if not (requests or pause_s):
             return []
-        return self._traced(steps, {"steps": steps, "identity": identity, "pause_s": pause_s})
+        return self._send(requests, {"steps": requests, "identity": identity, "pause_s": pause_s})
 
     def close(self) -> None:
         connection, self._connection = self._connection, None
         if connection:
             connection.close()
 
-    def _traced(self, steps: Sequence[Request], request: Message) -> list[str]:
-        for step in steps:
-            self._log("tx", step.text)
+    def _send(self, requests: Sequence[Request], batch: Message) -> list[str]:
+        for request in requests:
+            self._log("tx", request.text)
         try:
             if self._connection is None:
                 timeout_s = _MOST_WAITING * ATTEMPTS * (self._config.timeout_s + 1)
                 self._connection = Connection(self._path, timeout_s)
-            answer = self._connection.ask({"address": self._config.address, **request})
+            answer = self._connection.ask({"address": self._config.address, **batch})
         except BaseException as error:
             self.close()
             if not isinstance(error, OSError | ValueError):
@@ -152,7 +162,3 @@ class _Client:
         for reply in filter(None, replies):
             self._log("rx", reply)
         return replies
-
-    def _log(self, kind: str, text: str) -> None:
-        if self._trace:
-            self._trace(self._config.kind, kind, text)

@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from rig.files import Table
 
@@ -93,7 +93,7 @@ class _Gaps(Table):
 class StageConfig(_Gaps):
     """A GRBL axis. The gap is ``offset_mm + sign * X``, with X in machine coordinates."""
 
-    port: str
+    port: Annotated[str, AfterValidator(_filled_in)]
     offset_mm: float
     sign: Literal[1, -1] = 1
     speed_mm_s: float = Field(default=50.0, ge=0.1, le=1000)
@@ -101,11 +101,6 @@ class StageConfig(_Gaps):
     min_mm: float = Field(default=0.0, ge=0)
     """The card is never taken closer than this."""
     baud: int = Field(default=115200, gt=0)
-
-    @field_validator("port")
-    @classmethod
-    def _usable(cls, port: str) -> str:
-        return _filled_in(port)
 
     @model_validator(mode="after")
     def _inside_machine_space(self) -> Self:

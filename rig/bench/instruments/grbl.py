@@ -11,7 +11,7 @@ from typing import NamedTuple
 from rig.bench.instruments.config import StageConfig
 from rig.bench.instruments.grbl_link import GrblLink, Status
 from rig.bench.instruments.protocols import Fix, Stage
-from rig.bench.interfaces import Clock, Devices, Trace
+from rig.bench.interfaces import Clock, SerialDevices, Trace, no_trace
 from rig.errors import CannotMeasure
 
 # We select this tool after homing. It means nothing to the axis, and any reset returns to tool 0, so it tells
@@ -36,9 +36,9 @@ class _Axis(NamedTuple):
         return distance_mm / self.speed_mm_s + self.speed_mm_s / self.acceleration_mm_s2
 
 
-def open_stage(config: StageConfig, devices: Devices, trace: Trace | None = None) -> Stage:
-    """Homes only if the controller has lost its position; otherwise it takes two short exchanges."""
-    link = GrblLink(devices.serial(config.port, config.baud), config.port, devices.clock, trace)
+def open_stage(config: StageConfig, devices: SerialDevices, trace: Trace | None = None) -> Stage:
+    """Homes only if the controller has lost its position; otherwise opening takes two short queries."""
+    link = GrblLink(devices.serial(config.port, config.baud), config.port, devices.clock, trace or no_trace)
     try:
         return GrblStage(config, link, devices.clock)
     except BaseException:
@@ -58,12 +58,12 @@ class GrblStage:
         self.uncertainty_mm = config.uncertainty_mm
         self.identity = "GRBL 1.1 axis"
         self.gap_mm: float | None = None
+        self.arrived = False
         self._config = config
         self._link = link
         self._clock = clock
         self._axis: _Axis | None = None
         self._settings_asked = False
-        self._arrived = False
         self._due_at = 0.0
 
         state = link.wake().state
@@ -78,12 +78,8 @@ class GrblStage:
             self._settings_asked = True
 
     @property
-    def arrived(self) -> bool:
-        return self._arrived
-
-    @property
     def left_s(self) -> float:
-        return 0.0 if self._arrived else self._due_at - self._clock.now()
+        return 0.0 if self.arrived else self._due_at - self._clock.now()
 
     def locate(self) -> Fix:
         before = self._clock.now()
@@ -98,14 +94,14 @@ class GrblStage:
             )
         if gap_mm == self.gap_mm:
             return
-        from_gap_mm = self.gap_mm if self._arrived else None
-        self.gap_mm, self._arrived = None, False
+        from_gap_mm = self.gap_mm if self.arrived else None
+        self.gap_mm, self.arrived = None, False
         stopped = self._stop() if from_gap_mm is None else Status("Idle", config.x_mm(from_gap_mm))
         axis = self._read_settings()
         x_mm = config.x_mm(gap_mm)
         distance_mm = abs(x_mm - self._position(stopped))
         if from_gap_mm is None and distance_mm <= axis.step_mm / 2:
-            self._arrived = True
+            self.arrived = True
         else:
             self._link.command(f"$J=G21G90G53X{x_mm:.3f}F{axis.speed_mm_s * 60:.0f}")
             self._due_at = self._clock.now() + axis.duration_s(distance_mm)
@@ -113,7 +109,7 @@ class GrblStage:
 
     def wait(self) -> None:
         gap_mm = self.gap_mm
-        if gap_mm is None or self._arrived:
+        if gap_mm is None or self.arrived:
             return
         # Look now and then on the way, so that an alarm ends the run at once.
         while (left_s := self._due_at - self._clock.now()) > 0:
@@ -121,10 +117,10 @@ class GrblStage:
             if left_s > 1.5 * _SLOWEST_POLL_S and self._healthy_status().state == "Idle":
                 break
         self._require_at(gap_mm, self._until_idle())
-        self._arrived = True
+        self.arrived = True
 
     def forget(self) -> None:
-        """The axis knows where it is, whoever has touched the card."""
+        """Nothing to do: handling the card does not move the axis."""
 
     def check(self) -> None:
         status = self._healthy_status()
@@ -151,7 +147,7 @@ class GrblStage:
         return self._until_idle()
 
     def _until_idle(self) -> Status:
-        """The state may stay Jog for as long as the position keeps changing."""
+        """Wait for the move to end. It is overdue only once the position stops changing."""
         pause_s, standing, last_x_mm = _FIRST_POLL_S, 0, None
         while (status := self._healthy_status()).state != "Idle":
             standing = standing + 1 if status.x_mm == last_x_mm else 0
@@ -176,18 +172,18 @@ class GrblStage:
     def _require_at(self, gap_mm: float, status: Status) -> None:
         found_mm = self._config.gap_mm(self._position(status))
         if abs(found_mm - gap_mm) > self._read_settings().step_mm + 0.002:
-            self.gap_mm, self._arrived = None, False
+            self.gap_mm, self.arrived = None, False
             raise self._link.fault(f"stands at a gap of {found_mm:.2f} mm, not {gap_mm:g} mm")
 
     def _read_settings(self) -> _Axis:
         if self._axis is None:
             lines = self._link.finish() if self._settings_asked else self._link.command("$$")
             found = (re.match(r"\$(\d+)=(-?\d+\.?\d*)", line) for line in lines)
-            self._axis = self._accept({int(match[1]): float(match[2]) for match in found if match})
+            self._axis = self._checked_axis({int(match[1]): float(match[2]) for match in found if match})
             self.speed_mm_s = self._axis.speed_mm_s
         return self._axis
 
-    def _accept(self, settings: dict[int, float]) -> _Axis:
+    def _checked_axis(self, settings: dict[int, float]) -> _Axis:
         """Settings live in an EEPROM that wears, so they are checked and never written."""
         config, fault = self._config, self._link.fault
         if missing := [f"${n}" for n in (24, 25, 100, 110, 120, 130) if settings.get(n, 0) <= 0]:

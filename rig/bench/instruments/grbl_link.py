@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 from rig.bench.interfaces import Clock, SerialPort, Trace
@@ -38,18 +39,18 @@ class Status(NamedTuple):
 
 
 class GrblLink:
-    def __init__(self, port: SerialPort, path: str, clock: Clock, trace: Trace | None) -> None:
+    def __init__(self, port: SerialPort, path: str, clock: Clock, trace: Trace) -> None:
         self._port = port
         self._path = path
         self._clock = clock
-        self._trace = trace
+        self._log = partial(trace, "stage")
         self._partial = b""
         self._status: Status | None = None
         self._greeted = False
         self._awaited = ""
         """The line whose ``ok`` is still to come."""
         self._lost = ""
-        """Why the position cannot be trusted. It stays for as long as the port is open."""
+        """Why the position cannot be trusted; empty if it can. Only `wake` and `reset` clear it."""
         self.messages: list[str] = []
         """What the last line printed before its ``ok``."""
 
@@ -90,7 +91,7 @@ class GrblLink:
         self.messages = []
         self._awaited = line
         self._log("tx", line)
-        self._port.write(line.encode("ascii") + b"\n")  # CR LF would be two lines and earn two replies
+        self._port.write(line.encode("ascii") + b"\n")  # CR LF would be two lines and get two replies
 
     def finish(self, timeout_s: float = _REPLY_S) -> list[str]:
         answered = self._listen(lambda: not self._awaited or bool(self._lost), timeout_s)
@@ -135,7 +136,7 @@ class GrblLink:
         if status := _STATUS.fullmatch(line):
             self._status = Status(status["state"], float(status["x"]) if status["x"] else None)
         elif word == "ALARM":
-            # A failed homing goes on to say "ok"; this outlasts it.
+            # Kept in `_lost`, because a failed homing still says "ok" after its alarm.
             self._lost = f"raised {line[:20]} ({_ALARMS.get(number, 'see the GRBL manual')})"
         elif re.search(r"Grbl\w* \d", line):
             self._greeted, self._awaited = True, ""
@@ -148,7 +149,3 @@ class GrblLink:
             self._awaited = ""
         elif self._awaited and len(self.messages) < 200:
             self.messages.append(line)
-
-    def _log(self, kind: str, text: str) -> None:
-        if self._trace:
-            self._trace("stage", kind, text)

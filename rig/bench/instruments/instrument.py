@@ -10,12 +10,12 @@ from rig.errors import StationError
 
 
 class Instrument:
-    """The settling is waited for here, in the worker, and never while the connection is held."""
+    """Waits for settling between batches, so that other slots can use a shared instrument meanwhile."""
 
     def __init__(
         self,
         config: InstrumentConfig,
-        exchange: Transport,
+        transport: Transport,
         identity: str,
         clock: Clock,
         settle_s: float,
@@ -24,12 +24,12 @@ class Instrument:
         self.identity = identity
         self.simulated = is_simulated(identity)
         self._title = f"The {config.kind} at {config.address}"
-        self._exchange = exchange
+        self._transport = transport
         self._clock = clock
         self._settle_s = max(settle_s, config.settle_s or 0.0)
         self._pause_s = pause_s
         self._changed_at = -math.inf
-        self._run([])  # tells the connection its pace before anything can close it
+        self._run([])  # An empty batch gives the transport `pause_s`, which it needs even to close.
 
     def wait_on(self, clock: Clock) -> None:
         self._clock = clock
@@ -38,13 +38,13 @@ class Instrument:
         self._changed_at = max(self._changed_at, self._clock.now() if at is None else at)
 
     def close(self) -> None:
-        self._exchange.close()
+        self._transport.close()
 
     def _wait_settled(self) -> None:
         self._clock.sleep(self._changed_at + self._settle_s - self._clock.now())
 
-    def _run(self, steps: Sequence[Request]) -> list[str]:
-        return self._exchange.run(steps, self.identity, self._pause_s)
+    def _run(self, requests: Sequence[Request]) -> list[str]:
+        return self._transport.run(requests, self.identity, self._pause_s)
 
     def _fault(self, what: str) -> StationError:
         return StationError(f"{self._title} {what}. The unit was not judged; run `rig doctor`.")

@@ -1,7 +1,7 @@
-"""The stage of a fixture that has none: the operator, with spacers."""
+"""A fixture without a motor stage: the operator puts the card on spacers."""
 
 from rig.bench.instruments.config import SpacerConfig
-from rig.bench.interfaces import Operator, Trace
+from rig.bench.interfaces import Operator, Trace, no_trace
 from rig.errors import CannotMeasure, NotDone
 
 _SAME_MM = 1e-6
@@ -14,7 +14,7 @@ class ManualStage:
     identity = "Spacers, placed by the operator"
 
     def __init__(
-        self, operator: Operator, config: SpacerConfig | None = None, trace: Trace | None = None
+        self, operator: Operator, config: SpacerConfig | None = None, trace: Trace = no_trace
     ) -> None:
         config = config or SpacerConfig()
         self._operator = operator
@@ -57,14 +57,13 @@ class ManualStage:
         if not self._operator.ask(text, picture=f"gap:{gap_mm:g}"):
             raise NotDone(f"The operator did not place the card at {gap_mm:g} mm.")
         self._placed_mm = gap_mm
-        if self._trace:
-            self._trace("stage", "placed", f"{gap_mm:g} mm")
+        self._trace("stage", "placed", f"{gap_mm:g} mm")
 
     def forget(self) -> None:
         self._placed_mm = None
 
     def check(self) -> None:
-        """There is nothing to ask but the operator."""
+        """Spacers have nothing that could be checked."""
 
     def close(self) -> None:
         """Nothing is open."""

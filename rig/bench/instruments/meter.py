@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from rig.bench.instruments.broker import open_exchange
+from rig.bench.instruments.broker import opening
 from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.instrument import Instrument
 from rig.bench.instruments.protocols import Meter
@@ -75,40 +75,36 @@ _MODELS = (
 def open_meter(
     config: InstrumentConfig, devices: Devices, trace: Trace | None = None, broker: Path | str | None = None
 ) -> Meter:
-    exchange = open_exchange(config, devices, trace, broker)
-    try:
-        identity = exchange.identify()
+    with opening(config, devices, trace, broker) as transport:
+        identity = transport.identify()
         model = next((each for each in _MODELS if re.search(each.identity, identity, re.IGNORECASE)), None)
         if model is None:
             raise StationError(
                 f"The meter at {config.address} calls itself {identity!r}. "
                 f"Use one of: {', '.join(each.name for each in _MODELS)}."
             )
-    except BaseException:
-        exchange.close()
-        raise
-    return ScpiMeter(config, exchange, identity, devices.clock, model)
+    return ScpiMeter(config, transport, identity, devices.clock, model)
 
 
 class ScpiMeter(Instrument):
     accuracy_source = "the maker's one-year figures, not confirmed against its data sheet"
 
     def __init__(
-        self, config: InstrumentConfig, exchange: Transport, identity: str, clock: Clock, model: _Model
+        self, config: InstrumentConfig, transport: Transport, identity: str, clock: Clock, model: _Model
     ) -> None:
-        super().__init__(config, exchange, identity, clock, _SETTLE_S, model.pause_s)
+        super().__init__(config, transport, identity, clock, _SETTLE_S, model.pause_s)
         self._model = model
         self._range: _Range | None = None
 
     def set_range(self, most_ma: float) -> None:
-        wanted = self._holding(most_ma)
+        wanted = self._range_for(most_ma)
         if most_ma > wanted.top_ma:
             raise CannotMeasure(f"{self._title} has no range for {most_ma:g} mA.")
         self._range = None
         argument = self._model.argument_for(wanted)
-        steps = [Request(f"CONF:CURR:DC {argument}"), Request("CURR:DC:NPLC 10"), *_RANGE_QUERIES]
+        requests = [Request(f"CONF:CURR:DC {argument}"), Request("CURR:DC:NPLC 10"), *_RANGE_QUERIES]
         for _ in range(ATTEMPTS):
-            *_, top, auto, errors = self._run([*steps, Request("SYST:ERR?", "errors")])
+            *_, top, auto, errors = self._run([*requests, Request("SYST:ERR?", "errors")])
             if not errors and _is_fixed(wanted, top, auto):
                 self._range = wanted
                 self.load_changed()
@@ -121,7 +117,7 @@ class ScpiMeter(Instrument):
             raise StationError(f"{self._title} was read before its range was fixed. Call `set_range` first.")
         self._wait_settled()
         reply, top, auto = self._run([Request("READ?", "number"), *_RANGE_QUERIES])
-        self._require(fixed, top, auto)
+        self._require_fixed(fixed, top, auto)
         amps = float(reply)
         if amps == _OVERLOAD_A:
             return Reading(
@@ -136,18 +132,18 @@ class ScpiMeter(Instrument):
         return Reading(current_ma, fixed.error_ma(current_ma), "mA")
 
     def uncertainty_ma(self, current_ma: float) -> float:
-        return (self._range or self._holding(current_ma)).error_ma(current_ma)
+        return (self._range or self._range_for(current_ma)).error_ma(current_ma)
 
     def check(self) -> None:
         top, auto = self._run(_RANGE_QUERIES)
         if self._range:
-            self._require(self._range, top, auto)
+            self._require_fixed(self._range, top, auto)
 
-    def _holding(self, current_ma: float) -> _Range:
+    def _range_for(self, current_ma: float) -> _Range:
         ranges = self._model.ranges
         return next((each for each in ranges if abs(current_ma) <= each.top_ma), ranges[-1])
 
-    def _require(self, fixed: _Range, top: str, auto: str) -> None:
+    def _require_fixed(self, fixed: _Range, top: str, auto: str) -> None:
         if not _is_fixed(fixed, top, auto):
             raise self._fault(f"has left its fixed {fixed.top_ma:g} mA range")
 

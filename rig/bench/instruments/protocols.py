@@ -22,20 +22,15 @@ class SupplyState:
 
 
 class Ammeter(Protocol):
-    @property
-    def identity(self) -> str:
-        """The reply to *IDN?."""
-
-    @property
-    def simulated(self) -> bool:
-        """Its serial number begins with SIM."""
-
-    @property
-    def accuracy_source(self) -> str:
-        """Where the accuracy figures come from."""
+    identity: str
+    """The reply to *IDN?."""
+    simulated: bool
+    """Its serial number begins with SIM."""
+    accuracy_source: str
+    """Where the accuracy figures come from."""
 
     def wait_on(self, clock: Clock) -> None:
-        """Settle on this clock from now on. No exchange is open meanwhile, so its sleep may switch off."""
+        """Wait for settling on this clock. It sleeps only between batches, so it may switch the unit off."""
 
     def load_changed(self, at: float | None = None) -> None:
         """Note that the load changed, or will have, at this clock time (default: now). It does not wait."""
@@ -50,7 +45,7 @@ class Ammeter(Protocol):
         """Raise unless the instrument answers and is still set as we left it. A trip does not count."""
 
     def close(self) -> None:
-        """Let go of the connection. Never raises, and leaves the output as it is."""
+        """Close the connection. Never raises, and leaves the output as it is."""
 
 
 class Meter(Ammeter, Protocol):
@@ -70,10 +65,10 @@ class Supply(Ammeter, Protocol):
         """Set voltage and current limit, and arm the protection. No later voltage may exceed ``max_v``."""
 
     def set_volts(self, volts: float) -> None:
-        """Free if the voltage is set already."""
+        """Sends nothing if the voltage is set already."""
 
     def output_on(self) -> None:
-        """Only after ``configure``. Free if it is on already. Raises Tripped if it trips at once."""
+        """Only after ``configure``. Sends nothing if it is on. Raises Tripped if it trips at once."""
 
     def output_off(self) -> None:
         """Always sent and read back; needs no ``configure``."""
@@ -94,27 +89,14 @@ class Supply(Ammeter, Protocol):
 
 
 class Stage(Protocol):
-    @property
-    def manual(self) -> bool: ...
-
-    @property
-    def near_mm(self) -> float: ...
-
-    @property
-    def away_mm(self) -> float: ...
-
-    @property
-    def far_mm(self) -> float: ...
-
-    @property
-    def uncertainty_mm(self) -> float: ...
-
-    @property
-    def identity(self) -> str: ...
-
-    @property
-    def gap_mm(self) -> float | None:
-        """The gap after ``wait``; None before the first move. A spacer may be higher than asked."""
+    manual: bool
+    near_mm: float
+    away_mm: float
+    far_mm: float
+    uncertainty_mm: float
+    identity: str
+    gap_mm: float | None
+    """The gap after ``wait``; None before the first move. A spacer may be higher than asked."""
 
     @property
     def arrived(self) -> bool:
@@ -124,7 +106,7 @@ class Stage(Protocol):
         """Set off for this gap, giving up any move under way. Beyond the travel it raises CannotMeasure."""
 
     def wait(self) -> None:
-        """Return once the card is confirmed at the last gap asked for. Free if it is known to be there."""
+        """Return once the card is confirmed at the last gap asked for; at once if it has ``arrived``."""
 
     def forget(self) -> None:
         """The operator has handled the card, so a manual stage must ask again."""
@@ -148,13 +130,10 @@ class Fix(NamedTuple):
 class MotorStage(Stage, Protocol):
     """A stage that can be followed while it moves."""
 
-    @property
-    def closest_mm(self) -> float:
-        """The least gap that a built-in plan goes to."""
-
-    @property
-    def speed_mm_s(self) -> float:
-        """It never moves faster."""
+    closest_mm: float
+    """The least gap that a built-in plan goes to."""
+    speed_mm_s: float
+    """It never moves faster."""
 
     @property
     def left_s(self) -> float:

@@ -1,12 +1,13 @@
-"""One connection to an instrument: pacing, bounded retries, and no reply ever taken for another's."""
+"""One connection to an instrument: it paces commands, retries, and keeps each reply with its own query."""
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import Literal, NamedTuple, Protocol
 
 from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.korad import KoradLink
-from rig.bench.interfaces import Devices, TextLink, Trace
+from rig.bench.interfaces import Devices, TextLink, Trace, no_trace
 from rig.errors import StationError
 from rig.text import printable
 
@@ -33,16 +34,16 @@ class Request(NamedTuple):
 
 
 class Transport(Protocol):
-    """The way to an instrument: a Session of our own, or the broker's."""
+    """Carries requests to an instrument: directly, as a Session, or through the broker."""
 
     def identify(self) -> str:
         """The reply to *IDN?, asked now."""
 
-    def run(self, steps: Sequence[Request], identity: str, pause_s: float) -> list[str]:
-        """Send the steps with no one else's between them, and only to this instrument.
+    def run(self, requests: Sequence[Request], identity: str, pause_s: float) -> list[str]:
+        """Send the requests as one batch, and only if the instrument still has this identity.
 
-        There is one reply each, "" for a write. After a failure all the steps are sent again, so they must be
-        safe to repeat.
+        No other slot's request comes between them. Each gets one reply, "" for a write. After a failure the
+        whole batch is sent again, so it must be safe to repeat.
         """
 
     def close(self) -> None: ...
@@ -57,11 +58,11 @@ def is_simulated(identity: str) -> bool:
 class Session:
     """Invariant: a link on which anything went wrong, even an interrupt, is closed and never read again."""
 
-    def __init__(self, config: InstrumentConfig, devices: Devices, trace: Trace | None = None) -> None:
+    def __init__(self, config: InstrumentConfig, devices: Devices, trace: Trace = no_trace) -> None:
         self._config = config
         self._devices = devices
         self._clock = devices.clock
-        self._trace = trace
+        self._log = partial(trace, config.kind)
         self._link: TextLink | None = None
         self._identity = ""
         self._pause_s = 0.0
@@ -69,28 +70,28 @@ class Session:
         self._down_until = float("-inf")
 
     def identify(self) -> str:
-        self._persist((), None)
+        self._with_retries((), None)
         return self._identity
 
-    def run(self, steps: Sequence[Request], identity: str, pause_s: float) -> list[str]:
+    def run(self, requests: Sequence[Request], identity: str, pause_s: float) -> list[str]:
         self._pause_s = pause_s
-        return self._persist(steps, identity)
+        return self._with_retries(requests, identity)
 
     def close(self) -> None:
         if self._link:
             self._pace()  # or the first command of whoever connects next is dropped
         self._drop()
 
-    def _persist(self, steps: Sequence[Request], identity: str | None) -> list[str]:
+    def _with_retries(self, requests: Sequence[Request], identity: str | None) -> list[str]:
         # Attempts are counted, not timed, so a stall of the host uses up one at most. An instrument that has
-        # just failed them all gets one short try, so that the way to the safe state is not slow.
+        # just failed them all gets one short try, so that it does not delay switching the unit off.
         down = self._clock.now() < self._down_until
         timeout_s = self._config.timeout_s / (3 if down else 1)
         for attempt in range(1 if down else ATTEMPTS):
             if attempt:
                 self._clock.sleep(_RECONNECT_PAUSE_S)
             try:
-                replies = self._attempt(steps, identity, timeout_s)
+                replies = self._attempt(requests, identity, timeout_s)
             except StationError as error:
                 self._drop()
                 self._log("retry", str(error))
@@ -111,14 +112,14 @@ class Session:
             "The unit was not judged; check the instrument's power and cable, and run `rig doctor`."
         )
 
-    def _attempt(self, steps: Sequence[Request], identity: str | None, timeout_s: float) -> list[str]:
+    def _attempt(self, requests: Sequence[Request], identity: str | None, timeout_s: float) -> list[str]:
         link = self._link
         if link is None or identity is None:
             link = self._link = link or self._open()
             self._identity = self._ask_identity(link, timeout_s)
         if identity is not None and self._identity != identity:
             raise self._fault(f"now calls itself {self._identity!r}, not {identity!r}")
-        return [self._step(link, step, timeout_s) for step in steps]
+        return [self._reply_to(link, request, timeout_s) for request in requests]
 
     def _open(self) -> TextLink:
         if self._config.on_serial_port:
@@ -126,7 +127,7 @@ class Session:
         return self._devices.visa(self._config.address)
 
     def _ask_identity(self, link: TextLink, timeout_s: float) -> str:
-        """Also a fence: on USB and serial ports a late reply outlives the reopening, and comes first."""
+        """Skips late replies to earlier queries, which survive reopening on USB and serial ports."""
         self._send(link, "*IDN?")
         for _ in range(ATTEMPTS):
             reply = self._receive(link, "*IDN?", timeout_s)
@@ -134,24 +135,24 @@ class Session:
                 return printable(reply[:200], "")
         raise self._fault(f"answered *IDN? with {reply[:60]!r}")
 
-    def _step(self, link: TextLink, step: Request, timeout_s: float) -> str:
-        if step.kind == "write":
-            self._send(link, step.text)
+    def _reply_to(self, link: TextLink, request: Request, timeout_s: float) -> str:
+        if request.kind == "write":
+            self._send(link, request.text)
             return ""
-        if step.kind != "errors":
-            return self._query(link, step, timeout_s)
+        if request.kind != "errors":
+            return self._query(link, request, timeout_s)
         errors: list[str] = []
-        while len(errors) < _MOST_ERRORS and not _NO_ERROR.fullmatch(
-            reply := self._query(link, step, timeout_s)
-        ):
+        for _ in range(_MOST_ERRORS):
+            if _NO_ERROR.fullmatch(reply := self._query(link, request, timeout_s)):
+                break
             errors.append(reply[:100])
         return "; ".join(errors)
 
-    def _query(self, link: TextLink, step: Request, timeout_s: float) -> str:
-        self._send(link, step.text)
-        reply = self._receive(link, step.text, timeout_s)
-        if not _FORMS[step.kind].fullmatch(reply):
-            raise self._fault(f"answered {step.text} with {reply[:60]!r}")
+    def _query(self, link: TextLink, request: Request, timeout_s: float) -> str:
+        self._send(link, request.text)
+        reply = self._receive(link, request.text, timeout_s)
+        if not _FORMS[request.kind].fullmatch(reply):
+            raise self._fault(f"answered {request.text} with {reply[:60]!r}")
         return reply
 
     def _send(self, link: TextLink, text: str) -> None:
@@ -178,7 +179,3 @@ class Session:
 
     def _fault(self, what: str) -> StationError:
         return StationError(f"{self._config.address} {what}")
-
-    def _log(self, kind: str, text: str) -> None:
-        if self._trace:
-            self._trace(self._config.kind, kind, text)

@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 
-from rig.bench.instruments.broker import open_exchange
+from rig.bench.instruments.broker import opening
 from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.dialect import Dialect, Output, built_in_dialects, load_dialect
 from rig.bench.instruments.protocols import Supply, SupplyState, Tripped
-from rig.bench.instruments.session import Request, Transport
+from rig.bench.instruments.session import Request
 from rig.bench.instruments.supply_channel import Replies, SupplyChannel
-from rig.bench.interfaces import Clock, Devices, Trace
+from rig.bench.interfaces import Devices, Trace
 from rig.errors import StationError
 from rig.reading import Reading
 
@@ -28,14 +28,10 @@ def open_supply(
 ) -> Supply:
     """Connect and identify. The output is left as it is."""
     dialects = (load_dialect(Path(config.dialect)),) if config.dialect else built_in_dialects()
-    exchange = open_exchange(config, devices, trace, broker)
-    try:
-        identity = exchange.identify()
+    with opening(config, devices, trace, broker) as transport:
+        identity = transport.identify()
         dialect, output = _recognise(config, dialects, identity, channel)
-    except BaseException:
-        exchange.close()
-        raise
-    return DialectSupply(config, exchange, identity, devices.clock, dialect, output, channel)
+    return DialectSupply(config, transport, identity, devices.clock, dialect, output, channel)
 
 
 def _recognise(
@@ -63,26 +59,13 @@ def _recognise(
 class DialectSupply(SupplyChannel):
     """Invariant: ``_volts``, ``_limit_ma`` and ``_on`` hold what was read back, or None while in doubt."""
 
-    def __init__(
-        self,
-        config: InstrumentConfig,
-        exchange: Transport,
-        identity: str,
-        clock: Clock,
-        dialect: Dialect,
-        output: Output,
-        channel: int,
-    ) -> None:
-        super().__init__(config, exchange, identity, clock, dialect, output, channel)
-        self.accuracy_source = dialect.accuracy_source
-        self._rise_s = dialect.timing.rise_s
-        self._volts: float | None = None
-        self._limit_ma: float | None = None
-        self._max_v = 0.0
-        self._on: bool | None = None
-        self._trip_cleared = False
-        self._risen_at = -math.inf
-        self._may_be_high = True
+    _volts: float | None = None
+    _limit_ma: float | None = None
+    _on: bool | None = None
+    _max_v = 0.0
+    _trip_cleared = False
+    _risen_at = -math.inf
+    _may_be_high = True
 
     def configure(self, volts: float, limit_ma: float, *, max_v: float) -> None:
         step_ma = self._output.step_ma
@@ -122,7 +105,7 @@ class DialectSupply(SupplyChannel):
             self._raise_if_tripped(state)
             return "" if state.on else "did not switch its output on"
 
-        self._insist([self._commands.output_on], self._state_queries(), problem)
+        self._write_verified([self._commands.output_on], self._state_queries(), problem)
         self._on = True
         self._output_changed()
 
@@ -207,7 +190,7 @@ class DialectSupply(SupplyChannel):
     def _switch_off(self, more: Sequence[str]) -> None:
         was_on, self._on = self._on, None
         flag = self._flags.on
-        self._insist(
+        self._write_verified(
             [self._commands.output_off, *more],
             [Request(flag.query, "word")],
             lambda replies: "did not switch its output off" if self._flag(flag, replies) else "",
@@ -252,6 +235,6 @@ class DialectSupply(SupplyChannel):
 
     def _set(self, writes: Sequence[str], expected: dict[str, tuple[float, float]], **values: float) -> None:
         queries = [Request(query, "number") for query in expected]
-        self._insist(writes, queries, lambda replies: self._difference(replies, expected), **values)
+        self._write_verified(writes, queries, lambda replies: self._difference(replies, expected), **values)
         if self._on is not False:
             self._output_changed()

@@ -1,4 +1,4 @@
-"""Talking to one channel of a supply: a dialect's templates become batches, and replies become values."""
+"""One channel of a supply: turns its dialect's templates into requests, and the replies into values."""
 
 from collections.abc import Callable, Sequence
 
@@ -17,14 +17,16 @@ class SupplyChannel(Instrument):
     def __init__(
         self,
         config: InstrumentConfig,
-        exchange: Transport,
+        transport: Transport,
         identity: str,
         clock: Clock,
         dialect: Dialect,
         output: Output,
         channel: int,
     ) -> None:
-        super().__init__(config, exchange, identity, clock, dialect.timing.settle_s, dialect.timing.pause_s)
+        super().__init__(config, transport, identity, clock, dialect.timing.settle_s, dialect.timing.pause_s)
+        self.accuracy_source = dialect.accuracy_source
+        self._rise_s = dialect.timing.rise_s
         self._commands = dialect.commands
         self._flags = dialect.flags
         self._output = output
@@ -32,9 +34,8 @@ class SupplyChannel(Instrument):
         self._title += f", channel {channel},"
 
     def _state_queries(self) -> list[Request]:
-        return [
-            Request(query, "word") for query in dict.fromkeys(flag.query for _, flag in self._flags if flag)
-        ]
+        queries = dict.fromkeys(flag.query for _, flag in self._flags if flag)
+        return [Request(query, "word") for query in queries]
 
     def _flag(self, flag: Flag | None, replies: Replies) -> bool:
         meaning = flag.read(replies[flag.query], self._channel) if flag else False
@@ -63,19 +64,19 @@ class SupplyChannel(Instrument):
                 return f"answered {self._fill(query)} with {replies[query]} after it was set to {value:g}"
         return ""
 
-    def _insist(
+    def _write_verified(
         self,
         writes: Sequence[str],
         queries: Sequence[Request],
         problem: Callable[[Replies], str],
         **values: float,
     ) -> None:
-        """Write until it reads back right and the error queue is empty. An old error costs one round."""
+        """Write again until `problem` finds none and the error queue, which may hold old errors, is empty."""
         next_error = self._commands.next_error
+        if next_error:
+            queries = [*queries, Request(next_error, "errors")]
         for _ in range(ATTEMPTS):
-            replies = self._ask(
-                writes, [*queries, *([Request(next_error, "errors")] if next_error else [])], **values
-            )
+            replies = self._ask(writes, queries, **values)
             wrong = problem(replies)
             errors = replies[next_error] if next_error else ""
             if not (wrong or errors):
@@ -86,14 +87,14 @@ class SupplyChannel(Instrument):
     def _ask(self, writes: Sequence[str], queries: Sequence[Request], **values: float) -> Replies:
         """Select, write and ask as one batch. The replies are keyed by their query's template."""
         commands = self._commands
-        steps = []
+        requests = []
         for text in [commands.select, *writes] if commands.select else writes:
-            steps.append(Request(text))
+            requests.append(Request(text))
             if commands.confirm:
-                steps.append(Request(commands.confirm, "word"))
-        steps += queries
-        replies = self._run([Request(self._fill(step.text, **values), step.kind) for step in steps])
-        return {step.text: reply for step, reply in zip(steps, replies, strict=True)}
+                requests.append(Request(commands.confirm, "word"))
+        requests += queries
+        replies = self._run([Request(self._fill(text, **values), kind) for text, kind in requests])
+        return {request.text: reply for request, reply in zip(requests, replies, strict=True)}
 
     def _fill(self, template: str, **values: float) -> str:
         return template.format(channel=self._channel, **values)
