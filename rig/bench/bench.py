@@ -16,6 +16,7 @@ from rig.bench.ports import Ports
 from rig.bench.power import Power, ShortCircuit
 from rig.bench.seat import Seat
 from rig.errors import StationError
+from rig.text import phrase
 
 RESET_PULSE_S = 0.01
 
@@ -60,12 +61,12 @@ class Bench:
     def conditions(self) -> dict[str, str]:
         """What a result depends on besides the unit, for the record. A plan may add to it."""
         config = self.fixture.slot(self.slot)
-        held_by = "spacers" if self.stage.manual else "stage"
+        held_by = "spacers, ±{gap:g} mm" if self.stage.manual else "stage, ±{gap:g} mm"
         found = {
             "fixture": self.fixture.name,
             "antenna": config.antenna,
             "card": "; ".join(describe(card) for card in self.cards.used),
-            "card position": f"{held_by}, ±{self.stage.uncertainty_mm:g} mm",
+            "card position": phrase(held_by, gap=self.stage.uncertainty_mm),
             "power switched by": self.power.means.replace("switch", "load switch"),
         }
         self._conditions.update({name: text for name, text in found.items() if text})

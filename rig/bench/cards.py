@@ -13,6 +13,7 @@ from rig.bench.interfaces import Clock, Operator
 from rig.bench.wiring import CardConfig
 from rig.errors import CannotMeasure, NotDone, StationError
 from rig.files import write_atomically
+from rig.text import joined, phrase
 
 Purpose = Literal["data", "purse", "distance", "high"]
 
@@ -29,6 +30,7 @@ ZERO_KEY_SECTOR = 12
 ZERO_KEY_TRAILER = 4 * ZERO_KEY_SECTOR + 3
 SCRATCH_SECTORS = range(2, 16)
 TITLES = {"s50": "MIFARE Classic 1K", "s70": "MIFARE Classic 4K", "ultralight": "MIFARE Ultralight"}
+_ENROL_ANOTHER = "Enrol a new card with `rig card prepare`."
 
 
 def _blocks(sectors: Iterable[int]) -> tuple[int, ...]:
@@ -115,18 +117,15 @@ class Cards:
         """Have the operator swap the card, unless it is mounted already."""
         card = next((card for card in self.enrolled if card.kind == kind), None)
         if card is None:
-            raise CannotMeasure(
-                f"This slot has no {TITLES.get(kind, kind)} card. "
-                "Enrol one with `rig card prepare`, or waive the check."
-            )
+            what = phrase("This slot has no {kind} card.", kind=TITLES.get(kind, kind))
+            raise CannotMeasure(joined([what, "Enrol one with `rig card prepare`, or waive the check."]))
         if card != self._mounted:
             if not self._stage.manual:
                 self._stage.wait()
             self._stage.forget()
-            if not self._operator.ask(
-                f"Put the test card {describe(card)} in the holder.", picture=f"card:{kind}"
-            ):
-                raise NotDone(f"The operator did not mount the card {describe(card)}.")
+            prompt = phrase("Put the test card {card} in the holder.", card=describe(card))
+            if not self._operator.ask(prompt, picture=f"card:{kind}"):
+                raise NotDone(phrase("The operator did not mount the card {card}.", card=describe(card)))
             self._mounted = card
             if card not in self.used:
                 self.used.append(card)
@@ -141,12 +140,17 @@ class Cards:
         """Raise if a UID that the unit reported is that of another of the station's cards."""
         text = uid.hex().upper()
         if text in self.other_slots:
+            what = phrase(
+                "The unit saw the card of slot {slot} ({uid}).", slot=self.other_slots[text], uid=text
+            )
             raise StationError(
-                f"The unit saw the card of slot {self.other_slots[text]} ({text}). "
-                "Put each card back in its own slot, and shield the slots from each other."
+                joined([what, "Put each card back in its own slot, and shield the slots from each other."])
             )
         if text != self.mounted.uid and any(card.uid == text for card in self.enrolled):
-            raise StationError(f"The card {text} is in the holder. Mount {describe(self.mounted)} instead.")
+            card = describe(self.mounted)
+            raise StationError(
+                phrase("The card {uid} is in the holder. Mount {card} instead.", uid=text, card=card)
+            )
 
     def block(self, purpose: Purpose = "data") -> int:
         """The next scratch block (on an Ultralight, page). "high" is in a 4K card's 16-block sectors."""
@@ -187,11 +191,11 @@ class Cards:
 
     def usable(self, block: int) -> int:
         """The block, for a test that needs this one and no other; StationError if it is worn out."""
-        if self.writes(block) >= self.mounted.endurance:
-            raise StationError(
-                f"The test card {describe(self.mounted)} is worn out: block {block} has had "
-                f"{self.mounted.endurance} writes. Enrol a new card with `rig card prepare`."
-            )
+        card = self.mounted
+        if self.writes(block) >= card.endurance:
+            worn = "The test card {card} is worn out: block {block} has had {count} writes."
+            what = phrase(worn, card=describe(card), block=block, count=card.endurance)
+            raise StationError(joined([what, _ENROL_ANOTHER]))
         return block
 
     def turn(self, name: str) -> int:
@@ -216,26 +220,27 @@ class Cards:
 
     def save(self) -> None:
         """Called once a run. A killed run loses its few counts, which matter little in 100,000."""
-        if self._folder is None:
+        if (folder := self._folder) is None:
             return
         try:
             while self._changed:
                 uid = self._changed.pop()
-                self._folder.mkdir(parents=True, exist_ok=True)
-                write_atomically(self._folder / f"{uid}.json", self._wear[uid].model_dump_json().encode())
+                folder.mkdir(parents=True, exist_ok=True)
+                write_atomically(folder / f"{uid}.json", self._wear[uid].model_dump_json().encode())
         except OSError as error:
-            raise StationError(
-                f"The card's write counts cannot be saved in {self._folder}: {error.strerror}. "
-                "Check the disk and the folder's rights."
-            ) from None
+            what = phrase(
+                "The card's write counts cannot be saved in {path}: {cause}.",
+                path=folder,
+                cause=error.strerror,
+            )
+            raise StationError(joined([what, "Check the disk and the folder's rights."])) from None
 
     def _next(self, purpose: Purpose, count: int) -> tuple[int, ...]:
         card = self.mounted
         pool = POOLS[card.kind].get(purpose)
         if pool is None:
-            raise CannotMeasure(
-                f"A {TITLES[card.kind]} card has no {purpose} blocks. Mount another kind of card."
-            )
+            what = phrase("A {kind} card has no {purpose} blocks.", kind=TITLES[card.kind], purpose=purpose)
+            raise CannotMeasure(joined([what, "Mount another kind of card."]))
         wear = self._in_use()
         for _ in pool:
             turn = wear.turns.get(purpose, 0) % len(pool)
@@ -245,10 +250,9 @@ class Cards:
             wear.turns[purpose] = group + 3 if count == 3 else turn + 1
             if all(wear.writes.get(each, 0) < card.endurance for each in blocks):
                 return blocks
-        raise StationError(
-            f"The test card {describe(card)} is worn out: its {purpose} blocks have had {card.endurance} "
-            "writes each. Enrol a new card with `rig card prepare`."
-        )
+        worn = "The test card {card} is worn out: its {purpose} blocks have had {count} writes each."
+        what = phrase(worn, card=describe(card), purpose=purpose, count=card.endurance)
+        raise StationError(joined([what, _ENROL_ANOTHER]))
 
     def _in_use(self) -> Wear:
         wear = self._load(self.mounted)
@@ -273,6 +277,5 @@ def _read(path: Path) -> Wear:
     except FileNotFoundError:
         return Wear()
     except (OSError, ValidationError):
-        raise StationError(
-            f"The card's write counts in {path} cannot be read. Restore the file, or enrol a new card."
-        ) from None
+        what = phrase("The card's write counts in {path} cannot be read.", path=path)
+        raise StationError(joined([what, "Restore the file, or enrol a new card."])) from None

@@ -7,6 +7,7 @@ from rig.bench.interfaces import Clock, Edge
 from rig.bench.lines import Lines
 from rig.errors import FatalUnitError, InputError, StationError
 from rig.interrupts import uninterrupted
+from rig.text import joined, phrase
 
 Bus = Literal["uart", "i2c"]
 
@@ -90,9 +91,9 @@ class Gate:
         """Return when this bus may carry traffic."""
         self._require_connected()
         if bus != self.active:
-            raise StationError(
-                f"The plan used {bus.upper()} while SPS selects {self.active.upper()}. Switch the port first."
-            )
+            used, selected = bus.upper(), self.active.upper()
+            what = phrase("The plan used {used} while SPS selects {selected}.", used=used, selected=selected)
+            raise StationError(joined([what, "Switch the port first."]))
         if self._open:
             return
         self._sleep_until(self._quiet_until)

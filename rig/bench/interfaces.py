@@ -38,6 +38,11 @@ class Edge(NamedTuple):
     after: float
 
 
+def cause_of(error: BaseException) -> str:
+    """What a library or the system says went wrong, without the error's number."""
+    return getattr(error, "strerror", None) or str(error)
+
+
 class PortGone(StationError):
     """The serial device is not there, cannot be opened yet, or vanished while open."""
 

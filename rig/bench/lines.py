@@ -6,6 +6,7 @@ from typing import Self
 from rig.bench.interfaces import Clock, Devices, Edge, Pin, Pins, StampedPins, Trace, no_trace
 from rig.bench.wiring import Line, LinesConfig
 from rig.errors import CannotMeasure, StationError
+from rig.text import joined, phrase
 
 # The safe state, in the order that it is entered: nothing may feed the unit when its power goes.
 SAFE_OUTPUTS = {
@@ -105,10 +106,9 @@ class Lines:
         for name, line in self._wired.items():
             active = self.get(name)
             if name in self._driven and active != self._driven[name]:
-                raise StationError(
-                    f"The {name} line (pin {line.pin}) is not at the level that it was set to. "
-                    "Look for a short, or for another program that uses the pin."
-                )
+                wrong = "The {name} line (pin {pin}) is not at the level that it was set to."
+                remedy = "Look for a short, or for another program that uses the pin."
+                raise StationError(joined([phrase(wrong, name=name, pin=line.pin), remedy]))
 
     def close(self) -> None:
         if self._pins is not None:
@@ -116,7 +116,9 @@ class Lines:
 
     def _find(self, name: str) -> tuple[Pins, Pin]:
         if self._pins is None or name not in self._wired:
-            raise CannotMeasure(f"This fixture has no {name} line. Wire it, or waive the check.")
+            raise CannotMeasure(
+                phrase("This fixture has no {name} line. Wire it, or waive the check.", name=name)
+            )
         return self._pins, self._wired[name].place
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from rig.bench.fixture import Fixture, Slot
 from rig.bench.interfaces import Clock, Trace
 from rig.errors import StationError
+from rig.text import joined, phrase
 
 TURN_WITHIN_S = 1800.0
 _POLL_S = 0.01
@@ -23,10 +24,10 @@ def slot_lock(fixture: Fixture, slot: int) -> Iterator[int]:
     descriptor = _open_lock(fixture.slot(slot), "slot")
     try:
         if not _try_lock(descriptor):
-            raise StationError(
-                f"Slot {slot} of {fixture.name!r} is in use by another process. "
-                "Wait for its run to end, or stop the station first."
+            what = phrase(
+                "Slot {slot} of {name!r} is in use by another process.", slot=slot, name=fixture.name
             )
+            raise StationError(joined([what, "Wait for its run to end, or stop the station first."]))
         yield descriptor
     finally:
         os.close(descriptor)
@@ -52,10 +53,9 @@ class RfTurn:
         deadline = self._clock.now() + TURN_WITHIN_S
         while not _try_lock(self._descriptor):
             if self._clock.now() > deadline:
-                raise StationError(
-                    f"Another slot of the RF group {self._group!r} has had the field for "
-                    f"{TURN_WITHIN_S / 60:.0f} minutes. Abort its run."
-                )
+                what = "Another slot of the RF group {group!r} has had the field for {minutes:.0f} minutes."
+                waited = phrase(what, group=self._group, minutes=TURN_WITHIN_S / 60)
+                raise StationError(joined([waited, "Abort its run."]))
             self._clock.sleep(_POLL_S)
         self._held = True
         self._trace("field", "taken", self._group)
@@ -86,7 +86,8 @@ def _open_lock(slot: Slot, purpose: str) -> int:
             os.fchmod(descriptor, 0o444)
             return descriptor
     except OSError as error:
-        raise StationError(f"The lock {path} cannot be opened: {error.strerror}. Check its rights.") from None
+        what = phrase("The lock {path} cannot be opened: {cause}.", path=path, cause=error.strerror)
+        raise StationError(joined([what, "Check its rights."])) from None
 
 
 def _lock_path(slot: Slot, purpose: str) -> Path:

@@ -22,6 +22,7 @@ from rig.bench.seat import Seat, WatchedDevices
 from rig.bench.uart import Uart
 from rig.errors import CannotMeasure, RigError, StationError
 from rig.interrupts import uninterrupted
+from rig.text import phrase
 
 _REFERENCE_BAUD = 19200
 
@@ -30,7 +31,9 @@ class Nobody:
     """The operator of a bench that was opened without one."""
 
     def ask(self, text: str, *, picture: str = "") -> bool:
-        raise CannotMeasure(f"This step needs an operator, and there is none to ask: {text}")
+        raise CannotMeasure(
+            phrase("This step needs an operator, and there is none to ask: {text}", text=text)
+        )
 
 
 @contextmanager

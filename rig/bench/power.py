@@ -16,11 +16,18 @@ from rig.bench.uart import Uart
 from rig.errors import CannotMeasure, FatalUnitError, NotDone, RigError, StationError
 from rig.interrupts import uninterrupted
 from rig.reading import Reading
+from rig.text import joined, phrase
 
 Corner = Literal["low", "nominal", "high"]
 Means = Literal["switch", "supply", "operator"]
 
 NO_SUPPLY = "This fixture has no remote supply. Add one, or waive the check."
+_STUCK_SWITCH = (
+    "Check the switch and the `active` level of its line, and that nothing else is on this channel."
+)
+_WHOSE_SHORT = (
+    "With no load switch the station cannot tell a shorted unit from a shorted fixture: try another unit."
+)
 _MOST_LEAKAGE_MA = 1.0
 
 
@@ -28,11 +35,11 @@ class ShortCircuit(FatalUnitError):
     """The supply was overloaded, and recovered with the load switch open. The unit is not powered again."""
 
     def __init__(self, what: str, limit_ma: float) -> None:
-        super().__init__(
-            f"The unit draws {limit_ma:g} mA or more: the supply {what}, and recovered without the unit. "
-            "Look for a short between its supply pins, and check that it is the right way round."
-        )
-        self.reading = Reading(limit_ma, None, "mA", at_least=True, detail=f"the supply {what}")
+        cause = phrase("the supply {what}", what=what)
+        draws = "The unit draws {current:g} mA or more: {cause}, and recovered without the unit."
+        remedy = "Look for a short between its supply pins, and check that it is the right way round."
+        super().__init__(joined([phrase(draws, current=limit_ma, cause=cause), remedy]))
+        self.reading = Reading(limit_ma, None, "mA", at_least=True, detail=cause)
 
 
 class Power:
@@ -168,17 +175,13 @@ class Power:
         self.off()
         self._supply.clear_trip()
         if self.means != "switch":
-            raise StationError(
-                f"The supply {what}. With no load switch the station cannot tell a shorted unit from a "
-                "shorted fixture: try another unit."
-            )
+            raise StationError(joined([phrase("The supply {what}.", what=what), _WHOSE_SHORT]))
         if was_on and self._recovers():
             self._gate.fatal = ShortCircuit(what, self._ratings.current_limit_ma)
             raise self._gate.fatal
         self._supply.output_off()
-        raise StationError(
-            f"The supply {what} with the load switch open. Look for a short in the fixture's wiring."
-        )
+        seen = phrase("The supply {what} with the load switch open.", what=what)
+        raise StationError(joined([seen, "Look for a short in the fixture's wiring."]))
 
     def shut_down(self, *, ask: bool = True) -> None:
         """Switch off by every means that still works. Without ``ask``, the operator is not prompted."""
@@ -209,10 +212,8 @@ class Power:
             self.blame_overload("reached its current limit")
         if idle.value - (idle.uncertainty or 0.0) > _MOST_LEAKAGE_MA:
             supply.output_off()
-            raise StationError(
-                f"The supply gives {idle.value:.1f} mA with the load switch open. Check the switch and the "
-                "`active` level of its line, and that nothing else is on this channel."
-            )
+            what = phrase("The supply gives {current:.1f} mA with the load switch open.", current=idle.value)
+            raise StationError(joined([what, _STUCK_SWITCH]))
 
     def _switch_on(self) -> Edge:
         # From here on the unit counts as powered, so that any way out switches it off.
@@ -284,7 +285,7 @@ class Power:
         assert self._supply is not None
         state = self._supply.state()
         if state.tripped:
-            return f"tripped on {state.tripped}"
+            return phrase("tripped on {protection}", protection=state.tripped)
         return "reached its current limit" if state.limiting else ""
 
     def _recovers(self) -> bool:
@@ -298,11 +299,9 @@ class Power:
 
     def _allowed(self, volts: float) -> float:
         if not 0 < volts <= self._ratings.max_v:
-            raise StationError(
-                f"The plan asked for {volts:g} V, and this module may have at most "
-                f"{self._ratings.max_v:g} V. "
-                "Nothing was set; correct the plan."
-            )
+            too_high = "The plan asked for {volts:g} V, and this module may have at most {most:g} V."
+            what = phrase(too_high, volts=volts, most=self._ratings.max_v)
+            raise StationError(joined([what, "Nothing was set; correct the plan."]))
         if self._supply is None and volts != self._ratings.nominal_v:
             raise CannotMeasure(NO_SUPPLY)
         return volts

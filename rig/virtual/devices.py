@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 from rig.bench.interfaces import Pin, PortBusy, PortGone
 from rig.errors import StationError
+from rig.text import joined, phrase
 from rig.virtual import fixture_file
 from rig.virtual.slot import Slot
 from rig.virtual.uart import Port
@@ -70,7 +71,7 @@ class _Serial:
 
     def _require_present(self) -> None:
         if self._removals != self._port.removals:
-            raise PortGone(f"The serial port {self._path} has gone. Check its cable.")
+            raise PortGone(phrase("The serial port {path} has gone. Check its cable.", path=self._path))
 
 
 class _Link:
@@ -97,7 +98,8 @@ class _Link:
 
     def _connected(self) -> Port:
         if self._port is None or not self._port.present:
-            raise StationError(f"The instrument at {self._address} refuses the connection. Check its cable.")
+            what = phrase("The instrument at {address} refuses the connection.", address=self._address)
+            raise StationError(joined([what, "Check its cable."]))
         return self._port
 
 
@@ -159,9 +161,9 @@ class VirtualDevices:
         self.clock.wait(CALL_S)
         port = self._ports.get(path)
         if port is None or not port.present:
-            raise PortGone(f"There is no serial port {path}. Check its cable.")
+            raise PortGone(phrase("There is no serial port {path}. Check its cable.", path=path))
         if path in self._open:
-            raise PortBusy(f"The serial port {path} is in use. Close the other program.")
+            raise PortBusy(phrase("The serial port {path} is in use. Close the other program.", path=path))
         self._open.add(path)
         port.baud = baud
         port.received.clear()
@@ -183,7 +185,8 @@ class VirtualDevices:
 
     def _slot_at(self, path: str) -> Slot:
         if path not in self._slots:
-            raise StationError(f"{path} is no part of this virtual bench. Use the bench's own fixture.")
+            what = phrase("{path} is no part of this virtual bench.", path=path)
+            raise StationError(joined([what, "Use the bench's own fixture."]))
         return self._slots[path]
 
 

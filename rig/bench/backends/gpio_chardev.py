@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from rig.bench.best_effort import each_of
-from rig.bench.interfaces import Pin
+from rig.bench.interfaces import Pin, cause_of
 from rig.errors import StationError
+from rig.text import joined, phrase
 
 HEADER_LABELS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")
 CONSUMER = "rfid-rig"
@@ -47,16 +48,19 @@ def find_chip(label: str, folder: Path = Path("/dev")) -> str:
     if len(found) == 1:
         return found[0]
     if found:
-        raise StationError(
-            f"{' and '.join(found)} are both labelled {labels[found[0]]!r}. Give each its own label."
-        )
+        chips = joined(found, " and ")
+        what = phrase("{chips} are both labelled {label!r}.", chips=chips, label=labels[found[0]])
+        raise StationError(joined([what, "Give each its own label."]))
     if refused:
         remedy = _JOIN_GROUP
     elif labels:
-        remedy = f"Set `chip` in the fixture file to one of: {', '.join(labels.values())}."
+        remedy = phrase(
+            "Set `chip` in the fixture file to one of: {labels}.", labels=", ".join(labels.values())
+        )
     else:
         remedy = "This machine has no GPIO chip: use a Pi, or remove the lines from the fixture file."
-    raise StationError(f"No GPIO chip is labelled {' or '.join(wanted)}. {remedy}")
+    what = phrase("No GPIO chip is labelled {labels}.", labels=joined(wanted, " or "))
+    raise StationError(joined([what, remedy]))
 
 
 class GpiodPins:
@@ -134,7 +138,6 @@ def _explained(pin: Pin) -> Iterator[None]:
             errno.EACCES: _JOIN_GROUP,
         }
         remedy = remedies.get(getattr(error, "errno", 0), "Check its number and chip in the fixture file.")
-        said = getattr(error, "strerror", None) or error
-        raise StationError(
-            f"Pin {pin.number} of {pin.chip or 'the header'} cannot be used: {said}. {remedy}"
-        ) from None
+        chip, cause = pin.chip or "the header", cause_of(error)
+        what = phrase("Pin {pin} of {chip} cannot be used: {cause}.", pin=pin.number, chip=chip, cause=cause)
+        raise StationError(joined([what, remedy])) from None

@@ -12,8 +12,11 @@ from rig.bench.best_effort import each_of
 from rig.bench.interfaces import Pin
 from rig.errors import StationError
 from rig.interrupts import uninterrupted
+from rig.text import joined, phrase
 
 _USE_GPIOD = 'Run `pip install "gpiod>=2.1"` and set backend = "gpiod", which works on every Pi.'
+_CHDIR = "Start in a directory that can be written (WorkingDirectory= in a service), or set LG_WD to one."
+_NOT_ON_PI_5 = "RPi.GPIO itself does not work on a Pi 5."
 
 
 class RpiGpioPins:
@@ -31,11 +34,11 @@ class RpiGpioPins:
             raise
 
     def write(self, pin: Pin, level: bool) -> None:
-        with _explained(f"set pin {pin.number}"):
+        with _explained(phrase("set pin {pin}", pin=pin.number)):
             self._gpio.output(pin.number, int(level))
 
     def read(self, pin: Pin) -> bool:
-        with _explained(f"read pin {pin.number}"):
+        with _explained(phrase("read pin {pin}", pin=pin.number)):
             return bool(self._gpio.input(pin.number))
 
     def close(self) -> None:
@@ -48,7 +51,7 @@ class RpiGpioPins:
                 self._gpio.cleanup(freed)
 
     def _claim(self, pin: Pin, level: bool | None) -> None:
-        with _explained(f"set up pin {pin.number}"):
+        with _explained(phrase("set up pin {pin}", pin=pin.number)):
             if level is None:
                 self._gpio.setup(pin.number, self._gpio.IN)
             else:
@@ -63,15 +66,14 @@ def _library() -> Any:
         with uninterrupted():
             return importlib.import_module("RPi.GPIO")
     except ImportError:
-        raise StationError(f"RPi.GPIO is not installed. {_USE_GPIOD}") from None
+        raise StationError(joined(["RPi.GPIO is not installed.", _USE_GPIOD])) from None
     except OSError as error:
         sys.modules.pop("lgpio", None)
-        raise StationError(
-            f"rpi-lgpio cannot make its pipe in the working directory {Path.cwd()} ({error.strerror}). "
-            "Start in a directory that can be written (WorkingDirectory= in a service), or set LG_WD to one."
-        ) from None
+        what = "rpi-lgpio cannot make its pipe in the working directory {path} ({cause})."
+        raise StationError(joined([phrase(what, path=Path.cwd(), cause=error.strerror), _CHDIR])) from None
     except (RuntimeError, NotImplementedError) as error:
-        raise StationError(f"RPi.GPIO does not run on this machine ({error}). {_USE_GPIOD}") from None
+        what = phrase("RPi.GPIO does not run on this machine ({cause}).", cause=error)
+        raise StationError(joined([what, _USE_GPIOD])) from None
 
 
 @contextmanager
@@ -79,8 +81,6 @@ def _explained(action: str) -> Iterator[None]:
     try:
         yield
     except Exception as error:  # lgpio.error derives from Exception alone
-        raise StationError(
-            f"RPi.GPIO cannot {action} ({error}). "
-            "Check that no other program has the pin and that you are in the "
-            f"group gpio. RPi.GPIO itself does not work on a Pi 5. {_USE_GPIOD}"
-        ) from None
+        what = phrase("RPi.GPIO cannot {action} ({cause}).", action=action, cause=error)
+        remedy = "Check that no other program has the pin and that you are in the group gpio."
+        raise StationError(joined([what, remedy, _NOT_ON_PI_5, _USE_GPIOD])) from None

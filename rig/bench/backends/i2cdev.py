@@ -6,6 +6,7 @@ from contextlib import suppress
 from smbus2 import SMBus, i2c_msg
 
 from rig.errors import StationError
+from rig.text import joined, phrase
 
 # Errors that the unit causes. A NACK is EREMOTEIO on the Pi's own bus, and ENXIO (address) or EIO (data) on
 # a software bus. Stretching the clock or holding a line gives EIO or ETIMEDOUT. A Pi 5 gives EAGAIN, for lost
@@ -15,20 +16,21 @@ _NOT_READY = {errno.EIO, errno.ENXIO, errno.EAGAIN, errno.EREMOTEIO, errno.ETIME
 
 class KernelI2c:
     def __init__(self, number: int) -> None:
-        self._name = f"/dev/i2c-{number}"
+        self._path = f"/dev/i2c-{number}"
         self._bus = SMBus()
         try:
             self._bus.open(number)
         except OSError as error:
             self.close()
             remedy = (
-                "Join its group (`sudo adduser $USER i2c`) and log in again"
+                "Join its group (`sudo adduser $USER i2c`) and log in again."
                 if isinstance(error, PermissionError)
-                else "Enable it (`sudo raspi-config nonint do_i2c 0`), or correct the fixture's `i2c.bus`"
+                else "Enable it (`sudo raspi-config nonint do_i2c 0`), or correct the fixture's `i2c.bus`."
             )
-            raise StationError(
-                f"The I2C bus {self._name} cannot be opened: {error.strerror}. {remedy}."
-            ) from None
+            what = phrase(
+                "The I2C bus {path} cannot be opened: {cause}.", path=self._path, cause=error.strerror
+            )
+            raise StationError(joined([what, remedy])) from None
 
     def write(self, address: int, data: bytes) -> bool:
         return self._transfer(i2c_msg.write(address, data))
@@ -47,7 +49,6 @@ class KernelI2c:
         except OSError as error:
             if error.errno in _NOT_READY:
                 return False
-            raise StationError(
-                f"The I2C bus {self._name} failed: {error.strerror}. Run `rig doctor`."
-            ) from None
+            what = phrase("The I2C bus {path} failed: {cause}.", path=self._path, cause=error.strerror)
+            raise StationError(joined([what, "Run `rig doctor`."])) from None
         return True

@@ -10,6 +10,7 @@ import serial
 
 from rig.bench.interfaces import PortBusy, PortGone, PortRefused
 from rig.errors import CannotMeasure
+from rig.text import joined, phrase
 
 _WRITE_WITHIN_S = 2.0
 _MOST_BYTES = 4096
@@ -36,10 +37,8 @@ class Tty:
                 self._serial.baudrate = baud
             except ValueError:
                 self._serial.baudrate = before
-                raise CannotMeasure(
-                    f"The serial port {self._path} cannot make {baud} baud. "
-                    "Use another adapter, or waive the check."
-                ) from None
+                what = phrase("The serial port {path} cannot make {baud} baud.", path=self._path, baud=baud)
+                raise CannotMeasure(joined([what, "Use another adapter, or waive the check."])) from None
 
     def write(self, data: bytes) -> None:
         with self._in_use():
@@ -60,26 +59,23 @@ class Tty:
         try:
             yield
         except _FAILURES as error:
-            raise PortGone(
-                f"The serial port {self._path} was lost ({error}). Check its cable and its USB hub's power."
-            ) from None
+            what = phrase("The serial port {path} was lost ({cause}).", path=self._path, cause=error)
+            raise PortGone(joined([what, "Check its cable and its USB hub's power."])) from None
 
 
 def _not_opened(path: str, error: Exception) -> PortGone:
     number = error.args[0] if error.args else None
     if number in (errno.EACCES, errno.EPERM):
-        return PortRefused(
-            f"The serial port {path} may not be opened. "
-            "Join its group (`sudo adduser $USER dialout`) and log in again."
-        )
+        what = phrase("The serial port {path} may not be opened.", path=path)
+        return PortRefused(joined([what, "Join its group (`sudo adduser $USER dialout`) and log in again."]))
     if number == errno.EBUSY:
-        return PortBusy(f"The serial port {path} is busy. Stop ModemManager, or whatever else has it open.")
+        what = phrase("The serial port {path} is busy.", path=path)
+        return PortBusy(joined([what, "Stop ModemManager, or whatever else has it open."]))
     if number == errno.EAGAIN:
-        return PortRefused(f"The serial port {path} is locked by another program. Close that program.")
+        what = phrase("The serial port {path} is locked by another program.", path=path)
+        return PortRefused(joined([what, "Close that program."]))
     if number in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
-        return PortGone(
-            f"The serial port {path} is not there. Plug it in, or correct its name in the fixture file."
-        )
-    return PortGone(
-        f"{path} cannot be opened as a serial port ({error}). Check its name in the fixture file."
-    )
+        what = phrase("The serial port {path} is not there.", path=path)
+        return PortGone(joined([what, "Plug it in, or correct its name in the fixture file."]))
+    what = phrase("{path} cannot be opened as a serial port ({cause}).", path=path, cause=error)
+    return PortGone(joined([what, "Check its name in the fixture file."]))

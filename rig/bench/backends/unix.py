@@ -3,10 +3,11 @@
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from rig.bench.interfaces import Pin
+from rig.bench.interfaces import Pin, cause_of
 from rig.errors import StationError
 from rig.interrupts import uninterrupted
 from rig.json_lines import MAX_LINE_BYTES, Connection, Message
+from rig.text import joined, phrase
 
 # Long, because a stall of the far end must not end a run.
 _REPLY_WITHIN_S = 10.0
@@ -28,18 +29,17 @@ class _Link:
             except (OSError, ValueError) as error:
                 raise self._broken(error) from None
         if "error" in reply:
-            raise StationError(f"The virtual bench at {self._path} refused `{op}`: {reply['error']}")
+            refused = "The virtual bench at {path} refused `{op}`: {cause}"
+            raise StationError(phrase(refused, path=self._path, op=op, cause=reply["error"]))
         return reply
 
     def close(self) -> None:
         self._connection.close()
 
     def _broken(self, error: Exception) -> StationError:
-        return StationError(
-            f"The virtual bench at {self._path} does not answer: "
-            f"{getattr(error, 'strerror', None) or error}. "
-            "Start `rig sim` again."
-        )
+        cause = cause_of(error)
+        what = phrase("The virtual bench at {path} does not answer: {cause}.", path=self._path, cause=cause)
+        return StationError(joined([what, "Start `rig sim` again."]))
 
 
 class SocketPins:

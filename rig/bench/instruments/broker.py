@@ -17,9 +17,10 @@ from typing import Self
 
 from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.session import ATTEMPTS, Request, Session, Transport
-from rig.bench.interfaces import Devices, Trace, no_trace
+from rig.bench.interfaces import Devices, Trace, cause_of, no_trace
 from rig.errors import StationError
 from rig.json_lines import MAX_LINE_BYTES, Connection, Message, as_line, short_address
+from rig.text import joined, phrase, templates_in, with_templates
 
 # So many slots may share an instrument, and a batch may have to wait for one from each.
 _MOST_WAITING = 4
@@ -92,11 +93,10 @@ class InstrumentBroker:
     def _answer(self, line: bytes, connection: socket.socket) -> Message:
         try:
             batch = json.loads(line)
-            if batch["address"] not in self._sessions:
-                raise StationError(
-                    f"{batch['address']} was not in the fixture file when the station started."
-                )
-            lock, session = self._sessions[batch["address"]]
+            if (address := batch["address"]) not in self._sessions:
+                unknown = "{address} was not in the fixture file when the station started."
+                raise StationError(phrase(unknown, address=address))
+            lock, session = self._sessions[address]
             with lock:
                 # A dead worker's output-on must not overtake the output-off that the supervisor sends for it.
                 if _has_gone(connection):
@@ -106,9 +106,10 @@ class InstrumentBroker:
                 requests = [Request(*fields) for fields in batch["steps"]]
                 return {"replies": session.run(requests, batch["identity"], batch["pause_s"])}
         except StationError as error:
-            return {"error": str(error)}
+            fault = str(error)
         except (ValueError, KeyError, TypeError) as error:
-            return {"error": f"The instrument broker got a request that it cannot read: {error!r}."}
+            fault = phrase("The instrument broker got a request that it cannot read: {error!r}.", error=error)
+        return {"error": fault, "templates": templates_in(fault)}
 
 
 def _has_gone(connection: socket.socket) -> bool:
@@ -152,12 +153,11 @@ class _Client:
             self.close()
             if not isinstance(error, OSError | ValueError):
                 raise
-            raise StationError(
-                f"The supervisor, which holds the {self._config.kind} at {self._config.address}, "
-                f"cannot be reached: {getattr(error, 'strerror', None) or error}. Start the station again."
-            ) from error
+            gone = "The supervisor, which holds the {kind} at {address}, cannot be reached: {cause}."
+            what = phrase(gone, kind=self._config.kind, address=self._config.address, cause=cause_of(error))
+            raise StationError(joined([what, "Start the station again."])) from error
         if "error" in answer:
-            raise StationError(answer["error"])
+            raise StationError(with_templates(answer["error"], answer["templates"]))
         replies: list[str] = answer["replies"]
         for reply in filter(None, replies):
             self._log("rx", reply)

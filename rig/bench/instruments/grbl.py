@@ -13,6 +13,7 @@ from rig.bench.instruments.grbl_link import GrblLink, Status
 from rig.bench.instruments.protocols import Fix, Stage
 from rig.bench.interfaces import Clock, SerialDevices, Trace, no_trace
 from rig.errors import CannotMeasure
+from rig.text import phrase
 
 # We select this tool after homing. It means nothing to the axis, and any reset returns to tool 0, so it tells
 # a homed controller from one that was merely unlocked with $X.
@@ -89,9 +90,8 @@ class GrblStage:
     def start_move(self, gap_mm: float) -> None:
         config = self._config
         if not config.min_mm <= gap_mm <= config.far_mm:
-            raise CannotMeasure(
-                f"A gap of {gap_mm:g} mm is outside the stage's {config.min_mm:g} to {config.far_mm:g} mm."
-            )
+            outside = "A gap of {gap:g} mm is outside the stage's {least:g} to {most:g} mm."
+            raise CannotMeasure(phrase(outside, gap=gap_mm, least=config.min_mm, most=config.far_mm))
         if gap_mm == self.gap_mm:
             return
         from_gap_mm = self.gap_mm if self.arrived else None
@@ -161,7 +161,7 @@ class GrblStage:
     def _healthy_status(self) -> Status:
         status = self._link.status()
         if status.state not in ("Idle", "Jog"):
-            raise self._link.fault(f"is in the state {status.state}")
+            raise self._link.fault(phrase("is in the state {state}", state=status.state))
         return status
 
     def _position(self, status: Status) -> float:
@@ -173,7 +173,8 @@ class GrblStage:
         found_mm = self._config.gap_mm(self._position(status))
         if abs(found_mm - gap_mm) > self._read_settings().step_mm + 0.002:
             self.gap_mm, self.arrived = None, False
-            raise self._link.fault(f"stands at a gap of {found_mm:.2f} mm, not {gap_mm:g} mm")
+            what = phrase("stands at a gap of {found:.2f} mm, not {gap:g} mm", found=found_mm, gap=gap_mm)
+            raise self._link.fault(what)
 
     def _read_settings(self) -> _Axis:
         if self._axis is None:
@@ -187,7 +188,9 @@ class GrblStage:
         """Settings live in an EEPROM that wears, so they are checked and never written."""
         config, fault = self._config, self._link.fault
         if missing := [f"${n}" for n in (24, 25, 100, 110, 120, 130) if settings.get(n, 0) <= 0]:
-            raise fault(f"has no usable {', '.join(missing)}", "It must run GRBL 1.1")
+            raise fault(
+                phrase("has no usable {settings}", settings=", ".join(missing)), "It must run GRBL 1.1"
+            )
         if not int(settings.get(22, 0)) & 1:
             raise fault("has homing switched off", "Fit a limit switch and set $22=1")
         if settings.get(13):
@@ -196,9 +199,10 @@ class GrblStage:
             raise fault("does not report its machine position", "Set $10=1")
         travel_mm = settings[130]
         for gap_mm in (config.min_mm, config.far_mm):
-            if config.x_mm(gap_mm) < -travel_mm:
+            if (x_mm := config.x_mm(gap_mm)) < -travel_mm:
+                too_short = "travels {travel:g} mm, but a gap of {gap:g} mm is at X = {x:g}"
                 raise fault(
-                    f"travels {travel_mm:g} mm, but a gap of {gap_mm:g} mm is at X = {config.x_mm(gap_mm):g}",
+                    phrase(too_short, travel=travel_mm, gap=gap_mm, x=x_mm),
                     "Check $130, and `offset_mm`, `sign`, `min_mm` and `far_mm` in the fixture file",
                 )
         # The search covers 1.5 times the travel, and the slow approach up to five times the pull-off.

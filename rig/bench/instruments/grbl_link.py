@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from rig.bench.interfaces import Clock, SerialPort, Trace
 from rig.errors import StationError
+from rig.text import phrase
 
 # Waits are counted in slices, so a stall of the host uses up one at most.
 _SLICE_S = 0.25
@@ -79,7 +80,7 @@ class GrblLink:
             if self._status and not self._lost:
                 return self._status
         self._raise_if_lost()
-        raise self.fault(f"gave no status report in {_REPLY_S:g} s")
+        raise self.fault(phrase("gave no status report in {time:g} s", time=_REPLY_S))
 
     def command(self, line: str, timeout_s: float = _REPLY_S) -> list[str]:
         self.send(line)
@@ -97,7 +98,7 @@ class GrblLink:
         answered = self._listen(lambda: not self._awaited or bool(self._lost), timeout_s)
         self._raise_if_lost()
         if not answered:
-            self._lost = f"did not answer {self._awaited} in {timeout_s:.0f} s"
+            self._lost = phrase("did not answer {query} in {time:.0f} s", query=self._awaited, time=timeout_s)
             self._raise_if_lost()
         return self.messages
 
@@ -109,7 +110,8 @@ class GrblLink:
         self._port.close()
 
     def fault(self, what: str, remedy: str = "Check the axis and run `rig doctor`") -> StationError:
-        return StationError(f"The stage at {self._path} {what}. The unit was not judged. {remedy}.")
+        template = "The stage at {path} {what}. The unit was not judged. {remedy}."
+        return StationError(phrase(template, path=self._path, what=what, remedy=remedy))
 
     def _raise_if_lost(self) -> None:
         if self._lost:
@@ -137,15 +139,16 @@ class GrblLink:
             self._status = Status(status["state"], float(status["x"]) if status["x"] else None)
         elif word == "ALARM":
             # Kept in `_lost`, because a failed homing still says "ok" after its alarm.
-            self._lost = f"raised {line[:20]} ({_ALARMS.get(number, 'see the GRBL manual')})"
+            meaning = _ALARMS.get(number, "see the GRBL manual")
+            self._lost = phrase("raised {alarm} ({meaning})", alarm=line[:20], meaning=meaning)
         elif re.search(r"Grbl\w* \d", line):
             self._greeted, self._awaited = True, ""
             self._lost = self._lost or "restarted and lost its position"
         elif word in ("ok", "error"):
             if word == "error" and self._awaited:
-                self._lost = (
-                    f"refused {self._awaited} with {line[:20]} ({_ERRORS.get(number, 'see the GRBL manual')})"
-                )
+                meaning = _ERRORS.get(number, "see the GRBL manual")
+                refused = "refused {command} with {error} ({meaning})"
+                self._lost = phrase(refused, command=self._awaited, error=line[:20], meaning=meaning)
             self._awaited = ""
         elif self._awaited and len(self.messages) < 200:
             self.messages.append(line)

@@ -7,6 +7,16 @@ from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.session import Request, Transport, is_simulated
 from rig.bench.interfaces import Clock
 from rig.errors import StationError
+from rig.text import joined, phrase
+
+
+def unknown_instrument(config: InstrumentConfig, identity: str, remedy: str) -> StationError:
+    what = phrase("{instrument} calls itself {identity!r}.", instrument=_title(config), identity=identity)
+    return StationError(joined([what, remedy]))
+
+
+def _title(config: InstrumentConfig) -> str:
+    return phrase("The {kind} at {address}", kind=config.kind, address=config.address)
 
 
 class Instrument:
@@ -23,7 +33,7 @@ class Instrument:
     ) -> None:
         self.identity = identity
         self.simulated = is_simulated(identity)
-        self._title = f"The {config.kind} at {config.address}"
+        self._title = _title(config)
         self._transport = transport
         self._clock = clock
         self._settle_s = max(settle_s, config.settle_s or 0.0)
@@ -46,5 +56,9 @@ class Instrument:
     def _run(self, requests: Sequence[Request]) -> list[str]:
         return self._transport.run(requests, self.identity, self._pause_s)
 
+    def _statement(self, what: str) -> str:
+        """A sentence with this instrument as its subject."""
+        return phrase("{instrument} {what}.", instrument=self._title, what=what)
+
     def _fault(self, what: str) -> StationError:
-        return StationError(f"{self._title} {what}. The unit was not judged; run `rig doctor`.")
+        return StationError(joined([self._statement(what), "The unit was not judged; run `rig doctor`."]))

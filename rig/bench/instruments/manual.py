@@ -3,6 +3,7 @@
 from rig.bench.instruments.config import SpacerConfig
 from rig.bench.interfaces import Operator, Trace, no_trace
 from rig.errors import CannotMeasure, NotDone
+from rig.text import joined, phrase
 
 _SAME_MM = 1e-6
 
@@ -34,14 +35,14 @@ class ManualStage:
 
     def start_move(self, gap_mm: float) -> None:
         if not 0 <= gap_mm <= self.far_mm:
-            raise CannotMeasure(f"A gap of {gap_mm:g} mm is outside the fixture's 0 to {self.far_mm:g} mm.")
+            outside = "A gap of {gap:g} mm is outside the fixture's 0 to {most:g} mm."
+            raise CannotMeasure(phrase(outside, gap=gap_mm, most=self.far_mm))
         if self._heights_mm and gap_mm < self.away_mm:
             # A higher spacer makes the test harder, never easier.
             spacer_mm = next((mm for mm in self._heights_mm if mm >= gap_mm - _SAME_MM), None)
             if spacer_mm is None:
-                raise CannotMeasure(
-                    f"The fixture has no spacer of {gap_mm:g} mm or more. Add one to `heights_mm`."
-                )
+                what = phrase("The fixture has no spacer of {gap:g} mm or more.", gap=gap_mm)
+                raise CannotMeasure(joined([what, "Add one to `heights_mm`."]))
             gap_mm = spacer_mm
         self.gap_mm = gap_mm
 
@@ -51,11 +52,11 @@ class ManualStage:
             return
         self._placed_mm = None
         if gap_mm >= self.away_mm:
-            text = f"Take the card at least {gap_mm:g} mm away from the antenna."
+            text = phrase("Take the card at least {gap:g} mm away from the antenna.", gap=gap_mm)
         else:
-            text = f"Put the card on the {gap_mm:g} mm spacer."
+            text = phrase("Put the card on the {gap:g} mm spacer.", gap=gap_mm)
         if not self._operator.ask(text, picture=f"gap:{gap_mm:g}"):
-            raise NotDone(f"The operator did not place the card at {gap_mm:g} mm.")
+            raise NotDone(phrase("The operator did not place the card at {gap:g} mm.", gap=gap_mm))
         self._placed_mm = gap_mm
         self._trace("stage", "placed", f"{gap_mm:g} mm")
 

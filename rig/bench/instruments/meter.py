@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 from rig.bench.instruments.broker import opening
 from rig.bench.instruments.config import InstrumentConfig
-from rig.bench.instruments.instrument import Instrument
+from rig.bench.instruments.instrument import Instrument, unknown_instrument
 from rig.bench.instruments.protocols import Meter
 from rig.bench.instruments.session import ATTEMPTS, Request, Transport
 from rig.bench.interfaces import Clock, Devices, Trace
 from rig.errors import CannotMeasure, StationError
 from rig.reading import Reading
+from rig.text import joined, phrase
 
 _OVERLOAD_A = 9.9e37
 _SETTLE_S = 0.05
@@ -79,10 +80,8 @@ def open_meter(
         identity = transport.identify()
         model = next((each for each in _MODELS if re.search(each.identity, identity, re.IGNORECASE)), None)
         if model is None:
-            raise StationError(
-                f"The meter at {config.address} calls itself {identity!r}. "
-                f"Use one of: {', '.join(each.name for each in _MODELS)}."
-            )
+            remedy = phrase("Use one of: {names}.", names=", ".join(each.name for each in _MODELS))
+            raise unknown_instrument(config, identity, remedy)
     return ScpiMeter(config, transport, identity, devices.clock, model)
 
 
@@ -99,7 +98,7 @@ class ScpiMeter(Instrument):
     def set_range(self, most_ma: float) -> None:
         wanted = self._range_for(most_ma)
         if most_ma > wanted.top_ma:
-            raise CannotMeasure(f"{self._title} has no range for {most_ma:g} mA.")
+            raise CannotMeasure(self._statement(phrase("has no range for {current:g} mA", current=most_ma)))
         self._range = None
         argument = self._model.argument_for(wanted)
         requests = [Request(f"CONF:CURR:DC {argument}"), Request("CURR:DC:NPLC 10"), *_RANGE_QUERIES]
@@ -109,12 +108,15 @@ class ScpiMeter(Instrument):
                 self._range = wanted
                 self.load_changed()
                 return
-        raise self._fault(f"did not take the {wanted.top_ma:g} mA range ({errors or f'it is on {top} A'})")
+        cause = errors or phrase("it is on {top} A", top=top)
+        what = phrase("did not take the {top:g} mA range ({cause})", top=wanted.top_ma, cause=cause)
+        raise self._fault(what)
 
     def read_current(self) -> Reading:
         fixed = self._range
         if fixed is None:
-            raise StationError(f"{self._title} was read before its range was fixed. Call `set_range` first.")
+            what = self._statement("was read before its range was fixed")
+            raise StationError(joined([what, "Call `set_range` first."]))
         self._wait_settled()
         reply, top, auto = self._run([Request("READ?", "number"), *_RANGE_QUERIES])
         self._require_fixed(fixed, top, auto)
@@ -125,10 +127,11 @@ class ScpiMeter(Instrument):
             )
         current_ma = amps * 1000
         if abs(current_ma) > 2 * fixed.top_ma:
-            raise self._fault(f"answered READ? with {reply}, which is no current on its range")
+            what = phrase("answered READ? with {reply}, which is no current on its range", reply=reply)
+            raise self._fault(what)
         # Leads the wrong way round would make any current pass an upper limit.
         if current_ma < -(fixed.error_ma(current_ma) + fixed.top_ma / 100):
-            raise self._fault(f"reads {current_ma:.3g} mA, so its leads are swapped")
+            raise self._fault(phrase("reads {current:.3g} mA, so its leads are swapped", current=current_ma))
         return Reading(current_ma, fixed.error_ma(current_ma), "mA")
 
     def uncertainty_ma(self, current_ma: float) -> float:
@@ -145,7 +148,7 @@ class ScpiMeter(Instrument):
 
     def _require_fixed(self, fixed: _Range, top: str, auto: str) -> None:
         if not _is_fixed(fixed, top, auto):
-            raise self._fault(f"has left its fixed {fixed.top_ma:g} mA range")
+            raise self._fault(phrase("has left its fixed {top:g} mA range", top=fixed.top_ma))
 
 
 def _is_fixed(wanted: _Range, top: str, auto: str) -> bool:

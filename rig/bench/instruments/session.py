@@ -9,7 +9,7 @@ from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.korad import KoradLink
 from rig.bench.interfaces import Devices, TextLink, Trace, no_trace
 from rig.errors import StationError
-from rig.text import printable
+from rig.text import joined, phrase, printable, sentence
 
 ATTEMPTS = 3
 _RECONNECT_PAUSE_S = 0.2
@@ -96,7 +96,7 @@ class Session:
                 self._drop()
                 self._log("retry", str(error))
                 if not attempt:
-                    cause = str(error).rstrip(".")
+                    cause = sentence(str(error))
             except BaseException:
                 self._drop()
                 raise
@@ -105,12 +105,13 @@ class Session:
                 return replies
         if not down:
             self._down_until = self._clock.now() + _DOWN_FOR_S
-        address = self._config.address
-        what = cause.removeprefix(f"{address} ")
-        raise StationError(
-            f"The {self._config.kind} at {address} {what if what != cause else f'failed: {cause}'}. "
-            "The unit was not judged; check the instrument's power and cable, and run `rig doctor`."
-        )
+        kind, address = self._config.kind, self._config.address
+        if cause.startswith(f"{address} "):
+            what = phrase("The {kind} at {address_and_fault}", kind=kind, address_and_fault=cause)
+        else:
+            what = phrase("The {kind} at {address} failed: {cause}", kind=kind, address=address, cause=cause)
+        remedy = "The unit was not judged; check the instrument's power and cable, and run `rig doctor`."
+        raise StationError(joined([what, remedy]))
 
     def _attempt(self, requests: Sequence[Request], identity: str | None, timeout_s: float) -> list[str]:
         link = self._link
@@ -118,7 +119,9 @@ class Session:
             link = self._link = link or self._open()
             self._identity = self._ask_identity(link, timeout_s)
         if identity is not None and self._identity != identity:
-            raise self._fault(f"now calls itself {self._identity!r}, not {identity!r}")
+            raise self._fault(
+                phrase("now calls itself {new!r}, not {old!r}", new=self._identity, old=identity)
+            )
         return [self._reply_to(link, request, timeout_s) for request in requests]
 
     def _open(self) -> TextLink:
@@ -133,7 +136,7 @@ class Session:
             reply = self._receive(link, "*IDN?", timeout_s)
             if self._config.on_serial_port or reply.count(",") >= 2:
                 return printable(reply[:200], "")
-        raise self._fault(f"answered *IDN? with {reply[:60]!r}")
+        raise self._fault(phrase("answered {query} with {reply!r}", query="*IDN?", reply=reply[:60]))
 
     def _reply_to(self, link: TextLink, request: Request, timeout_s: float) -> str:
         if request.kind == "write":
@@ -152,7 +155,7 @@ class Session:
         self._send(link, request.text)
         reply = self._receive(link, request.text, timeout_s)
         if not _FORMS[request.kind].fullmatch(reply):
-            raise self._fault(f"answered {request.text} with {reply[:60]!r}")
+            raise self._fault(phrase("answered {query} with {reply!r}", query=request.text, reply=reply[:60]))
         return reply
 
     def _send(self, link: TextLink, text: str) -> None:
@@ -165,7 +168,7 @@ class Session:
         reply = link.read(timeout_s)
         self._last_at = self._clock.now()
         if reply is None:
-            raise self._fault(f"did not answer {query} in {timeout_s:.2g} s")
+            raise self._fault(phrase("did not answer {query} in {time:.2g} s", query=query, time=timeout_s))
         self._log("rx", reply)
         return reply.strip()
 
@@ -178,4 +181,4 @@ class Session:
             link.close()
 
     def _fault(self, what: str) -> StationError:
-        return StationError(f"{self._config.address} {what}")
+        return StationError(joined([self._config.address, what]))

@@ -7,12 +7,14 @@ from pathlib import Path
 from rig.bench.instruments.broker import opening
 from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.dialect import Dialect, Output, built_in_dialects, load_dialect
+from rig.bench.instruments.instrument import unknown_instrument
 from rig.bench.instruments.protocols import Supply, SupplyState, Tripped
 from rig.bench.instruments.session import Request
 from rig.bench.instruments.supply_channel import Replies, SupplyChannel
 from rig.bench.interfaces import Devices, Trace
 from rig.errors import StationError
 from rig.reading import Reading
+from rig.text import joined, phrase
 
 _OVP_MARGIN_V = 0.1
 _FALL_POLL_S = 0.1
@@ -44,16 +46,16 @@ def _recognise(
                 return dialect, output
         if outputs:
             usable = ", ".join(str(number) for output in outputs for number in output.channels)
-            raise StationError(
-                f"The {dialect.name} at {config.address} has no usable channel {channel}. "
-                f"Set `channel` in the fixture file to one of: {usable}."
-            )
-    remedy = (
-        f"No `identity` in {config.dialect} matches it; check the address and that file."
-        if config.dialect
-        else f"Built in are {', '.join(each.name for each in dialects)}; for another, name a `dialect` file."
-    )
-    raise StationError(f"The supply at {config.address} calls itself {identity!r}. {remedy}")
+            unusable = "The {name} at {address} has no usable channel {channel}."
+            what = phrase(unusable, name=dialect.name, address=config.address, channel=channel)
+            remedy = phrase("Set `channel` in the fixture file to one of: {usable}.", usable=usable)
+            raise StationError(joined([what, remedy]))
+    if config.dialect:
+        remedy = "No `identity` in {file} matches it; check the address and that file."
+    else:
+        remedy = "Built in are {names}; for another, name a `dialect` file."
+    names = ", ".join(each.name for each in dialects)
+    raise unknown_instrument(config, identity, phrase(remedy, file=config.dialect, names=names))
 
 
 class DialectSupply(SupplyChannel):
@@ -133,7 +135,8 @@ class DialectSupply(SupplyChannel):
                 self._may_be_high = False
                 return
             self._clock.sleep(_FALL_POLL_S)
-        raise self._fault(f"gives {volts:g} V although it is set to {self._volts:g} V")
+        what = phrase("gives {volts:g} V although it is set to {set:g} V", volts=volts, set=self._volts)
+        raise self._fault(what)
 
     def read_current(self) -> Reading:
         amps, state = self._measure(self._commands.measure_current)
@@ -172,20 +175,19 @@ class DialectSupply(SupplyChannel):
     def _settable(self, volts: float, max_v: float) -> float:
         most_v = min(max_v, self._output.max_v)
         if not 0 <= volts <= most_v:
-            whose, remedy = (
-                ("the module's", "") if most_v == max_v else ("this channel's", " Use another channel.")
-            )
-            raise StationError(
-                f"{self._title} was not set to {volts:g} V: {whose} maximum is {most_v:g} V.{remedy}"
-            )
+            if most_v == max_v:
+                what, remedy = "was not set to {volts:g} V: the module's maximum is {most:g} V", ""
+            else:
+                what = "was not set to {volts:g} V: this channel's maximum is {most:g} V"
+                remedy = "Use another channel."
+            raise StationError(joined([self._statement(phrase(what, volts=volts, most=most_v)), remedy]))
         step_v = self._output.step_mv / 1000
         return round(min(round(volts / step_v), math.floor(most_v / step_v + 1e-6)) * step_v, 6)
 
     def _require_configured(self) -> None:
         if self._limit_ma is None:
-            raise StationError(
-                f"{self._title} has no confirmed voltage and current limit yet, so it stays as it is."
-            )
+            what = "has no confirmed voltage and current limit yet, so it stays as it is"
+            raise StationError(self._statement(what))
 
     def _switch_off(self, more: Sequence[str]) -> None:
         was_on, self._on = self._on, None
@@ -215,14 +217,15 @@ class DialectSupply(SupplyChannel):
     def _raise_if_tripped(self, state: SupplyState) -> None:
         if state.tripped:
             self._on = None
-            raise Tripped(f"{self._title} switched itself off: its {state.tripped} protection tripped.")
+            what = phrase("switched itself off: its {kind} protection tripped", kind=state.tripped)
+            raise Tripped(self._statement(what))
 
     def _require_as_switched(self, state: SupplyState) -> None:
         if self._on is not None and state.on != self._on:
             self._on = None
-            raise self._fault(
-                f"has its output {'on' if state.on else 'off'}, which the station did not ask for"
-            )
+            if state.on:
+                raise self._fault("has its output on, which the station did not ask for")
+            raise self._fault("has its output off, which the station did not ask for")
 
     def _state(self, replies: Replies) -> SupplyState:
         flags = self._flags

@@ -7,6 +7,7 @@ from rig.bench.instruments.dialect import Dialect, Flag, Output
 from rig.bench.instruments.instrument import Instrument
 from rig.bench.instruments.session import ATTEMPTS, Request, Transport
 from rig.bench.interfaces import Clock
+from rig.text import phrase
 
 _NOT_A_VALUE = 1e30  # SCPI says "overload" and "not a number" with 9.9E37 and 9.91E37
 
@@ -31,22 +32,26 @@ class SupplyChannel(Instrument):
         self._flags = dialect.flags
         self._output = output
         self._channel = channel
-        self._title += f", channel {channel},"
+        self._title = phrase("{instrument}, channel {channel},", instrument=self._title, channel=channel)
 
     def _state_queries(self) -> list[Request]:
         queries = dict.fromkeys(flag.query for _, flag in self._flags if flag)
         return [Request(query, "word") for query in queries]
 
     def _flag(self, flag: Flag | None, replies: Replies) -> bool:
-        meaning = flag.read(replies[flag.query], self._channel) if flag else False
-        if flag and meaning is None:
-            raise self._fault(f"answered {self._fill(flag.query)} with {replies[flag.query]!r}")
-        return bool(meaning)
+        if flag is None:
+            return False
+        reply = replies[flag.query]
+        if (meaning := flag.read(reply, self._channel)) is None:
+            query = self._fill(flag.query)
+            raise self._fault(phrase("answered {query} with {reply!r}", query=query, reply=reply))
+        return meaning
 
     def _number(self, replies: Replies, query: str) -> float:
         value = float(replies[query])
         if abs(value) >= _NOT_A_VALUE:
-            raise self._fault(f"answered {self._fill(query)} with {replies[query]}, which means no value")
+            what = "answered {query} with {reply}, which means no value"
+            raise self._fault(phrase(what, query=self._fill(query), reply=replies[query]))
         return value
 
     def _settings(self, volts: float | None, limit_ma: float | None) -> dict[str, tuple[float, float]]:
@@ -61,7 +66,8 @@ class SupplyChannel(Instrument):
     def _difference(self, replies: Replies, expected: dict[str, tuple[float, float]]) -> str:
         for query, (value, tolerance) in expected.items():
             if abs(float(replies[query]) - value) > tolerance:
-                return f"answered {self._fill(query)} with {replies[query]} after it was set to {value:g}"
+                what = "answered {query} with {reply} after it was set to {value:g}"
+                return phrase(what, query=self._fill(query), reply=replies[query], value=value)
         return ""
 
     def _write_verified(
@@ -82,7 +88,9 @@ class SupplyChannel(Instrument):
             if not (wrong or errors):
                 return
         sent = "; ".join(self._fill(text, **values) for text in writes)
-        raise self._fault(f"reported {errors} after {sent}" if errors else wrong)
+        raise self._fault(
+            phrase("reported {errors} after {sent}", errors=errors, sent=sent) if errors else wrong
+        )
 
     def _ask(self, writes: Sequence[str], queries: Sequence[Request], **values: float) -> Replies:
         """Select, write and ask as one batch. The replies are keyed by their query's template."""

@@ -5,7 +5,9 @@ import socket
 import sys
 from typing import TYPE_CHECKING, cast
 
+from rig.bench.interfaces import cause_of
 from rig.errors import StationError
+from rig.text import joined, phrase
 
 if TYPE_CHECKING:
     from pyvisa.resources import MessageBasedResource
@@ -70,7 +72,8 @@ class VisaLink:
                 return None
             raise self._failed("cannot be read", error) from error
         if len(raw) >= _MAX_REPLY_BYTES:
-            raise StationError(f"{self._address} sent more than {_MAX_REPLY_BYTES} bytes in one line")
+            what = phrase("sent more than {count} bytes in one line", count=_MAX_REPLY_BYTES)
+            raise StationError(joined([self._address, what]))
         if not raw.endswith(b"\n") and self._resource.resource_class == "SOCKET":
             return None  # the start of a number must not pass for the number
         return raw.decode("ascii", "replace").strip("\r\n\0 ")
@@ -88,4 +91,7 @@ class VisaLink:
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def _failed(self, what: str, error: Exception) -> StationError:
-        return StationError(f"{self._address} {what}: {getattr(error, 'strerror', None) or error}")
+        cause = cause_of(error)
+        return StationError(
+            phrase("{address} {what}: {cause}", address=self._address, what=what, cause=cause)
+        )

@@ -1,5 +1,6 @@
 """The real PyVISA link on loopback, and the broker with its real threads and socket."""
 
+import re
 import socket
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 from rig.bench.instruments import InstrumentBroker, InstrumentConfig, open_supply
 from rig.bench.instruments.visa import VisaLink
 from rig.errors import StationError
+from rig.pages.language import translate
 from rig.virtual.instruments import make_supply
 from tests.bench.instruments.rack import ADDRESS, Load, Rack, RealTime, on_loopback
 
@@ -170,6 +172,17 @@ def test_the_broker_outlives_the_instrument_going_away(shared):
     rack.device.hung_up = False
     supply.output_off()
     assert not rack.device.is_on(1)
+    supply.close()
+
+
+def test_a_fault_that_crosses_the_brokers_socket_can_still_be_translated(shared):
+    rack, broker = shared
+    supply = worker(broker, 1)
+    rack.device.silent = True
+    with pytest.raises(StationError, match=r"The supply at \S+ did not answer .+ in 1.5 s. The") as raised:
+        supply.check()
+    chinese = translate(str(raised.value), "zh")
+    assert re.findall("[a-z]{2,}", chinese) == ["rig", "doctor"]
     supply.close()
 
 
