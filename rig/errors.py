@@ -1,5 +1,8 @@
 """Whose fault it is. The class of an exception decides the verdict of the run that it ends."""
 
+from collections.abc import Callable
+from typing import ClassVar
+
 __all__ = [
     "Aborted",
     "CannotMeasure",
@@ -11,6 +14,17 @@ __all__ = [
 ]
 
 
+class MustBeReported(BaseException):
+    """An error that decides the verdict even if a plan catches it. Each new one is shown to the observers."""
+
+    observers: ClassVar[list[Callable[[BaseException], None]]] = []
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*arguments)
+        for observer in MustBeReported.observers:
+            observer(self)
+
+
 class RigError(Exception):
     """Base of every error of ours. Its text says what happened and what to do."""
 
@@ -19,7 +33,7 @@ class InputError(RigError):
     """A bad argument or file: exit 2, with nothing powered."""
 
 
-class StationError(RigError):
+class StationError(MustBeReported, RigError):
     """The station is at fault (an instrument, a port, the test card, the disk): ERROR."""
 
 
@@ -27,7 +41,7 @@ class UnitError(RigError):
     """The unit is at fault (a wrong, late or missing reply on a healthy station): FAIL."""
 
 
-class FatalUnitError(UnitError):
+class FatalUnitError(MustBeReported, UnitError):
     """A fault of the unit, such as a short circuit, after which it must not be powered again."""
 
 

@@ -7,12 +7,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import pytest
-
-from rig.errors import FatalUnitError, StationError
-from rig.plugin.watch import OutOfTime
-
-_NOT_THE_PLANS_TO_CATCH = (StationError, FatalUnitError, OutOfTime)
+from rig.errors import MustBeReported
 
 
 class CaughtErrors:
@@ -21,19 +16,17 @@ class CaughtErrors:
 
     @contextmanager
     def noticed(self) -> Iterator[None]:
-        def made(error: BaseException, *arguments: object) -> None:
-            error.args = arguments
-            self._errors.append(error)
-
-        with pytest.MonkeyPatch.context() as patch:
-            for kind in _NOT_THE_PLANS_TO_CATCH:
-                patch.setattr(kind, "__init__", made)
-            patch.setattr(threading, "excepthook", self._ended_a_thread)
+        before, threading.excepthook = threading.excepthook, self._ended_a_thread
+        MustBeReported.observers.append(self._errors.append)
+        try:
             yield
+        finally:
+            MustBeReported.observers.remove(self._errors.append)
+            threading.excepthook = before
 
     def take(self) -> list[BaseException]:
         """Those since the last call that the station's own code did not deal with."""
-        errors, self._errors = self._errors, []
+        errors = [self._errors.pop(0) for _ in range(len(self._errors))]
         return [error for error in errors if _caught_in(error) not in (None, "rig", "contextlib")]
 
     def _ended_a_thread(self, end: threading.ExceptHookArgs) -> None:
@@ -42,6 +35,6 @@ class CaughtErrors:
 
 
 def _caught_in(error: BaseException) -> str | None:
-    """A traceback begins at the frame that caught it."""
+    """The package whose code caught the error, where its traceback begins. None if never raised."""
     trace = error.__traceback__
     return trace and str(trace.tb_frame.f_globals.get("__name__")).partition(".")[0]

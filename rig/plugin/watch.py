@@ -4,14 +4,14 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from rig.errors import Aborted
+from rig.errors import Aborted, MustBeReported
 from rig.interrupts import STOP_SIGNALS
 
 STOPPED = "The run was aborted."
 _AGAIN_S = 1.0
 
 
-class OutOfTime(BaseException):
+class OutOfTime(MustBeReported):
     """A test ran past its time limit. A plan's ``except Exception`` cannot swallow it."""
 
 
@@ -25,7 +25,7 @@ class Watch:
     def installed(self) -> Iterator[None]:
         before = {number: signal.signal(number, self._on_stop) for number in STOP_SIGNALS}
         before[signal.SIGALRM] = signal.signal(signal.SIGALRM, self._on_alarm)
-        # A worker holds these back from its birth until here, so that none is lost.
+        # A worker has had these signals blocked since its fork, so one that came early arrives now.
         mask = signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
         try:
             yield
@@ -36,7 +36,7 @@ class Watch:
 
     @contextmanager
     def over(self, limit_s: float, *, abortable: bool) -> Iterator[None]:
-        """Bound a stretch of work in real time. Tidying up is bounded too, but is not abortable."""
+        """Limit a stretch of work in real time. Work that must be finished, as a teardown, is not abortable."""
         try:
             self._limit_s, self._abortable = limit_s, abortable
             signal.setitimer(signal.ITIMER_REAL, limit_s, _AGAIN_S)
@@ -49,7 +49,7 @@ class Watch:
 
     @contextmanager
     def paused(self) -> Iterator[None]:
-        """The time that a person or another slot takes is not the test's. Such a wait is always abortable."""
+        """Suspend the time limit while waiting for a person or another slot. The wait can be aborted."""
         left_s, again_s = signal.setitimer(signal.ITIMER_REAL, 0)
         abortable = self._abortable
         try:
