@@ -1,10 +1,10 @@
 """The engineer's pytest-html report, with each step's readings and trace and the run's timeline.
 
-It is made after the verdict, from the reports that pytest gave during the run, so it costs no cycle time.
+It is made after the verdict, so it costs no cycle time: the reports that pytest gave during the run are
+played to pytest-html's hooks.
 """
 
-import logging
-import time
+import traceback
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from html import escape
@@ -21,18 +21,11 @@ from rig.record.record import Record, Step
 from rig.record.wording import limit_text, value_text
 
 _MAX_ROWS = 400
-_log = logging.getLogger(__name__)
 
 
 def warm_up_report() -> None:
     """Compile the templates, so that no worker has to."""
-    from pytest_html import plugin as pytest_html
-
     precompile("engineer-summary.html", "engineer-step.html")
-    # pytest-html has no way to keep its own template, and compiling it is a quarter of a report's time.
-    with suppress(AttributeError):
-        template = pytest_html._read_template([Path(pytest_html.__file__).with_name("resources")])
-        pytest_html._read_template = lambda search_paths: template
 
 
 def write_report(
@@ -42,11 +35,14 @@ def write_report(
     trace: bytes,
     path: Path,
 ) -> None:
-    """The record is stored by now, so a report that cannot be written is only worth a warning."""
+    """The record is stored by now, so a failure here changes no verdict. The file then says what failed."""
     try:
         _write(session, reports, record, rows_of(trace), path)
-    except Exception as error:
-        _log.warning("The engineer's report %s was not written: %r", path, error)
+    except Exception:
+        with suppress(OSError):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            cause = escape(traceback.format_exc())
+            path.write_text(f"<h1>The report could not be made</h1><pre>{cause}</pre>", encoding="utf-8")
 
 
 def _write(
@@ -77,8 +73,6 @@ def _write(
         if report.when == "teardown" and name in steps:
             report.extras = [extras.html(_details(record, steps[name], rows))]  # type: ignore[attr-defined]
         html.pytest_runtest_logreport(report)
-    # pytest-html would otherwise print the time that this replay took.
-    html._suite_start_time = time.time() - record.duration_s
     html.pytest_sessionfinish(session)
 
 
