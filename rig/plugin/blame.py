@@ -2,8 +2,10 @@
 
 import re
 import traceback
+from collections.abc import Container
 from dataclasses import dataclass
 from pathlib import Path
+from types import FrameType
 
 import pytest
 
@@ -11,13 +13,13 @@ from rig.errors import CannotMeasure, FatalUnitError, InputError, NotDone, Stati
 from rig.modules.errors import NotOffered
 from rig.plugin.watch import STOPPED, OutOfTime
 from rig.record.record import Reason, Verdict
-from rig.text import sentence, storable
+from rig.text import joined, phrase, sentence, storable
 
 _MAX_TEXT = 2000
 _TELL_THE_ENGINEER = "The unit was not judged; tell the test engineer."
 _EQUIP = "Equip the fixture, or waive the measurement in the fixture file with a reason."
 _WAIVE = "Waive the check, or take the plans that `rig init` writes now; then run `rig learn`."
-_ASSERTS_FOR_THE_PLAN = ("_pytest.outcomes", "_pytest.raises", "_pytest.python_api")
+_PYTESTS_ASSERTS = ("_pytest.outcomes", "_pytest.raises", "_pytest.python_api")
 
 
 @dataclass(frozen=True)
@@ -29,16 +31,22 @@ class Blame:
 
 
 def leaves(error: BaseException) -> list[BaseException]:
-    """pytest groups the errors of several teardowns."""
+    """The single errors in a group, such as the one that pytest makes of several failed teardowns."""
     if isinstance(error, BaseExceptionGroup):
         return [leaf for each in error.exceptions for leaf in leaves(each)]
     return [error]
 
 
-def blame(error: BaseException, step: str, title: str, *, in_fixture: bool = False) -> Blame:
-    said = storable(str(error).strip()[:_MAX_TEXT])
+def blame(
+    error: BaseException, step: str, title: str, plan_code: Container[Path], *, in_fixture: bool = False
+) -> Blame:
+    """`plan_code` has the resolved paths of the plan's own files."""
+    said = str(error)
+    said = storable(said if said == said.strip() else said.strip(), _MAX_TEXT)
     if isinstance(error, pytest.FixtureLookupError):
-        said = f"there is no fixture `{error.argname}`"
+        said = phrase("there is no fixture `{name}`", name=error.argname)
+
+    titled = phrase("{title}: {cause}", title=title, cause=said)
 
     def because(verdict: Verdict, text: str, hint: str = "", check: str = step) -> Reason:
         return Reason(verdict=verdict, check=check, text=sentence(text), hint=hint)
@@ -49,44 +57,54 @@ def blame(error: BaseException, step: str, title: str, *, in_fixture: bool = Fal
         hint = "" if "rig doctor" in said else "The unit was not judged; run `rig doctor`."
         return Blame(because(Verdict.ERROR, said, hint), ends_run=True)
     if isinstance(error, NotOffered):
-        return Blame(because(Verdict.INCOMPLETE, f"{title}: {said}", _WAIVE))
+        return Blame(because(Verdict.INCOMPLETE, titled, _WAIVE))
     if isinstance(error, UnitError):
-        return Blame(because(Verdict.FAIL, f"{title}: {said}"), ends_run=isinstance(error, FatalUnitError))
+        return Blame(because(Verdict.FAIL, titled), ends_run=isinstance(error, FatalUnitError))
     if isinstance(error, CannotMeasure):
         hint = "Test the unit again." if isinstance(error, NotDone) else _EQUIP
-        return Blame(because(Verdict.INCOMPLETE, f"{title}: {said}", hint))
+        return Blame(because(Verdict.INCOMPLETE, titled, hint))
     if isinstance(error, pytest.skip.Exception | pytest.xfail.Exception):
-        return Blame(because(Verdict.INCOMPLETE, f"{title} was skipped: {said or 'no reason given'}"))
-    if isinstance(error, AssertionError | pytest.fail.Exception) and not _in_station_code(error):
-        text = f"{title}: {_denied(said)}"
+        text = phrase("{title} was skipped: {cause}", title=title, cause=said or "no reason given")
+        return Blame(because(Verdict.INCOMPLETE, text))
+    if isinstance(error, AssertionError | pytest.fail.Exception) and _asserted_by_plan(error, plan_code):
+        text = joined([title, _denied(said)], ": ")
         if in_fixture:
-            # As in pytest itself: what a fixture asserts is a condition of the test, not its finding.
+            # A fixture asserts a precondition of the test, which says nothing about the unit.
             return Blame(because(Verdict.ERROR, text, _TELL_THE_ENGINEER), plan_only=True)
         return Blame(because(Verdict.FAIL, text))
     if isinstance(error, OutOfTime):
-        return Blame(because(Verdict.ERROR, f"{title} {said}", _TELL_THE_ENGINEER), ends_run=True)
-    hint = f"Tell the test engineer: {type(error).__name__} at {_place(error)}."
-    reason = because(Verdict.ERROR, f"{title}: the plan has a bug: {said or type(error).__name__}", hint)
+        return Blame(because(Verdict.ERROR, joined([title, said]), _TELL_THE_ENGINEER), ends_run=True)
+    kind = type(error).__name__
+    hint = phrase("Tell the test engineer: {error} at {place}.", error=kind, place=_place(error))
+    text = phrase("{title}: the plan has a bug: {cause}", title=title, cause=said or kind)
+    reason = because(Verdict.ERROR, text, hint)
     return Blame(reason, ends_run=True, plan_only=not isinstance(error, OSError))
 
 
 def _denied(said: str) -> str:
-    """From pytest's account of an assert. Where that says only False, its next line says of what."""
+    """A failed assert in words. Where pytest says only `assert False`, its next line has the expression."""
     claim = said.partition("\n")[0].removeprefix("assert ")
     if source := re.match(r"assert (?:False|None)\n \+ +where \w+ = (.*)", said):
         claim = source[1]
     if asked := re.match(r"""ask\((['"])(.*?)\1[,)]""", claim):
-        return f"the operator answered no to “{asked[2]}”"
-    return f"this does not hold: {claim or 'a check of the plan'}"
+        return phrase("the operator answered no to “{question}”", question=asked[2])
+    return phrase("this does not hold: {claim}", claim=claim or "a check of the plan")
 
 
-def _in_station_code(error: BaseException) -> bool:
-    """A broken invariant of the station, or pytest's complaint about the plan, is not the unit's fault."""
+def _asserted_by_plan(error: BaseException, plan_code: Container[Path]) -> bool:
+    """Only a plan asserts things about the unit. An assert in a driver or a library has found a bug."""
     frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-    while frames and frames[-1].f_globals.get("__name__") in _ASSERTS_FOR_THE_PLAN:
+    while frames and _asserts_for_its_caller(frames[-1]):
         frames.pop()
-    module = frames[-1].f_globals.get("__name__", "") if frames else ""
-    return bool(module.partition(".")[0] in ("rig", "_pytest"))
+    return bool(frames) and Path(frames[-1].f_globals.get("__file__") or "").resolve() in plan_code
+
+
+def _asserts_for_its_caller(frame: FrameType) -> bool:
+    """As `pytest.fail` does. Other libraries mark such helpers in pytest's way or in unittest's."""
+    module = str(frame.f_globals.get("__name__"))
+    if module.startswith("_pytest."):
+        return module in _PYTESTS_ASSERTS
+    return bool({"__tracebackhide__", "__unittest"} & {*frame.f_locals, *frame.f_globals})
 
 
 def _place(error: BaseException) -> str:

@@ -1,4 +1,4 @@
-"""What is judged as a run closes, whatever its plan: nothing seen is forgotten because no test asked."""
+"""Checks at the end of every run, so that a failed start or a missed card counts even if no test asks."""
 
 from collections.abc import Callable, Iterator
 
@@ -7,7 +7,7 @@ from rig.modules import Reader
 from rig.procedures import check_like_profile, miss_rate
 from rig.profile.fingerprint import unexplained
 from rig.record.record import Reason, Value, Verdict
-from rig.text import sentence
+from rig.text import joined, phrase, sentence
 
 MOST_MISSED_PERCENT = 2
 """For a limits file that has no `card_miss_rate`."""
@@ -18,11 +18,11 @@ def closing_reasons(reader: Reader, plan: str, judged: Callable[[str], Value | N
     """``judged`` gives what a measurement read; True if it is waived, and None if no test took it."""
     starts, counted = reader.stats.failed_starts, judged("startup_failures")
     if counted is not True and len(starts) > int(counted or 0):
-        text = f"The unit failed to start: {sentence(starts[-1])}"
+        text = phrase("The unit failed to start: {cause}", cause=sentence(starts[-1]))
         yield _failure("startup_failures", text, "Check the reset circuit and the crystal.")
     rate = miss_rate(reader)
     if judged("card_miss_rate") is None and rate.value > MOST_MISSED_PERCENT:
-        text = f"The unit misses the card too often: {rate.detail}."
+        text = phrase("The unit misses the card too often: {count}.", count=rate.detail)
         yield _failure(
             "card_miss_rate", text, "Check the antenna, its solder joints and its matching capacitors."
         )
@@ -30,7 +30,9 @@ def closing_reasons(reader: Reader, plan: str, judged: Callable[[str], Value | N
         try:
             check_like_profile(reader, firmware=plan != "regression")
         except UnitError as error:
-            yield _failure("profile_match", f"The unit is not like the learnt ones. {error}", _LEARN)
+            yield _failure(
+                "profile_match", joined(["The unit is not like the learnt ones.", str(error)]), _LEARN
+            )
     for difference in unexplained(reader.profile, reader.behaviour, reader.commands):
         yield Reason(verdict=Verdict.INCOMPLETE, check="profile_match", text=difference, hint=_LEARN)
 

@@ -1,9 +1,11 @@
 """One unit's way through the plan, step by step, as its journal tells it."""
 
 import fnmatch
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
 
 from rig.bench.backends import SystemDevices
 from rig.modules import NoCard
@@ -20,24 +22,19 @@ from rig.procedures.whole_run import rare_events
 from rig.record import events as ev
 from rig.record.journal import Journal
 from rig.record.record import Outcome, Reason, Sample, Step, Value, Verdict
-from rig.runner.wiring import Wiring
+from rig.runner.order import Order
+from rig.text import joined, phrase
 
 _STEP_OUTCOMES = {
     Verdict.ERROR: Outcome.ERROR,
     Verdict.FAIL: Outcome.FAIL,
     Verdict.INCOMPLETE: Outcome.NOT_RUN,
 }
-_RARE_EVENTS = (
-    "Failed starts: {failed_starts}; missed cards: {missed_cards}; damaged replies: {damaged_replies}; "
-    "stray bytes: {stray_bytes}"
-)
 _WORST_FIRST = (Outcome.ERROR, Outcome.FAIL, Outcome.NOT_RUN, Outcome.UNDECIDED, Outcome.PASS)
 
 
 @dataclass
 class _CurrentStep:
-    """Of the step in hand."""
-
     step: PlannedStep
     start_s: float
     first_sample: int
@@ -50,8 +47,10 @@ class _CurrentStep:
 
 
 class Run:
-    def __init__(self, journal: Journal, start: ev.Start, wiring: Wiring, person: Person) -> None:
+    def __init__(self, journal: Journal, order: Order, person: Person, plan_code: Container[Path]) -> None:
+        start, wiring = order.start, order.wiring
         self.start = start
+        self.blame = partial(blame, plan_code=plan_code)
         self.watch = Watch()
         self.log = RunLog(journal, (wiring.devices or SystemDevices()).clock)
         self.tally = Tally(start)
@@ -114,7 +113,9 @@ class Run:
 
     def raised(self, error: BaseException, *, in_fixture: bool = False) -> None:
         for each in leaves(error):
-            found = blame(self._as_meant(each), self.step.name, self.step.title, in_fixture=in_fixture)
+            found = self.blame(
+                self._unless_card_forgotten(each), self.step.name, self.step.title, in_fixture=in_fixture
+            )
             # An abort may have cut a command short, so what goes wrong after it is no evidence.
             if not (found.reason.verdict == Verdict.FAIL and self._now.aborted):
                 self.blamed(found, said=str(each))
@@ -126,7 +127,7 @@ class Run:
         self._now.reasons.append(found.reason)
         told = any(sample.value is None and sample.detail == said for _, sample in self._samples())
         if not (told and found.reason.verdict == Verdict.FAIL):
-            # A bug may have spoilt this step's own readings, though not those of earlier steps.
+            # A bug in the plan may have caused a failure in this step, but not one in an earlier step.
             own_failure = self.step_failed or any(each.verdict == Verdict.FAIL for each in self._now.reasons)
             self.log.problem(self._with_hint(found.reason), spares=found.plan_only and not own_failure)
         self._ended = self._ended or found.ends_run
@@ -150,7 +151,7 @@ class Run:
             outcome=outcome,
             start_s=now.start_s,
             duration_s=round(self.log.now_s() - now.start_s, 6),
-            message=now.withheld or " ".join(reason.text for reason in now.reasons),
+            message=now.withheld or joined(reason.text for reason in now.reasons),
             measures=tuple(measures),
         )
         self.log.add(ev.StepEnded(step=step, unchecked=now.unchecked))
@@ -187,9 +188,15 @@ class Run:
         tries += sum(burst.tries - 1 for burst in reader.stats.bursts)
         self.log.add(ev.Seen(behaviour=reader.behaviour, rare_events=events, card_tries=tries))
         if any(events.values()):
-            self.measure.note(_RARE_EVENTS.format(**events))
+            self.measure.note(
+                phrase(
+                    "Failed starts: {failed_starts}; missed cards: {missed_cards}; "
+                    "damaged replies: {damaged_replies}; stray bytes: {stray_bytes}",
+                    **events,
+                )
+            )
         if self._ended or self._faulted:
-            return  # What a broken run or a failed unit has shown is no further evidence.
+            return  # The run is no PASS already, and its counts may only be a result of that.
 
         def judged(name: str) -> Value | None:
             waived = fixture.waiver(name) is not None
@@ -199,11 +206,11 @@ class Run:
             self.log.problem(reason)
 
     def _closing_step(self, title: str, action: Callable[[], None]) -> None:
-        with self._caught(lambda error: self.log.problem(blame(error, "", title).reason)):
+        with self._caught(lambda error: self.log.problem(self.blame(error, "", title).reason)):
             action()
 
-    def _as_meant(self, error: BaseException) -> BaseException:
-        """A unit is right to see no card that nobody has brought in."""
+    def _unless_card_forgotten(self, error: BaseException) -> BaseException:
+        """If the plan never brought the card in, `NoCard` is the plan's bug and not the unit's fault."""
         bench = self.hardware.open_bench
         if isinstance(error, NoCard) and bench and not card_is_in(bench):
             bug = RuntimeError("it needs the card, and has not brought it in with `bring_card`")
@@ -239,7 +246,7 @@ class Run:
         if self._faulted and self.start.stop_at_first_failure:
             return "The run stops at the first failure."
         spoilt = [name for name in self.tally.matching(step.needs) if name in self._spoilt]
-        return f"It depends on “{self.tally.limits[spoilt[0]].title}”." if spoilt else ""
+        return phrase("It depends on “{title}”.", title=self.tally.limits[spoilt[0]].title) if spoilt else ""
 
     def _note_outside_stop(self) -> None:
         if self.watch.stop_asked and not self._ended:

@@ -12,7 +12,7 @@ import pytest
 
 from rig.errors import InputError
 from rig.plugin import fixtures
-from rig.plugin.blame import Blame, blame
+from rig.plugin.blame import Blame
 from rig.plugin.caught_errors import CaughtErrors
 from rig.plugin.hardware import Person
 from rig.plugin.run import Run
@@ -20,7 +20,9 @@ from rig.plugin.steps import MARKS, PlannedStep, never_collected, plan_steps, pl
 from rig.record import events as ev
 from rig.record.journal import Journal
 from rig.record.record import Outcome, Reason, Verdict
+from rig.resources import plan_files
 from rig.runner.order import Order
+from rig.text import joined, phrase
 
 _Wrapper = Generator[None, Any, Any]
 
@@ -32,6 +34,7 @@ class Sequencer:
         self.reports: list[tuple[str, pytest.TestReport]] = []
         """What pytest reported, by step, for the engineer's report."""
         self._folder = folder
+        self._code: set[Path] = set()
         self._made: dict[str, pytest.Item] = {}
         self._caught = CaughtErrors()
         self._unloadable: list[pytest.CollectReport] = []
@@ -53,6 +56,7 @@ class Sequencer:
         if not __debug__:
             raise InputError("An `assert` may do nothing under python -O. Leave out -O and PYTHONOPTIMIZE.")
         self._steps = plan_steps(session.items, self._folder)
+        self._code = {path.resolve() for path in plan_files(self._folder, "*.py")}
         kept = {item.nodeid for item in session.items}
         self._left_out = [planned(item, self._folder) for id, item in self._made.items() if id not in kept]
         self._unseen = never_collected(self._folder, [*session.items, *self._made.values()])
@@ -61,7 +65,7 @@ class Sequencer:
     def execute(self, session: pytest.Session, order: Order, person: Person) -> None:
         """Test the unit. All that it shows goes to the order's journal."""
         with Journal(order.journal, durable=order.virtual is None) as journal:
-            self._execute(session, Run(journal, order.start, order.wiring, person))
+            self._execute(session, Run(journal, order, person, self._code))
 
     def _execute(self, session: pytest.Session, run: Run) -> None:
         self._run = run
@@ -80,16 +84,20 @@ class Sequencer:
                     )
                 )
                 for step in lost:
-                    text = f"{step.name} was not run, as no limits file has {', '.join(step.measures)}."
+                    text = phrase(
+                        "{test} was not run, as no limits file has {names}.",
+                        test=step.name,
+                        names=", ".join(step.measures),
+                    )
                     hint = "Add the limit, or correct the test's `measures` mark."
                     run.log.problem(_incomplete(step.name, text, hint))
                 left_out = [step.name for step in self._left_out if run.takes(step)] + self._unseen
                 for name in left_out:
-                    run.log.problem(_incomplete(name, f"{name} was left out of the run."))
+                    run.log.problem(_incomplete(name, phrase("{test} was left out of the run.", test=name)))
                 if not session.config.getoption("collectonly"):
                     self._take(session, steps)
             except BaseException as error:
-                run.log.problem(blame(error, "", "A pytest hook").reason)
+                run.log.problem(run.blame(error, "", "A pytest hook").reason)
             finally:
                 run.end()
 
@@ -147,7 +155,8 @@ class Sequencer:
         for caught in self._caught.take():
             run.raised(caught)
         if hasattr(report, "wasxfail"):
-            run.blamed(Blame(_incomplete(step.name, f"{step.title} is marked as expected to fail.")))
+            text = phrase("{title} is marked as expected to fail.", title=step.title)
+            run.blamed(Blame(_incomplete(step.name, text)))
         error = call.excinfo and call.excinfo.value
         asserted = isinstance(error, AssertionError | pytest.fail.Exception)
         if asserted and call.when == "call" and run.last_outcome == Outcome.UNDECIDED:
@@ -158,7 +167,8 @@ class Sequencer:
                 run.raised(error, in_fixture=call.when != "call")
         elif not report.passed:
             said = report.longreprtext.strip().partition("\n")[0]
-            run.blamed(Blame(_incomplete(step.name, f"{step.title} did not pass. {said}".strip())))
+            text = joined([phrase("{title} did not pass.", title=step.title), said.strip()])
+            run.blamed(Blame(_incomplete(step.name, text)))
         elif report.when == "call":
             run.called()
             if run.step_failed:

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 from rig.errors import Aborted, MustBeReported
 from rig.interrupts import STOP_SIGNALS
+from rig.text import phrase
 
 STOPPED = "The run was aborted."
 _AGAIN_S = 1.0
@@ -67,4 +68,6 @@ class Watch:
 
     def _on_alarm(self, number: int, frame: object) -> None:
         if self._limit_s:
-            raise OutOfTime(f"did not end within its time limit of {self._limit_s:g} s")
+            raise OutOfTime(
+                phrase("did not end within its time limit of {seconds:g} s", seconds=self._limit_s)
+            )

@@ -103,3 +103,21 @@ def test_an_operators_no_is_given_with_its_question(tmp_path):
     code = "def test_led(bench): assert bench.operator.ask('Is the LED green?', picture='led')\n"
     with VirtualLine("sum1356m", testplans=write_plans(tmp_path, code), answer=False) as line:
         assert line.run().record.reasons[0].text == "Led: the operator answered no to “Is the LED green?”."
+
+
+@pytest.mark.parametrize(
+    ("place", "mark", "verdict"),
+    [
+        ("plans", "", "FAIL"),
+        ("site", "", "ERROR"),
+        ("plans/.venv/site-packages", "", "ERROR"),
+        ("site", "__tracebackhide__ = True", "FAIL"),
+    ],
+)
+def test_an_assert_fails_the_unit_only_in_the_plans_own_code(tmp_path, place, mark, verdict):
+    (tmp_path / place).mkdir(parents=True)
+    (tmp_path / place / "acme.py").write_text(f"def check():\n    {mark}\n    assert 1 > 2\n")
+    code = f"import sys; sys.path.append({str(tmp_path / place)!r}); import acme\n"
+    code += "def test_it(measure): measure('current_idle', 50); acme.check()\n"
+    with VirtualLine("sum1356m", testplans=write_plans(tmp_path / "plans", code)) as line:
+        assert line.run().record.verdict == verdict

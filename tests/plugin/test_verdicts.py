@@ -70,6 +70,12 @@ CASES = {
     "bad then skipped": ("FAIL", "", 'measure("current_idle", 500); pytest.skip()', "500 mA"),
     "returns false": ("ERROR", "", f"{GOOD}; return False", "returned False"),
     "asserts": ("FAIL", "", f"{GOOD}; assert 1 + 1 == 3, 'The LED is dark'", "The LED is dark"),
+    "unittest asserts": (
+        "FAIL",
+        "",
+        f"{GOOD}; __import__('unittest').TestCase().assertEqual(1, 2)",
+        "1 != 2",
+    ),
     "pytest.fail": ("FAIL", "", f"{GOOD}; pytest.fail('No beep')", "No beep"),
     "undecided": ("INCOMPLETE", "", 'measure("current_idle", 119, uncertainty=3)', "119 ± 3 mA"),
     "undecided then good": ("INCOMPLETE", "", f'measure("current_idle", 119, uncertainty=3); {GOOD}', "119"),
