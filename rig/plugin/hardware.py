@@ -62,7 +62,7 @@ class Hardware:
     def reader(self) -> Reader:
         if self.open_reader is None:
             self.open_reader = self._driver(self.bench().ports)
-            self.open_reader._bar(barred_changes(self._start.record.plan, self._start.unit))
+            self.open_reader._bar(barred_changes(self._start))
             pause = partial(
                 self._paused, "The card was missed once. Repeating, to see how often that happens."
             )

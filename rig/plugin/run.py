@@ -173,7 +173,7 @@ class Run:
             self.log.add(ev.RunEnded(at_s=self.log.now_s(), safe=self.hardware.safe))
 
     def _ship(self) -> None:
-        repair = self.start.record.plan != "incoming"
+        repair = not self.start.write_protected
         state, text = leave_as_shipped(self.hardware.bench(), self.hardware.reader(), repair=repair)
         self.log.add(ev.ShippingState(state=state))
         if text:

@@ -34,7 +34,7 @@ def prove(
     with VirtualLine(model, plan or "end-of-line", testplans, answer=True) as line:
         VirtualBench(model)  # A module with no virtual twin is refused here.
         learnt = load_profile(profile, model).profile if profile else None
-        chosen = select(model, plan, settings, good, seed, learnt, own_defects)
+        chosen = select(model, plan, settings, good, seed, learnt, own_defects, testplans)
         drawn = drawn_cases(model, plan, settings, generated, good, seed)
         findings = run_cases(line, chosen.cases + drawn.cases, profile, on_progress)
     listed = len(chosen.cases)

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from rig.errors import InputError
 from rig.profile.file import Profile
-from rig.record.limits import load_limits
+from rig.record.limits import INCOMING, load_limits
 from rig.record.wording import range_text
 from rig.resources import data_folder
 from rig.settings import Settings
@@ -54,16 +54,21 @@ def select(
     seed: int,
     profile: Profile | None = None,
     own_defects: Path | None = None,
+    testplans: Path | None = None,
 ) -> Selection:
     """With no plan or settings given, each defect gets the least plan and opt-in that the catalogue names."""
     base_plan, base = plan or "end-of-line", settings or Settings()
     opted_in = settings or Settings(unit=EVERY_OPT_IN)
     first_seed = seed * SEEDS_PER_CAMPAIGN
+    limits = load_limits(testplans or data_folder("testplans"), model, base_plan).file
+    protected = limits.is_write_protected(base_plan)
     chosen = Selection([], [], [])
     for name, defect in _defects(model, own_defects).items():
         if defect.plan is None:
             chosen.blind_spots.append(defect)
-        elif why := _beyond(defect, model, plan, opted_in) or _sized_for_a_guess(defect, model, profile):
+        elif why := _beyond(defect, model, plan, opted_in, protected) or _sized_for_a_guess(
+            defect, model, profile
+        ):
             chosen.out_of_scope.append((defect, why))
         else:
             under = opted_in if defect.requires else base
@@ -101,18 +106,18 @@ def _defects(model: str, own_file: Path | None) -> dict[str, Defect]:
     return {name: defect for name, defect in found.items() if model in defect.models}
 
 
-def _beyond(defect: Defect, model: str, plan: str | None, settings: Settings) -> str:
-    """Judged by the catalogue and the built-in limits, so that no edit of the user's can shrink the proof."""
+def _beyond(defect: Defect, model: str, plan: str | None, settings: Settings, protected: bool) -> str:
+    """Why the plan need not catch it. The built-in limits decide, so deleting a limit excuses no escape."""
     if model in defect.described and (hidden := defect.described[model].hidden):
         return hidden
     if defect.plan == "regression" and plan not in (None, "regression"):
         return "Only the regression plan can catch it."
     if defect.requires and not getattr(settings.unit, defect.requires):
         return f"It needs `{defect.requires}` in the settings."
-    if plan == "incoming":
-        limits = load_limits(data_folder("testplans"), model, plan).file.limits
+    if protected:
+        limits = load_limits(data_folder("testplans"), model, INCOMING).file.limits
         if not any(
-            fnmatchcase(name, defect.check_on(model)) and limit.in_plan(plan)
+            fnmatchcase(name, defect.check_on(model)) and limit.in_plan(INCOMING)
             for name, limit in limits.items()
         ):
             return "Catching it means writing to the unit's non-volatile memory."

@@ -16,7 +16,8 @@ from rig.files import Table, parse_toml, read_text
 from rig.record.record import LimitsUsed, Value
 from rig.settings.unit import OptIn
 
-PLANS = ("end-of-line", "regression", "incoming")
+INCOMING = "incoming"
+PLANS = ("end-of-line", "regression", INCOMING)
 _NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.+-]{0,63}")
 
 
@@ -45,7 +46,7 @@ class Limit(Table):
     allowed: list[Annotated[int | float, BeforeValidator(_number)]] | None = Field(
         default=None, min_length=2, max_length=2
     )
-    """What the datasheet allows, around a house limit. While that is a guess, no value in here fails."""
+    """The datasheet's wider range. Until the house limit is accepted, a value in it is at worst undecided."""
     note: str = ""
     title: str = ""
     hint: str = ""
@@ -79,6 +80,8 @@ class LimitsFile(Table):
     """The engineer who accepted the house limits; until then they print as provisional."""
     plans: list[str] = Field(default_factory=list)
     """Plans of the user's own. They are declared so that a misspelt name cannot drop a limit."""
+    write_protected_plans: list[str] = Field(default_factory=list)
+    """Plans that never write to the unit's non-volatile memory. `incoming` is always one."""
     not_applicable: list[str] = Field(default_factory=list)
     limits: dict[str, Limit]
 
@@ -92,11 +95,12 @@ class LimitsFile(Table):
 
     @model_validator(mode="after")
     def _plans_are_known(self) -> Self:
-        for name, limit in self.limits.items():
-            for plan in limit.plans or ():
+        named = {f"limits.{name}.plans": limit.plans or () for name, limit in self.limits.items()}
+        for key, plans in {**named, "write_protected_plans": self.write_protected_plans}.items():
+            for plan in plans:
                 if plan not in self.known_plans:
                     raise ValueError(
-                        f"`limits.{name}.plans` names the unknown plan {plan!r}. Use one of "
+                        f"`{key}` names the unknown plan {plan!r}. Use one of "
                         f"{', '.join(self.known_plans)}, or declare it in `plans` at the top of the file."
                     )
         return self
@@ -104,6 +108,9 @@ class LimitsFile(Table):
     @property
     def known_plans(self) -> tuple[str, ...]:
         return (*PLANS, *self.plans)
+
+    def is_write_protected(self, plan: str) -> bool:
+        return plan in (INCOMING, *self.write_protected_plans)
 
 
 @dataclass(frozen=True)

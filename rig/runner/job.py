@@ -182,6 +182,7 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         allowed={name: (low, high) for name, (low, high) in allowed.items()},
         unit=job.settings.unit,
         bursts=job.bursts,
+        write_protected=limits.file.is_write_protected(job.plan),
         stop_at_first_failure=job.stop_at_first_failure
         or (job.settings.line.stop_at_first_failure and job.plan != "regression"),
         profile=learnt.profile if learnt else None,

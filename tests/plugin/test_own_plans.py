@@ -2,12 +2,15 @@
 
 import pytest
 
+from rig import InputError
+from rig.record.limits import load_limits
 from rig.runner import VirtualLine
 from rig.settings import Settings
 from rig.virtual import MODELS
 from tests.plans import LIMITS, write_plans
 from tests.testplans.running import OPTED_IN, events
 
+OWN_PLANS = 'plans = ["goods-in", "rework"]\nwrite_protected_plans = ["goods-in"]\n'
 PLAN = """
 from pathlib import Path
 from rig.modules import Key
@@ -33,7 +36,7 @@ def run(tmp_path_factory):
 def _runner(folder, mark):
     write_plans(folder, PLAN.format(mark=mark))
     for model in MODELS:
-        (folder / "limits" / f"{model}.toml").write_text(LIMITS)
+        (folder / "limits" / f"{model}.toml").write_text(OWN_PLANS + LIMITS)
     with VirtualLine(MODELS[0], testplans=folder) as line:
 
         def running(body, **options):
@@ -68,11 +71,11 @@ WRITES = {
 
 
 @pytest.mark.parametrize("what", WRITES)
-def test_a_units_memory_is_written_only_where_it_is_expendable_and_never_by_incoming(run, what):
+def test_a_units_memory_is_written_only_where_it_is_expendable_and_never_by_a_protected_plan(run, what):
     model, body, opt_in = WRITES[what]
-    allowed = run(body, model=model, settings=OPTED_IN).record
+    allowed = run(body, model=model, plan="rework", settings=OPTED_IN).record
     assert (allowed.verdict, allowed.shipping_state) == ("PASS", "confirmed")
-    refusals = {"`incoming`": {"plan": "incoming", "settings": OPTED_IN}}
+    refusals = {f"`{plan}`": {"plan": plan, "settings": OPTED_IN} for plan in ("incoming", "goods-in")}
     refusals |= {opt_in: {"settings": Settings()}} if opt_in else {}
     for cause, options in refusals.items():
         record = run(body, model=model, **options).record
@@ -121,3 +124,9 @@ def test_an_assert_fails_the_unit_only_in_the_plans_own_code(tmp_path, place, ma
     code += "def test_it(measure): measure('current_idle', 50); acme.check()\n"
     with VirtualLine("sum1356m", testplans=write_plans(tmp_path / "plans", code)) as line:
         assert line.run().record.verdict == verdict
+
+
+def test_a_misspelt_plan_is_refused_and_not_left_unprotected(tmp_path):
+    write_plans(tmp_path, "", OWN_PLANS.replace('["goods-in"]', '["goods_in"]') + LIMITS)
+    with pytest.raises(InputError, match="`write_protected_plans` names the unknown plan 'goods_in'"):
+        load_limits(tmp_path, "sum1356m", "goods-in")
