@@ -37,7 +37,7 @@ class Watch:
 
     @contextmanager
     def over(self, limit_s: float, *, abortable: bool) -> Iterator[None]:
-        """Limit a stretch of work in real time. Work that must be finished, as a teardown, is not abortable."""
+        """Limit a stretch of work in real time. A teardown must be finished, so it is not abortable."""
         try:
             self._limit_s, self._abortable = limit_s, abortable
             signal.setitimer(signal.ITIMER_REAL, limit_s, _AGAIN_S)
