@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter
 from rig.errors import StationError
 from rig.files import sync_folder
 from rig.record.events import Event, Traced
-from rig.text import templates_in, with_templates
+from rig.text import phrase, templates_in, with_templates
 
 SUFFIX = ".jsonl"
 _SYNC_PERIOD_S = 0.1
@@ -70,8 +70,12 @@ class Journal:
 
     def _unwritable(self, error: OSError) -> StationError:
         return StationError(
-            f"The journal {self.path} cannot be written: {error.strerror}. "
-            "Check the free space and the rights of the results folder."
+            phrase(
+                "The journal {path} cannot be written: {cause}. "
+                "Check the free space and the rights of the results folder.",
+                path=self.path,
+                cause=error.strerror,
+            )
         )
 
 

@@ -5,20 +5,22 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from rig.record.record import Measurement, Outcome, Sample, Value
+from rig.text import phrase
 
 _WORST_FIRST = (Outcome.ERROR, Outcome.FAIL, Outcome.UNDECIDED, Outcome.PASS)
+
 _ENDLESS = Decimal("Infinity")
 
 
 def flaw(limit: Measurement, value: object, uncertainty: float | None) -> str:
-    """Why this is no reading of that limit at all, which is never the unit's fault; else empty."""
+    """Why the value cannot be judged against this limit, or empty if it can. Never the unit's fault."""
     expected = _kind(0 if limit.equals is None else limit.equals)
     if _kind(value) != expected:
-        return f"the plan gave {repr(value)[:60]} where the limit needs {expected}"
+        return phrase("the plan gave {value!r:.60} where the limit needs {kind}", value=value, kind=expected)
     if isinstance(value, int | float) and not abs(value) < 1e300:
-        return f"the reading is {repr(value)[:60]}, which is no finite number"
+        return phrase("the reading is {value!r:.60}, which is no finite number", value=value)
     if uncertainty is not None and not (_kind(uncertainty) == _kind(0) and 0 <= uncertainty < math.inf):
-        return f"the uncertainty is {uncertainty!r}, which is no finite number of zero or more"
+        return phrase("the uncertainty is {u!r}, which is no finite number of zero or more", u=uncertainty)
     return ""
 
 

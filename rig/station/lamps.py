@@ -8,6 +8,7 @@ from rig.bench import Fixture, open_panel
 from rig.errors import RigError
 from rig.record.record import Record, Verdict
 from rig.station.slot import StationSlot
+from rig.text import joined
 
 _LOOK_EVERY_S = 0.02
 _RETRY_S = 2.0
@@ -40,5 +41,5 @@ def serve_panel(fixture: Fixture, slot: StationSlot, closing: threading.Event) -
                     if (lamp := lamp_of(slot, time.monotonic())) != lit:
                         panel.show(lit := lamp)
         except RigError as error:
-            slot.report("panel", f"Do not trust the lamps. {error}")
+            slot.report("panel", joined(["Do not trust the lamps.", str(error)]))
             closing.wait(_RETRY_S)

@@ -9,6 +9,7 @@ from rig.errors import InputError
 from rig.record.record import Record, Verdict
 from rig.settings.line import LineSettings
 from rig.store import Selection, Store
+from rig.text import joined, phrase
 
 Reference = Literal["good", "bad"]
 
@@ -43,7 +44,7 @@ class Shift:
 
 @dataclass
 class _Streak:
-    """A slot's newest runs. INCOMPLETE says nothing, and ERROR nothing of the units."""
+    """A slot's errors and failures in a row. An INCOMPLETE ends neither; an ERROR leaves the failures."""
 
     errors: int = 0
     cause: str = ""
@@ -82,7 +83,7 @@ class Rules:
         return Shift(since, passed, failed, retests, runs[Verdict.ERROR] + runs[Verdict.INCOMPLETE])
 
     def admit(self, serial: str, slot: int) -> str:
-        """Refused, or else a warning, which may be empty. A reference unit is welcome at any time."""
+        """Raises Refused, or returns a warning, which may be empty. A reference unit is always admitted."""
         if self.reference(serial):
             return ""
         if stop := self.stop(slot):
@@ -92,8 +93,8 @@ class Rules:
         runs = self._store.summaries(replace(self._units, serial=serial), newest_first=True, limit=200)
         judged = [run.verdict for run in runs if run.verdict in (Verdict.PASS, Verdict.FAIL)][::-1]
         if Verdict.FAIL in judged and len(judged) - judged.index(Verdict.FAIL) > self._settings.max_retests:
-            passed = f"{ALREADY_PASSED} " * (judged[-1] == Verdict.PASS)
-            raise Refused(f"{passed}No retest is left for this unit. Hand it to the line leader.")
+            passed = ALREADY_PASSED if judged[-1] == Verdict.PASS else ""
+            raise Refused(joined([passed, "No retest is left for this unit. Hand it to the line leader."]))
         if not judged:
             return ""
         return ALREADY_PASSED if judged[-1] == Verdict.PASS else RETEST
@@ -185,9 +186,13 @@ class Rules:
         if verdict == Verdict.FAIL and len(streak.failed) < most_failures:
             streak.failed.add(serial)
         if 0 < most_errors <= streak.errors:
-            streak.stop = f"The station had {most_errors} errors in a row. Call the test engineer."
+            streak.stop = phrase(
+                "The station had {count} errors in a row. Call the test engineer.", count=most_errors
+            )
         elif 0 < most_failures <= len(streak.failed):
-            streak.stop = f"The same check failed {most_failures} units in a row. Call the line leader."
+            streak.stop = phrase(
+                "The same check failed {count} units in a row. Call the line leader.", count=most_failures
+            )
         else:
             streak.stop = ""
 

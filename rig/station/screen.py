@@ -25,6 +25,10 @@ _SEAT = "Put a unit into the socket and scan it."
 _LOAD = "Choose a virtual unit above, and load it."
 _CALL = "Call the test engineer."
 _OTHER_WRONG = "But the other reference unit gave the wrong verdict."
+_REFERENCE_GAVE = {
+    "good": "The known-good reference unit gave {verdict}.",
+    "bad": "The known-bad reference unit gave {verdict}.",
+}
 _UNJUDGED = {
     Verdict.ERROR: "The station was at fault, so the unit was not judged.",
     Verdict.INCOMPLETE: "The test was not completed, so the unit was not judged.",
@@ -187,7 +191,7 @@ class Screen:
     def _of_reference(self, tile: Tile, record: Record, distrusted: bool) -> Tile:
         """A reference unit tests the station, so a known-bad one that passes must not look like good news."""
         rules = self._station.rules
-        said = f"The known-{rules.reference(record.serial)} reference unit gave {record.verdict}."
+        said = phrase(_REFERENCE_GAVE[rules.reference(record.serial) or "good"], verdict=record.verdict)
         right = rules.as_expected(record.serial, record.verdict, cause_of(record))
         if right and not distrusted:
             return replace(tile, look="checked", word="STATION OK", lines=[said, "Put it back in its place."])
