@@ -227,6 +227,14 @@ def test_what_a_plan_prints_logs_or_warns_of_is_in_the_engineers_report(tmp_path
     assert all(text in report.read_text() for text in ("said 1", "logged 2", "warned 3"))
 
 
+def test_a_report_that_cannot_be_made_says_why_and_changes_no_verdict(tmp_path, rig_run):
+    plans = write_plans(tmp_path / "plans", GOOD)
+    (plans / "conftest.py").write_text("def pytest_html_results_table_header(): 1 / 0\n")
+    assert rig_run("--testplans", "plans").returncode == 0
+    (report,) = (tmp_path / "results" / "reports").rglob("*.html")
+    assert "ZeroDivisionError" in report.read_text()
+
+
 def test_the_surroundings_do_not_reach_the_plan(tmp_path, rig_run):
     write_plans(tmp_path / "plans", GOOD)
     (tmp_path / "conftest.py").write_text("raise RuntimeError('the parent folder')\n")
