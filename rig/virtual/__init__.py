@@ -1,4 +1,4 @@
-"""The simulated bench: modules, cards, field, fixture and instruments, and what can go wrong with them."""
+"""Simulates a bench: modules, cards, field, fixture and instruments, and what can go wrong with them."""
 
 from rig.virtual.bench import VirtualBench
 from rig.virtual.defects import BUILDS, DEFECTS, Defect

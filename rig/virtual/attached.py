@@ -1,4 +1,4 @@
-"""An instrument's state machine, run from the timeline and joined to the ports that reach it."""
+"""Runs a virtual instrument on the timeline, and carries bytes between it and its ports."""
 
 import itertools
 import math
@@ -14,7 +14,7 @@ class Attached:
         self._timeline, self.device = timeline, device
         self._ports: dict[int, Port] = {}
         self._links = itertools.count(1)
-        self._woken_at = math.inf
+        self._wakes_at = math.inf
         self.serial = self._join(0) if device.serial_port else None
         """Its serial device, if it is not on the network."""
 
@@ -29,18 +29,17 @@ class Attached:
             port.set_present(False)
 
     def pump(self) -> None:
-        """Deliver what is due and arrange to be woken for the rest. Call it after touching the device."""
+        """Deliver the output that is due, and schedule the rest. Call it after any change to the device."""
         now = self._timeline.now
-        if self._woken_at <= now:
-            self._woken_at = math.inf
+        if self._wakes_at <= now:
+            self._wakes_at = math.inf
         for link, port in self._ports.items():
             port.receive(self.device.output(now, link))
         if not self._ports:
             self.device.output(now)
-        due = self.device.next_due()
-        if due is not None and due < self._woken_at:
-            self._woken_at = max(due, now + 1e-6)
-            self._timeline.at(self._woken_at, self.pump)
+        if (due := self.device.next_due()) < self._wakes_at:
+            self._wakes_at = max(due, now + 1e-6)
+            self._timeline.at(self._wakes_at, self.pump)
 
     def _join(self, link: int) -> Port:
         port = self._ports[link] = Port()

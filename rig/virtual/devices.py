@@ -150,11 +150,10 @@ class VirtualDevices:
         self._slots = {f"{FOLDER}/{fixture_file.socket_name(slot.number)}": slot for slot in world.slots}
         named = fixture_file.instruments(world)
         tcp_ports = {name: 5025 + index for index, name in enumerate(named)}
-        self.document = fixture_file.describe(world, lambda name: f"{FOLDER}/{name}", tcp_ports.__getitem__)
+        self.document = fixture_file.describe(world, lambda name: f"{FOLDER}/{name}", tcp_ports)
         """The fixture file's content."""
-        self._instruments = {
-            self.document["instruments"][name]["address"]: each for name, each in named.items()
-        }
+        tables = self.document["instruments"]
+        self._instruments = {tables[name]["address"]: each for name, each in named.items()}
         self._open: set[str] = set()
 
     def serial(self, path: str, baud: int) -> _Serial:

@@ -38,19 +38,16 @@ def socket_name(slot: int) -> str:
     return f"{numbered('bench', slot)}.sock"
 
 
-def describe(
-    world: World, path_of: Callable[[str], str], tcp_port_of: Callable[[str], int]
-) -> dict[str, Any]:
+def describe(world: World, path_of: Callable[[str], str], tcp_ports: dict[str, int]) -> dict[str, Any]:
     lapsed = "calibration_lapsed" in world.options.faults
-    named = instruments(world)
     document: dict[str, Any] = {"format": 1, "name": "Virtual bench", "simulated": True}
     document["instruments"] = {
         name: {
             "kind": "supply" if each in world.supplies else "meter",
-            "address": path_of(name) if each.serial else f"TCPIP0::127.0.0.1::{tcp_port_of(name)}::SOCKET",
+            "address": path_of(name) if each.serial else f"TCPIP0::127.0.0.1::{tcp_ports[name]}::SOCKET",
             "calibration_due": _LAPSED if lapsed and name == "psu" else _NEVER,
         }
-        for name, each in named.items()
+        for name, each in instruments(world).items()
     }
     document["waivers"] = dict(world.options.waivers)
     document["slots"] = [_slot(world, slot, path_of) for slot in world.slots]

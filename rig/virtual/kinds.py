@@ -1,4 +1,4 @@
-"""Kinds of module: the typical unit, taken the other way at open points or made like a profile's units."""
+"""Good modules that differ from the typical twin: at the datasheet's open points, or as a profile says."""
 
 import math
 import random
@@ -35,12 +35,13 @@ AMOUNTS = {
     "select_extra_bytes": Amount("The reply to a select has this many more bytes", 8),
     "field_off_ma": Amount("The current with the field off", 150, ("sum1356m", "sm132")),
 }
-_TIMES = {
+_IN_THOUSANDTHS = {
     "reply_ms": "reply_lag_s",
     "card_ms": "card_lag_s",
     "card_wake_ms": "card_wake_s",
     "deaf_ms": "deaf_s",
     "usb_latency_ms": "usb_latency_s",
+    "misses_per_1000": "miss_rate",
 }
 _EXCLUDES = {
     "command_needs_idle_card": "request_before_each_command",
@@ -78,12 +79,10 @@ def with_open_points(traits: Traits, model: str, open_points: Iterable[str]) -> 
         ways.add("deaf_after_reply")
     ways -= {_EXCLUDES.get(name, "") for name in ways}
     changes: dict[str, Any] = {
-        trait: amounts[name] / 1000 for name, trait in _TIMES.items() if name in amounts
+        trait: amounts[name] / 1000 for name, trait in _IN_THOUSANDTHS.items() if name in amounts
     }
     if "quick_port_switch" in ways:
         changes["switch_s"] = 0.005
-    if "misses_per_1000" in amounts:
-        changes["miss_rate"] = amounts["misses_per_1000"] / 1000
     if "select_extra_bytes" in amounts:
         changes["spare_bytes"] = ((SELECT[model], int(amounts["select_extra_bytes"])),)
     if "field_off_ma" in amounts:
@@ -92,7 +91,7 @@ def with_open_points(traits: Traits, model: str, open_points: Iterable[str]) -> 
 
 
 def _currents(unit: Traits, typical: Traits, field_off_ma: float) -> dict[str, float]:
-    """The typical current with the field on stays, and the unit keeps its own share of the usual spread."""
+    """Set the field-off current but keep the field-on total. The unit's own deviation stays, up to 12 %."""
     idle, field = (
         min(1.12, max(0.88, own / usual))
         for own, usual in ((unit.idle_ma, typical.idle_ma), (unit.field_ma, typical.field_ma))
@@ -102,7 +101,7 @@ def _currents(unit: Traits, typical: Traits, field_off_ma: float) -> dict[str, f
 
 
 def random_kind(model: str, seed: int) -> list[str]:
-    """The open points of a good module that nobody has seen, for ``Options.open_points``."""
+    """A random choice of open points that a good module could have, for ``Options.open_points``."""
     chance = random.Random(f"kind {model} {seed}")
     kind = [point.name for point in points_of(model) if chance.random() < _OTHER_WAY_SHARE]
     reply_ms = chance.choice([0, chance.uniform(0, 200), chance.uniform(0, 200)])

@@ -1,7 +1,7 @@
 """The virtual bench on wires, in real time: pseudo-terminals, SCPI on loopback, and Unix sockets.
 
-Input is stamped when it is taken in, and all that is due is delivered before a socket gets its reply.
-So to the station a stall of this process looks like a slow line read, and never like a slow unit.
+Input is timed when it is read, and all output that is due is sent before a socket gets its reply. So to the
+station, a stall of this process looks like a slow read of a line, and never like a slow unit.
 """
 
 import fcntl
@@ -17,9 +17,11 @@ from pathlib import Path
 import tomli_w
 
 from rig.errors import InputError
+from rig.files import write_atomically
 from rig.json_lines import MAX_LINE_BYTES, Message, as_line, short_address
-from rig.virtual import fixture_file, requests
+from rig.virtual import requests
 from rig.virtual.attached import Attached
+from rig.virtual.fixture_file import describe, instruments, serial_ports, socket_name
 from rig.virtual.options import Options
 from rig.virtual.slot import Slot
 from rig.virtual.terminals import Terminal
@@ -53,26 +55,19 @@ class Server:
         self._listeners: dict[socket.socket, Callable[[socket.socket], None]] = {}
         self._clients: dict[socket.socket, _Client] = {}
         self._links: dict[socket.socket, Port] = {}
-        ports = fixture_file.serial_ports(world)
-        sockets: dict[str, Slot | None] = {
-            fixture_file.socket_name(slot.number): slot for slot in world.slots
-        }
+        ports = serial_ports(world)
+        sockets: dict[str, Slot | None] = {socket_name(slot.number): slot for slot in world.slots}
         sockets[requests.CONTROL_SOCKET] = None
         self._clear([*ports, *sockets])
         self._terminals = [Terminal(port, folder / name) for name, port in ports.items()]
         cleanup.callback(self._close)
         for name, slot in sockets.items():
             self._listen_unix(folder / name, slot)
-        tcp_ports = {
-            name: self._listen_tcp(each)
-            for name, each in fixture_file.instruments(world).items()
-            if not each.serial
-        }
+        named = instruments(world)
+        tcp_ports = {name: self._listen_tcp(each) for name, each in named.items() if not each.serial}
         self._deliver()
-        document = fixture_file.describe(world, lambda name: str(folder / name), tcp_ports.__getitem__)
-        unfinished = folder / f".{FIXTURE_FILE}.part"
-        unfinished.write_text(_HEADING + tomli_w.dumps(document), encoding="utf-8")
-        unfinished.replace(folder / FIXTURE_FILE)
+        document = describe(world, lambda name: str(folder / name), tcp_ports)
+        write_atomically(folder / FIXTURE_FILE, (_HEADING + tomli_w.dumps(document)).encode())
 
     def serve(self, keep_going: Callable[[], bool] = lambda: True) -> None:
         world, collect_at = self._world, 0.0
@@ -202,9 +197,8 @@ class Server:
         paths = [self._folder / name for name in names]
         foreign = [path for path in paths if path.exists() and not (path.is_symlink() or path.is_socket())]
         fixture = self._folder / FIXTURE_FILE
-        if fixture.exists() and not (
-            fixture.is_file() and fixture.read_bytes().startswith(_HEADING.encode())
-        ):
+        ours = fixture.is_file() and fixture.read_bytes().startswith(_HEADING.encode())
+        if fixture.exists() and not ours:
             foreign.append(fixture)
         if foreign:
             raise InputError(

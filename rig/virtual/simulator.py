@@ -1,4 +1,4 @@
-"""The virtual bench on wires, in a process of its own, and the means to handle it from outside."""
+"""Starts the virtual bench on wires in a process of its own, and controls it through its socket."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, Self
 from rig.errors import InputError, StationError
 from rig.virtual import fixture_file
 from rig.virtual.faults import FAULTS
-from rig.virtual.options import Options
+from rig.virtual.options import MAX_SLOTS, Options
 from rig.virtual.requests import CONTROL_SOCKET, ask
 from rig.virtual.server import FIXTURE_FILE
 from rig.virtual.slot import Abuse
@@ -39,7 +39,7 @@ def operator_for(fixture: "Fixture", slot: int = 1) -> RemoteOperator | None:
     """The virtual operator, if this fixture is that of a running `rig sim`."""
     kind, _, path = fixture.slot(slot).lines.backend.partition(":")
     socket = Path(path)
-    for number in range(1, 5):
+    for number in range(1, MAX_SLOTS + 1):
         ours = kind == "unix" and socket.name == fixture_file.socket_name(number)
         if ours and socket.with_name(CONTROL_SOCKET).is_socket():
             return RemoteOperator(socket.parent, number)
@@ -58,7 +58,7 @@ class Simulator:
         self._owner = os.getpid()
 
     def start(self) -> None:
-        """Begin to start it, for a caller with other work to do before entering."""
+        """Launch the process without waiting for it. Entering the ``with`` block waits until it is ready."""
         if self._process:
             return
         if self._temporary:

@@ -37,7 +37,7 @@ _RAMP_STEP_S = 0.005
 
 @dataclass(frozen=True)
 class Abuse:
-    """Something that the station did and never should."""
+    """Something that the station did and must never do, such as an over-voltage."""
 
     kind: str
     slot: int
@@ -58,14 +58,9 @@ class Slot:
     def __init__(
         self, timeline: Timeline, options: Options, number: int, feed: Feed | None, abuses: list[Abuse]
     ) -> None:
-        self._timeline, self._options, self.number, self.feed, self._abuses = (
-            timeline,
-            options,
-            number,
-            feed,
-            abuses,
-        )
-        self._has = {part for part in (*LINES, "meter") if options.has(part)}
+        self.number, self.feed = number, feed
+        self._timeline, self._options, self._abuses = timeline, options, abuses
+        self._has = {part for part in LINES if options.has(part)}
         self.any_busy = Busy(timeline)
         self.busy = Busy(timeline, self.any_busy)
         """The unit's part: discharging, starting, sending, executing and guards."""
@@ -81,17 +76,13 @@ class Slot:
         self.holder = Holder(timeline, options, number, self._card_moved)
         self.uart = Port(TYPICAL[options.model].baud)
         self.uart.write = self._host_writes
-        self._own_port = options.model == "sm132"
-        self.uart.present = not self._own_port
+        self.uart.present = options.model != "sm132"  # whose port is part of the unit
         self._to_unit = Wire(
             timeline, self.busy, lambda: self.unit.line_baud if self.unit else 9600, self._to_pin
         )
         self._to_host = Wire(timeline, self.busy, lambda: self.uart.baud, self._from_pin, HOST_FIFO)
-        self.meter = (
-            make_meter(options.meter, options.noise_seed + number, self._amps)
-            if "meter" in self._has
-            else None
-        )
+        meter_seed = options.noise_seed + number
+        self.meter = make_meter(options.meter, meter_seed, self._amps) if options.has("meter") else None
         self.meter_link = Attached(timeline, self.meter) if self.meter else None
         self.reference_port = Port(19200)
         self.reference = self._fit_reference() if options.has("reference") else None
@@ -105,7 +96,7 @@ class Slot:
         traits = make_traits(options.model, seed, defects, options.open_points, options.learnt())
         if not options.hang_command:
             traits = replace(traits, flaws=traits.flaws | {"no_hang_command"})
-        air = Air(self._cards_in_reach, self._jammed, self._settle_soon)
+        air = Air(self._cards_in_reach, self._jammed, lambda: self._timeline.after(0.0, self.settle))
         socket = Socket(self._timeline, self.busy, air, self._to_host, self.abuse, self.uart.set_present)
         noise = random.Random(f"{seed} {options.noise_seed}")
         self.unit = (FAULTY_TWINS if traits.malfunctions else TWINS)[options.model](socket, traits, noise)
@@ -163,19 +154,17 @@ class Slot:
         self._transfer(1, addressed)
 
     def settle(self) -> None:
-        """Work out the unit's voltage anew, and go on doing so while the supply's output moves."""
+        """Tell the supply that its load may have changed, and work out the unit's voltage again."""
         if self.feed:
             self.feed.supply.load_changed(self.feed.channel, self._timeline.now)
             self.feed.attached.pump()
         self._apply_volts()
 
     def follow_supply(self) -> None:
+        """Work out the unit's voltage again and again, until the supply's output has ended its ramp."""
         self._apply_volts()
         if self.feed and self._timeline.now < self.feed.supply.steady_at(self.feed.channel):
             self._timeline.after(_RAMP_STEP_S, self.follow_supply, quiet=not self._switch_closed())
-
-    def _settle_soon(self) -> None:
-        self._timeline.after(0.0, self.settle)
 
     def _apply_volts(self) -> None:
         volts = self._pin_volts()
@@ -211,17 +200,13 @@ class Slot:
         self.settle()
 
     def _series_ohm(self) -> float:
-        metered = self.meter is not None and not self._active("meter_bypass")
-        return (
-            WIRING_OHM
-            + self._options.contact_ohms
-            + (self.meter.shunt_ohm if self.meter and metered else 0.0)
-        )
+        shunt_ohm = self.meter.shunt_ohm if self.meter and not self._active("meter_bypass") else 0.0
+        return WIRING_OHM + self._options.contact_ohms + shunt_ohm
 
     def _unit_amps(self, source_v: float) -> float:
         if not (self.unit and self._switch_closed()) or source_v <= 0:
             return 0.0
-        # The unit is taken as the resistance that it has at the source's voltage, which cannot run away.
+        # The unit is treated as a resistor, of the value that it has at the source's voltage.
         unit_amps = self.unit.current_ma(source_v) / 1000
         return unit_amps / (1 + unit_amps * self._series_ohm() / source_v)
 

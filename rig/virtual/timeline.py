@@ -1,9 +1,11 @@
-"""The one queue of events that everything on the virtual bench runs from, on a time given from outside."""
+"""The virtual bench's one queue of events. Its owner moves time on, by a virtual clock or the real one."""
 
 import heapq
 import itertools
 import math
 from collections.abc import Callable, Collection, Iterable
+
+_KEPT_SPANS = 20_000
 
 
 class Timeline:
@@ -13,7 +15,7 @@ class Timeline:
         self._order = itertools.count()
 
     def at(self, when: float, action: Callable[[], None], *, quiet: bool = False) -> None:
-        """A quiet event shows nothing outside by itself, so in real time nobody has to wake up for it."""
+        """A quiet event sends nothing to the station, so a bench on real time need not wake up for it."""
         heapq.heappush(self._events, (max(when, self.now), next(self._order), action, quiet))
 
     def after(self, delay_s: float, action: Callable[[], None], *, quiet: bool = False) -> None:
@@ -34,14 +36,13 @@ class Timeline:
 
 
 class Busy:
-    """The time in which at least one physical thing was going on. Its memory does not grow."""
+    """Adds up the time in which at least one activity was going on, in bounded memory."""
 
     def __init__(self, timeline: Timeline, whole: "Busy | None" = None) -> None:
-        """``whole`` counts all that this one does, beside other things."""
+        """Every activity is also counted in ``whole``."""
         self._timeline, self._whole = timeline, whole
-        self._until: dict[str, float] = {}
         self._spans: list[tuple[float, float]] = []
-        self._since: dict[str, float] = {}
+        self._running: dict[str, tuple[float, float]] = {}
         self._folded_s = 0.0
         self._folded_to = -math.inf
 
@@ -50,15 +51,14 @@ class Busy:
         self.end(activity)
         if self._whole:
             self._whole.begin(activity, seconds)
-        self._since[activity] = self._timeline.now
-        self._until[activity] = self._timeline.now + seconds
+        self._running[activity] = (self._timeline.now, self._timeline.now + seconds)
 
     def end(self, *activities: str) -> None:
         if self._whole:
             self._whole.end(*activities)
         for activity in activities:
-            if activity in self._since:
-                self._keep([(self._since.pop(activity), min(self._until[activity], self._timeline.now))])
+            if span := self._running.pop(activity, None):
+                self._keep([(span[0], min(span[1], self._timeline.now))])
 
     def add(self, spans: Collection[tuple[float, float]]) -> None:
         self._keep(spans)
@@ -69,20 +69,16 @@ class Busy:
         self._spans.extend(spans)
         if len(self._spans) > _KEPT_SPANS:
             horizon = sorted(self._spans)[_KEPT_SPANS // 2][0]
-            self._folded_s, self._folded_to = self._total_to(horizon, ()), horizon
+            self._folded_s, self._folded_to = self._total_to(horizon), horizon
             self._spans = [span for span in self._spans if span[1] > horizon]
 
-    def total_s(self, others: Iterable[tuple[float, float]] = ()) -> float:
-        return self._total_to(self._timeline.now, others)
+    def total_s(self) -> float:
+        return self._total_to(self._timeline.now)
 
-    def _total_to(self, limit: float, others: Iterable[tuple[float, float]]) -> float:
-        running = [(since, self._until[activity]) for activity, since in self._since.items()]
+    def _total_to(self, limit: float) -> float:
         total, reached = self._folded_s, self._folded_to
-        for start, end in sorted([*self._spans, *running, *others]):
+        for start, end in sorted([*self._spans, *self._running.values()]):
             start, end = max(start, reached), min(end, limit)
             if end > start:
                 total, reached = total + end - start, end
         return total
-
-
-_KEPT_SPANS = 20_000

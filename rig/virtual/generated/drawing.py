@@ -111,6 +111,7 @@ class _Dice:
     def __init__(self, chance: random.Random, model: str, fault: str, operation: str) -> None:
         self._chance, self._model, self._fault, self._operation = chance, model, fault, operation
         self._rated = RATED[model]
+        self._reach_mm = self._rated.reach_mm(operation)
         self._bytes = ops.DATA_BYTES.get(operation, 4)
 
     def size(self) -> dict[str, Any]:
@@ -138,10 +139,6 @@ class _Dice:
             given |= self._pair(name) if name in _TWO_KEYS else {name: self._value(name)}
             possible -= {other for other, condition in CONDITIONS.items() if condition.family == family}
         return When(**given)
-
-    @property
-    def _reach_mm(self) -> int:
-        return self._rated.write_mm if self._operation in ops.WRITES_CARD else self._rated.read_mm
 
     def _pair(self, name: str) -> dict[str, int]:
         chance = self._chance

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from rig.virtual.cards import trailer_of
 from rig.virtual.traits import MODELS
 
 SUM, SM, SS = MODELS
@@ -16,6 +17,9 @@ class Rated:
     write_mm: int
     bauds: tuple[int, ...] = ()
     """Empty if the rate is fixed."""
+
+    def reach_mm(self, operation: str) -> int:
+        return self.write_mm if operation in WRITES_CARD else self.read_mm
 
 
 NEAREST_MM = 5
@@ -131,4 +135,4 @@ def place_of(block: int) -> int:
 
 def holds_data(block: int) -> bool:
     """It is neither a sector's trailer nor the maker's block."""
-    return block != 0 and place_of(block) != (3 if block < 128 else 15)
+    return block != 0 and block != trailer_of(block)

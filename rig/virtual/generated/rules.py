@@ -93,7 +93,7 @@ def blocks_struck(defect: "Malfunction") -> list[int]:
 
 
 def occasion_with(block: int = 0, key: str = "A", secret: bytes = b"") -> Occasion:
-    """For trying the conditions on address and key alone. Any key can be a stored one."""
+    """An occasion for testing only the conditions on address and key. Any key may be a stored one."""
     return Occasion(
         5.0, "uart", 0, False, True, True, None, 0, key=key, stored_key=True, secret=secret, block=block
     )
@@ -108,7 +108,7 @@ def _ranges(defect: "Malfunction") -> Iterator[str]:
     rates = [rate for rate in (when.baud_from, when.baud, when.baud_to) if rate is not None]
     if not set(rates) <= set(rated.bauds) or rates != sorted(rates):
         yield f"the baud rate must be one of {', '.join(map(str, rated.bauds))}"
-    reach_mm = rated.write_mm if defect.operation in ops.WRITES_CARD else rated.read_mm
+    reach_mm = rated.reach_mm(defect.operation)
     if max(NEAREST_MM, when.further_than_mm or 0) >= min(reach_mm, when.closer_than_mm or reach_mm):
         yield f"the gap must include some of {NEAREST_MM} to {reach_mm} mm"
     if when.key == "stored" and defect.model == SS:

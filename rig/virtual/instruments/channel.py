@@ -1,5 +1,6 @@
 """One output of a supply: its ramp, current limit, protection, and a display that lags and errs."""
 
+import math
 import random
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from typing import NamedTuple
 Load = Callable[[float, float], float]
 """From volts and the time to amps."""
 
-# Shares of the stated error. With the display's rounding they stay inside it.
+# Shares of the maker's stated error. They leave room within it for the display's rounding.
 _FIXED_SHARE = 0.55
 _NOISE_SHARE = 0.15
 
@@ -86,37 +87,33 @@ class Channel:
     def target_v(self) -> float:
         return max(0.0, self._set_v.fixed(self.volts, self.spec.set_v)) if self.on else 0.0
 
-    def follow(self, now: float, *, at_once: bool = False) -> bool:
+    def follow(self, now: float) -> bool:
         """Ramp to the present settings; False if it is already on its way there."""
         if self.target_v() == self._ramp[1]:
             return False
         self._ramp = (self._unloaded_v(now), self.target_v())
-        self.ramp_ends_at = now if at_once else now + self.spec.rise_s
+        self.ramp_ends_at = now + self.spec.rise_s
         return True
 
     def point(self, now: float) -> Point:
         return self._loaded(self._unloaded_v(now), now)
 
     def observe(self, now: float, since: float) -> None:
-        """Take note of where output and load are heading. A change is dated ``since``."""
+        """Note the voltage and current that the output is settling to. A change began at ``since``."""
         point = self._loaded(self.target_v(), now)
         self._steps = [step for step in self._steps if now - step[0] < self.spec.settle_s]
         if point != self._seen:
             self._steps.append((since, point.volts - self._seen.volts, point.amps - self._seen.amps))
             self._seen, self.changed_at = point, since
-        over = (
-            self.on
-            and self.ocp_armed
-            and (point.limiting if self.ocp_a is None else point.amps >= self.ocp_a)
-        )
-        if not over:
+        over = point.limiting if self.ocp_a is None else point.amps >= self.ocp_a
+        if not (over and self.on and self.ocp_armed):
             self.over_since = None
         elif self.over_since is None:
             self.over_since = since
 
-    def trips_at(self) -> float | None:
+    def trips_at(self) -> float:
         if self.over_since is None:
-            return None
+            return math.inf
         if self.ocp_delay_follows_settings:
             return max(self.over_since, self.ramp_ends_at - self.spec.rise_s + self.ocp_delay_s)
         return self.over_since + self.ocp_delay_s

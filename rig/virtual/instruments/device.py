@@ -1,5 +1,6 @@
 """What every virtual instrument has: connections, timed replies, fault switches and its busy time."""
 
+import math
 from abc import ABC, abstractmethod
 from collections import deque
 from dataclasses import dataclass, field
@@ -20,7 +21,7 @@ class Device(ABC):
 
     def __init__(self) -> None:
         self.busy: list[tuple[float, float]] = []
-        """Intervals of executing, settling and moving. They may overlap; the owner may take them away."""
+        """Intervals of executing, settling and moving. They may overlap. The owner may clear the list."""
         self.violations: list[str] = []
         """Commands that came too early and were dropped. On wires, a stall also causes them."""
         self.silent = False
@@ -50,9 +51,10 @@ class Device(ABC):
         if not (self.silent or self.hung_up) and self.connect(link):
             self._take(data, now, link)
 
-    def next_due(self) -> float | None:
-        """When ``output`` next has something to give or to do, on any connection."""
-        return min((each.replies[0][0] for each in self._connections.values() if each.replies), default=None)
+    def next_due(self) -> float:
+        """When ``output`` next has something to give or to do, on any connection; infinity if never."""
+        times = (each.replies[0][0] for each in self._connections.values() if each.replies)
+        return min(times, default=math.inf)
 
     def output(self, now: float, link: int = 0) -> bytes:
         connection = self._connections.get(link)
@@ -70,7 +72,7 @@ class Device(ABC):
         replies = self._connections.setdefault(link, _Connection()).replies
         replies.append((max(due, replies[-1][0]) if replies else due, data))
 
-    def _dropped(self) -> bool:
+    def _drops_command(self) -> bool:
         if self.drop_commands <= 0:
             return False
         self.drop_commands -= 1

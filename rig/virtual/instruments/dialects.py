@@ -1,9 +1,9 @@
 """Each maker's SCPI supply, with its quirks."""
 
 import re
-from collections.abc import Sequence
+from functools import partial
 
-from rig.virtual.instruments.channel import Channel, Spec
+from rig.virtual.instruments.channel import Channel
 from rig.virtual.instruments.scpi import Call, ScpiError
 from rig.virtual.instruments.scpi_supply import ScpiSupply
 
@@ -17,7 +17,7 @@ class Keysight(ScpiSupply):
     volts_form = amps_form = "{:+.8E}"
     channel_argument = re.compile(r"\(@(\d(?::\d)?(?:,\s*\d(?::\d)?)*)\)")
     reads_on_when_tripped = False
-    """An open point: OUTP? may give what was last asked for, and not what the protection has made of it."""
+    """An open point: after a trip, OUTP? may still give the state that was last asked for."""
 
     def _add_commands(self) -> None:
         super()._add_commands()
@@ -29,22 +29,11 @@ class Keysight(ScpiSupply):
             lambda output, call: setattr(output, "ocp_delay_s", call.number(0, 3600)),
             lambda output, _: self.volts_form.format(output.ocp_delay_s),
         )
-        self._add_query(
-            "[SOURce]:VOLTage:PROTection:TRIPped?", lambda output, _: self.on_off[output.ovp_tripped]
-        )
-        self._add_query(
-            "[SOURce]:CURRent:PROTection:TRIPped?", lambda output, _: self.on_off[output.ocp_tripped]
-        )
-        self._add_action(
-            "[SOURce]:VOLTage:PROTection:CLEar", lambda output, _: self._clear(output, "ovp_tripped")
-        )
-        self._add_action(
-            "[SOURce]:CURRent:PROTection:CLEar", lambda output, _: self._clear(output, "ocp_tripped")
-        )
+        for tree, trip in (("VOLTage", "ovp_tripped"), ("CURRent", "ocp_tripped")):
+            self._add_flag(f"[SOURce]:{tree}:PROTection:TRIPped?", trip)
+            self._add_action(f"[SOURce]:{tree}:PROTection:CLEar", partial(self._clear, trip))
         self._add_action("[SOURce]:CURRent:PROTection:DELay:STARt", self._start_delay)
         self._add_condition()
-        for output in self._channels.values():
-            self._after_reset(output)
 
     def _output_state(self, output: Channel, _: Call) -> str:
         return self.on_off[output.on or (self.reads_on_when_tripped and self._wanted_on[output])]
@@ -63,7 +52,7 @@ class Keysight(ScpiSupply):
         self._wanted_on[output] = call.boolean()
         output.on = self._wanted_on[output] and not (output.ovp_tripped or output.ocp_tripped)
 
-    def _clear(self, output: Channel, trip: str) -> None:
+    def _clear(self, trip: str, output: Channel, _: Call) -> None:
         if getattr(output, trip):
             setattr(output, trip, False)
             output.on = self._wanted_on[output] and not (output.ovp_tripped or output.ocp_tripped)
@@ -75,6 +64,7 @@ class Rigol(ScpiSupply):
     command_s = 0.01
     measure_s = 0.04
     on_off = ("OFF", "ON")
+    error_form = '{},"{}"'
     channel_argument = _CH_ARGUMENT
 
     def _add_commands(self) -> None:
@@ -90,8 +80,6 @@ class Rigol(ScpiSupply):
         self._add_query("MEASure:POWEr[:DC]?", self._measure_watts)
         self._add_query("MEASure:POWer[:DC]?", self._measure_watts)
         self._handlers["*OPT?"] = lambda _: "0,0,0,DP8-LAN,0,0"
-        for output in self._channels.values():
-            self._after_reset(output)
 
     def _add_protection(self, short: str, tree: str) -> None:
         armed, tripped = f"{short.lower()}_armed", f"{short.lower()}_tripped"
@@ -114,12 +102,9 @@ class Rigol(ScpiSupply):
     def _after_reset(self, output: Channel) -> None:
         output.ocp_a = output.spec.max_a * 1.1
 
-    def _error_text(self, code: int, text: str) -> str:
-        return f'{code},"{text}"'
-
 
 class Siglent(ScpiSupply):
-    """No SCPI tree, ``;`` or protection. It drops what comes too soon, and after *SAV it then hangs."""
+    """No SCPI tree, ``;`` or protection. It drops a command that comes too soon, or hangs if after *SAV."""
 
     command_s = 0.015
     measure_s = 0.02
@@ -170,20 +155,16 @@ class RohdeSchwarz(ScpiSupply):
 
     command_s = 0.01
     measure_s = 0.03
-
-    def __init__(self, identity: str, specs: Sequence[Spec], seed: int) -> None:
-        self._hmp = ",HMP" in identity
-        self._general = False
-        self._active: dict[Channel, bool] = {}
-        super().__init__(identity, specs, seed)
+    error_form = '{}, "{}"'
 
     def _add_commands(self) -> None:
         super()._add_commands()
+        self._hmp = ",HMP" in self.identity
+        self._general = False
+        self._active: dict[Channel, bool] = {}
         self._add_switch("FUSE[:STATe]", "ocp_armed")
-        self._add_query("FUSE:TRIPped?", lambda output, _: self.on_off[output.ocp_tripped])
-        self._add_query(
-            "[SOURce]:VOLTage:PROTection:TRIPped?", lambda output, _: self.on_off[output.ovp_tripped]
-        )
+        self._add_flag("FUSE:TRIPped?", "ocp_tripped")
+        self._add_flag("[SOURce]:VOLTage:PROTection:TRIPped?", "ovp_tripped")
         self._add_action(
             "[SOURce]:VOLTage:PROTection:CLEar", lambda output, _: setattr(output, "ovp_tripped", False)
         )
@@ -208,8 +189,6 @@ class RohdeSchwarz(ScpiSupply):
             )
         else:
             self._add_switch("[SOURce]:VOLTage:PROTection:STATe", "ovp_armed")
-        for output in self._channels.values():
-            self._after_reset(output)
 
     def _after_reset(self, output: Channel) -> None:
         output.ovp_armed = self._hmp
@@ -238,6 +217,3 @@ class RohdeSchwarz(ScpiSupply):
         if len(call.arguments) != 2:
             raise ScpiError(-109, "Missing parameter")
         output.volts, output.limit_a = call.number(0, output.spec.max_v), call.number(0, output.spec.max_a)
-
-    def _error_text(self, code: int, text: str) -> str:
-        return f'{code}, "{text}"'

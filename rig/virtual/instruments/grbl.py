@@ -14,6 +14,11 @@ _BOOT_S = 1.5
 _MAX_LINE = 79
 _HOMED_TOOL = 77  # what a station leaves selected after homing
 _WORD = re.compile(r"([A-Z])([-+]?(?:\d+\.?\d*|\.\d+))?")
+# The order is that of the reply to $$. The homing rate ($25) and the axes ($100 on) depend on the stage.
+_SETTINGS = {
+    0: 10, 1: 255, 2: 0, 3: 0, 4: 0, 5: 0, 6: 0, 10: 1, 11: 0.01, 12: 0.002, 13: 0,
+    20: 1, 21: 0, 22: 1, 23: 0, 24: 120, 25: 0, 26: 25, 27: 1, 30: 1000, 31: 0, 32: 0,
+}  # fmt: skip
 _WHOLE_NUMBERS = {0, 1, 2, 3, 4, 5, 6, 10, 13, 20, 21, 22, 23, 26, 30, 31, 32}
 
 
@@ -22,7 +27,7 @@ class _Refused(Exception):
 
 
 class Grbl(Device):
-    """Positions are true ones, in machine coordinates. Until it is homed, its own count differs."""
+    """``position_mm`` is the true machine position. What it reports differs until it is homed."""
 
     serial_port = True
 
@@ -36,25 +41,7 @@ class Grbl(Device):
         acceleration_mm_s2: float = 1000.0,
     ) -> None:
         super().__init__()
-        self.settings: dict[int, float] = {
-            **{
-                0: 10,
-                1: 255,
-                2: 0,
-                3: 0,
-                4: 0,
-                5: 0,
-                6: 0,
-                10: 1,
-                11: 0.01,
-                12: 0.002,
-                13: 0,
-                20: 1,
-                21: 0,
-                22: 1,
-            },
-            **{23: 0, 24: 120, 25: speed_mm_s * 60, 26: 25, 27: 1, 30: 1000, 31: 0, 32: 0},
-        }
+        self.settings: dict[int, float] = {**_SETTINGS, 25: speed_mm_s * 60}
         for base, value in ((100, 250), (110, speed_mm_s * 60), (120, acceleration_mm_s2), (130, travel_mm)):
             self.settings |= dict.fromkeys(range(base, base + 3), value)
         self.eeprom_writes = 0
@@ -62,7 +49,7 @@ class Grbl(Device):
         self.homing_fails = False
         """Fault: the limit switch is never found."""
         self.resets_on_open = resets_on_open
-        """As most Arduino boards do. The reset is dated by the first byte that follows ``connect``."""
+        """As most Arduino boards do. The reset happens at the first byte after ``connect``."""
         self.on_change: Callable[[float], None] = lambda now: None
         """Called with the time just before the motion changes."""
         self.moving_s = 0.0
@@ -87,10 +74,6 @@ class Grbl(Device):
         """When the last motion ends or ended; None if it has never moved."""
         return None if self._motion.ends_at == -math.inf else self._motion.ends_at
 
-    def crossing(self, x_mm: float, now: float) -> float | None:
-        """When the motion under way next reaches this position."""
-        return self._motion.crossing(x_mm, now)
-
     def alarm(self, now: float, code: int = 1) -> None:
         """Fault: a limit switch closes. From then on it answers nothing but a reset."""
         self._advance(now)
@@ -112,9 +95,8 @@ class Grbl(Device):
     def disconnect(self, link: int = 0) -> None:
         self._open = False
 
-    def next_due(self) -> float | None:
-        times = [super().next_due(), self._blocked[0] if self._blocked else None]
-        return min((time for time in times if time is not None), default=None)
+    def next_due(self) -> float:
+        return min(super().next_due(), self._blocked[0] if self._blocked else math.inf)
 
     def output(self, now: float, link: int = 0) -> bytes:
         self._advance(now)
@@ -132,7 +114,7 @@ class Grbl(Device):
             if byte in b"?!~\x18" or byte > 0x7F:
                 self._realtime(byte, now)
             elif byte in b"\r\n":
-                if not self._dropped():
+                if not self._drops_command():
                     self._lines.append(partial.decode().upper())
                 partial.clear()
                 self._advance(now)
@@ -258,10 +240,8 @@ class Grbl(Device):
                 self._mode, self._origin_mm = "Idle", 0.0
                 self._say(then, "ok")
 
-        self._blocked = (
-            now + 1.5 * settings[130] / settings[25] * 60 if fails else self._motion.ends_at,
-            finish,
-        )
+        ends_at = now + 1.5 * settings[130] / settings[25] * 60 if fails else self._motion.ends_at
+        self._blocked = (ends_at, finish)
 
     def _jog(self, text: str, now: float) -> None:
         codes, words = _parse(text, codes={21, 53, 90, 91}, letters="XF", otherwise=16)
@@ -283,10 +263,8 @@ class Grbl(Device):
         self._feed_mm_min, self._tool = feed_mm_min, int(words.get("T", self._tool))
         self._relative = 91 in codes or (self._relative and 90 not in codes)
         if 4 in codes:
-            self._blocked = (
-                max(now, self._motion.ends_at) + words.get("P", 0),
-                lambda then: self._say(then, "ok"),
-            )
+            dwell_ends_at = max(now, self._motion.ends_at) + words.get("P", 0)
+            self._blocked = (dwell_ends_at, lambda then: self._say(then, "ok"))
         elif "X" in words:
             x_mm = self._target(words, relative=self._relative and 53 not in codes)
             if not self._inside(x_mm):

@@ -35,7 +35,7 @@ class Korad(VirtualSupply):
             command, end = match[0].upper(), match.end()
             if now < self._listens_at:
                 self.violations.append(f"{command} came {(self._listens_at - now) * 1000:.0f} ms early")
-            elif not self._dropped() and command not in self.ignored:
+            elif not self._drops_command() and command not in self.ignored:
                 self._listens_at = now + _DEAF_S
                 self._log_busy(now, self._listens_at)
                 if reply := self._execute(command, now):
@@ -68,6 +68,6 @@ class Korad(VirtualSupply):
         if command == "VSET1?":
             return f"{output.volts:05.2f}".encode()
         self._measured(output, now)
-        return (
-            f"{output.read_volts(now):05.2f}" if command == "VOUT1?" else f"{output.read_amps(now):.3f}"
-        ).encode()
+        if command == "VOUT1?":
+            return f"{output.read_volts(now):05.2f}".encode()
+        return f"{output.read_amps(now):.3f}".encode()

@@ -18,7 +18,7 @@ class _Phase(NamedTuple):
 
 
 class Motion:
-    """Times only go forward: what was over when the last move was planned is forgotten."""
+    """It cannot be asked about the past: planning a move drops the phases that are over."""
 
     def __init__(self, x_mm: float, acceleration_mm_s2: float) -> None:
         self.acceleration_mm_s2 = acceleration_mm_s2
@@ -53,19 +53,6 @@ class Motion:
         if speed_mm_s and not abruptly:
             braking_s = abs(speed_mm_s) / self.acceleration_mm_s2
             self._append(braking_s, speed_mm_s, -math.copysign(self.acceleration_mm_s2, speed_mm_s))
-
-    def crossing(self, x_mm: float, now: float) -> float | None:
-        for phase in self._phases:
-            early, late = max(now, phase.start), phase.end
-            side = phase.at(early)[0] - x_mm
-            if early < late and side and side * (phase.at(late)[0] - x_mm) <= 0:
-                for _ in range(30):
-                    middle = (early + late) / 2
-                    early, late = (
-                        (middle, late) if side * (phase.at(middle)[0] - x_mm) > 0 else (early, middle)
-                    )
-                return late
-        return None
 
     def _append(self, seconds: float, speed_mm_s: float, acceleration_mm_s2: float) -> None:
         phase = _Phase(self.ends_at, self.ends_at + seconds, self.end_mm, speed_mm_s, acceleration_mm_s2)

@@ -60,9 +60,8 @@ def _header(notation: str) -> re.Pattern[str]:
     """From a manual's notation, such as ``[SOURce#]:VOLTage[:LEVel]?``, where # is an optional number."""
     pattern = ""
     for optional, short, rest, suffix in _NODE.findall(notation):
-        node = f":{re.escape(short)}{f'(?:{rest.upper()})?' if rest else ''}" + (
-            r"(\d{1,2})?" if suffix else ""
-        )
+        long_form = f"(?:{rest.upper()})?" if rest else ""
+        node = f":{re.escape(short)}{long_form}" + (r"(\d{1,2})?" if suffix else "")
         pattern += f"(?:{node})?" if optional else node
     return re.compile(pattern + (r"\?" if notation.endswith("?") else ""))
 
@@ -71,6 +70,7 @@ class ScpiDevice(Device):
     command_s = 0.002
     """How long it takes over each command."""
     one_command_a_line = False
+    error_form = '{:+d},"{}"'
 
     def __init__(self, identity: str) -> None:
         super().__init__()
@@ -101,7 +101,7 @@ class ScpiDevice(Device):
         return 0.0
 
     def _error_text(self, code: int, text: str) -> str:
-        return f'{code:+d},"{text}"'
+        return self.error_form.format(code, text)
 
     def _error(self, _: Call) -> str:
         return self._error_text(*(self.errors.popleft() if self.errors else (0, "No error")))
@@ -116,7 +116,7 @@ class ScpiDevice(Device):
         partial[:] = rest[:_MAX_LINE_BYTES]
         for raw in lines:
             line = raw[:_MAX_LINE_BYTES].decode("ascii", "replace").strip().upper()
-            if not line or self.wedged or self._dropped():
+            if not line or self.wedged or self._drops_command():
                 continue
             if now < self._listens_at:
                 self._too_early(line, now)
@@ -135,9 +135,8 @@ class ScpiDevice(Device):
         for command in [line] if self.one_command_a_line else filter(str.strip, line.split(";")):
             header, *rest = command.split(maxsplit=1)
             # After a semicolon a header continues from the last one's parent, unless it begins at the root.
-            header = (
-                header if header.startswith(":") else f"{'' if header.startswith('*') else path}:{header}"
-            )
+            if not header.startswith(":"):
+                header = f"{'' if header.startswith('*') else path}:{header}"
             if "*" not in header:
                 path = header.rpartition(":")[0]
             arguments = [each.strip() for each in re.findall(r"\s*\([^)]*\)|[^,]+", rest[0] if rest else "")]

@@ -22,6 +22,8 @@ class ScpiSupply(VirtualSupply, ScpiDevice):
         self._build(specs, seed)
         self._selected = 1
         self._add_commands()
+        for output in self._channels.values():
+            self._after_reset(output)
 
     def _add_commands(self) -> None:
         """What every dialect with a SCPI tree has."""
@@ -79,12 +81,12 @@ class ScpiSupply(VirtualSupply, ScpiDevice):
 
         self._add_setting(notation, act, answer)
 
+    def _add_flag(self, notation: str, name: str) -> None:
+        self._add_query(notation, lambda output, _: self.on_off[getattr(output, name)])
+
     def _add_switch(self, notation: str, name: str) -> None:
-        self._add_setting(
-            notation,
-            lambda output, call: setattr(output, name, call.boolean()),
-            lambda output, _: self.on_off[getattr(output, name)],
-        )
+        self._add_action(notation, lambda output, call: setattr(output, name, call.boolean()))
+        self._add_flag(f"{notation}?", name)
 
     def _add_condition(self) -> None:
         def condition(output: Channel, call: Call) -> str:

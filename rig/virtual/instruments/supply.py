@@ -15,11 +15,8 @@ class VirtualSupply(Device):
         rng = random.Random(f"supply {seed}")
         self._channels = {number: Channel(spec, rng) for number, spec in enumerate(specs, 1)}
         self.channels = tuple(self._channels)
-        self.on_change: Callable[[float], None] = lambda now: None
-        """Called with the time just before an output may change."""
         self.after_change: Callable[[float], None] = lambda now: None
-        self._changing = False
-        self._looked_at = 0.0
+        self._received_at = 0.0
 
     def attach(self, channel: int, load: Load) -> None:
         """``load(volts, now)`` gives amps. It must grow with the volts and must not call the supply."""
@@ -29,7 +26,7 @@ class VirtualSupply(Device):
         """As if set on the front panel long ago."""
         output = self._channels[channel]
         output.volts, output.limit_a, output.on = volts, limit_a, on
-        output.follow(float("-inf"), at_once=True)
+        output.follow(float("-inf"))
 
     def press_off(self, channel: int, now: float) -> None:
         """As if somebody pressed the output's key on the front panel."""
@@ -51,50 +48,40 @@ class VirtualSupply(Device):
         return self._channels[channel].on
 
     def load_changed(self, channel: int, now: float) -> None:
-        """Call it right after a load changes. An unannounced change counts from the supply's last look."""
+        """Call it right after a load changes, or the change is dated back to the previous command."""
         self._channels[channel].observe(now, now)
 
     def receive(self, data: bytes, now: float, link: int = 0) -> None:
-        self._look(now)
+        for output in self._channels.values():
+            output.observe(now, min(now, max(self._received_at, output.changed_at)))
+        self._received_at = now
+        self._trip_if_due(now)
         super().receive(data, now, link)
 
-    def next_due(self) -> float | None:
-        times = [super().next_due(), *(output.trips_at() for output in self._channels.values())]
-        return min((time for time in times if time is not None), default=None)
+    def next_due(self) -> float:
+        return min(super().next_due(), *(output.trips_at() for output in self._channels.values()))
 
     def output(self, now: float, link: int = 0) -> bytes:
         self._trip_if_due(now)
         return super().output(now, link)
 
-    def _look(self, now: float) -> None:
-        for output in self._channels.values():
-            output.observe(now, min(now, max(self._looked_at, output.changed_at)))
-        self._looked_at = now
-        self._trip_if_due(now)
-
     def _trip_if_due(self, now: float) -> None:
         for output in self._channels.values():
-            trips_at = output.trips_at()
-            if trips_at is not None and trips_at <= now and not self._changing:
+            if output.trips_at() <= now:
                 with self._change(output, now):
                     output.on, output.ocp_tripped = False, True
 
     @contextmanager
     def _change(self, output: Channel, now: float) -> Iterator[None]:
-        self._changing = True
-        try:
-            self.on_change(now)
-            yield
-            if output.on and output.ovp_armed and output.target_v() > output.ovp_v:
-                output.on, output.ovp_tripped = False, True
-            if output.follow(now) and output.on:
-                self._log_busy(now, output.ramp_ends_at)
-            output.observe(now, now)
-            self.after_change(now)
-        finally:
-            self._changing = False
+        yield
+        if output.on and output.ovp_armed and output.target_v() > output.ovp_v:
+            output.on, output.ovp_tripped = False, True
+        if output.follow(now) and output.on:
+            self._log_busy(now, output.ramp_ends_at)
+        output.observe(now, now)
+        self.after_change(now)
 
     def _measured(self, output: Channel, now: float) -> Channel:
-        """Settling counts as busy time only when somebody wanted the reading."""
+        """Log the settling before a reading as busy time. Settling that nobody waits for is not."""
         self._log_busy(output.changed_at, min(now, output.changed_at + output.spec.settle_s))
         return output

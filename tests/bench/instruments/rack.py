@@ -68,7 +68,7 @@ class Port:
             due = self.device.next_due()
             times = [
                 deadline,
-                *([due] if due and due > self.rack.time else []),
+                *([due] if due > self.rack.time else []),
                 *(t for t, _ in self.rack.events),
             ]
             self.rack.sleep(max(min(times) - self.rack.time, 1e-9))

@@ -125,7 +125,7 @@ def test_grbl_says_ok_when_queued_and_after_a_dwell_when_arrived():
     grbl = Grbl(homed_at_mm=0.0)
     assert say(grbl, b"G21 G90 G1 X-100 F3000\nG4 P0.01\n", 0) == ["ok"]
     assert say(grbl, b"?", 1) == ["<Run|MPos:-48.750,0.000,0.000|FS:3000,0>"]
-    assert grbl.crossing(-50, 1) == pytest.approx(1.025)
+    assert grbl.position_mm(1.025) == pytest.approx(-50)
     assert grbl.next_due() == pytest.approx(2.06)
     assert grbl.output(2.07) == b"ok\r\n"
 
