@@ -2,7 +2,7 @@
 
 import pytest
 
-from rig import Bench, Measure, Reader, Reading
+from rig import Bench, Measure, Reader, Reading, phrase
 from rig.modules import NoReply
 from rig.procedures import make_ready, time_startup
 
@@ -67,7 +67,7 @@ def test_starts_at_low_supply(bench: Bench, reader: Reader, measure: Measure) ->
         try:
             reader.wait_ready(5.0)
         except NoReply as silence:
-            raise NoReply(f"at {low_v:g} V: {silence}") from None
+            raise NoReply(phrase("at {volts:g} V: {error}", volts=low_v, error=silence)) from None
         return True
 
     measure.until_decided("startup_low_supply", starts)
@@ -90,8 +90,5 @@ def test_names_its_firmware(reader: Reader, measure: Measure) -> None:
     text, again = reader.firmware(), reader.firmware()
     measure.firmware(text)
     readable = bool(text) and "\\x" not in text
-    measure(
-        "identity_firmware",
-        readable and text == again,
-        detail=text if text == again else f"{text}, then {again}",
-    )
+    detail = text if text == again else phrase("{first}, then {second}", first=text, second=again)
+    measure("identity_firmware", readable and text == again, detail=detail)

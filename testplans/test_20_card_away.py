@@ -1,12 +1,12 @@
 """With the card away: the supply current, and what the unit says of an empty field."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Literal
 
 import pytest
 
-from rig import Bench, Measure, Reader, Reading
+from rig import Bench, Measure, Reader, Reading, phrase
 from rig.modules import Feature
 from rig.procedures import Travel, bring_card, check_no_card, refuses
 
@@ -46,7 +46,8 @@ def test_refuses_without_card(bench: Bench, reader: Reader, measure: Measure) ->
         commands["write page"] = lambda: reader.write_page(4, bytes(4))
     with reader.bare():
         accepted = [name for name, command in commands.items() if not refuses(command)]
-    measure("card_refusals", not accepted, detail=f"accepted: {', '.join(accepted)}" if accepted else "")
+    names = reduce(lambda names, name: phrase("{names}, {name}", names=names, name=name), accepted or [""])
+    measure("card_refusals", not accepted, detail=names and phrase("accepted: {names}", names=names))
 
 
 @pytest.mark.measures("current_field_*", "current_auto_request")

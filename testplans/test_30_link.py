@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from rig import Bench, Measure, Reader, UnitError
+from rig import Bench, Measure, Reader, UnitError, phrase
 from rig.modules import Feature
 from rig.procedures import Travel, power_cycle, refuses
 
@@ -22,7 +22,8 @@ def change_baud(reader: Reader, baud: int) -> bool:
     reader.change_baud(baud)
     with reader.talking_at(old):
         if reader.ping(reader.patience_s):
-            raise UnitError(f"after a change to {baud} baud the unit still answers at {old}")
+            seen = phrase("after a change to {new} baud the unit still answers at {old}", new=baud, old=old)
+            raise UnitError(seen)
     reader.wait_ready()
     return True
 
@@ -30,7 +31,8 @@ def change_baud(reader: Reader, baud: int) -> bool:
 def keeps_baud(bench: Bench, reader: Reader) -> bool:
     baud = reader.baud
     if (found := power_cycle(bench, reader)).baud != baud:
-        raise UnitError(f"set to {baud} baud, the unit answers at {found} after a power cycle")
+        seen = phrase("the unit answers at {settings} after a power cycle", settings=found)
+        raise UnitError(phrase("set to {rate} baud, {seen}", rate=baud, seen=seen))
     return True
 
 

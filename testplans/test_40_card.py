@@ -1,10 +1,10 @@
 """The card close up: its UID, its data and its keys."""
 
-from functools import partial
+from functools import partial, reduce
 
 import pytest
 
-from rig import Bench, Measure, Reader, UnitError
+from rig import Bench, Measure, Reader, UnitError, phrase
 from rig.modules import CardRefused, Feature, Key
 from rig.procedures import (
     Travel,
@@ -36,7 +36,7 @@ def test_reads_uid(bench: Bench, reader: Reader, measure: Measure) -> None:
     measure.until_decided("card_uid", lambda: check_uid(bench, reader, tries=5))
     if measure.wants("card_type"):
         kind = reader.card_kind()
-        measure("card_type", kind == bench.cards.kind, detail=f"it reports {kind}")
+        measure("card_type", kind == bench.cards.kind, detail=phrase("it reports {kind}", kind=kind))
 
 
 @pytest.mark.measures("icc_card_in")
@@ -63,11 +63,8 @@ def test_reads_sector(bench: Bench, reader: Reader, measure: Measure) -> None:
     bring_card(bench)
     sector = bench.cards.written[-1] // 4 if bench.cards.written else 0
     blocks = b"".join(reader.read_block(4 * sector + offset) for offset in range(4))
-    measure(
-        "card_sector",
-        reader.read_sector(sector) == blocks,
-        detail=f"sector {sector}, against its four blocks",
-    )
+    detail = phrase("sector {n}, against its four blocks", n=sector)
+    measure("card_sector", reader.read_sector(sector) == blocks, detail=detail)
 
 
 @pytest.mark.measures("card_keys", "card_wrong_key")
@@ -83,7 +80,8 @@ def test_checks_keys(bench: Bench, reader: Reader, measure: Measure) -> None:
     accepted = [
         name for name, login in wrong.items() if not refuses(partial(reader.read_block, *login), CardRefused)
     ]
-    measure("card_wrong_key", not accepted, detail=f"it accepted {', '.join(accepted)}" if accepted else "")
+    names = reduce(lambda names, name: phrase("{names}, {name}", names=names, name=name), accepted or [""])
+    measure("card_wrong_key", not accepted, detail=names and phrase("it accepted {names}", names=names))
     measure.until_decided(
         "card_keys", lambda: reader.read_block(block, key_a) == reader.read_block(block, key_b)
     )

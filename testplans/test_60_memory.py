@@ -1,13 +1,13 @@
 """The unit's own EEPROM, and the one-byte commands that keep a list of cards in it."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from itertools import islice
 from typing import Literal
 
 import pytest
 
-from rig import Bench, Measure, Reader, UnitError
+from rig import Bench, Measure, Reader, UnitError, phrase
 from rig.procedures import bring_card, first_report, power_cycle, refuses
 
 pytestmark = pytest.mark.needs("link_answers")
@@ -60,10 +60,9 @@ def test_every_cell_holds(bench: Bench, reader: Reader, measure: Measure) -> Non
     def compare(expected: bytes) -> None:
         read = reader.read_eeprom(0, size)
         for address in free:
-            if read[address] != expected[address]:
-                raise UnitError(
-                    f"address {address:04X} reads {read[address]:02X}, not {expected[address]:02X}"
-                )
+            if (got := read[address]) != (due := expected[address]):
+                seen = phrase("address {at:04X} reads {got:02X}, not {due:02X}", at=address, got=got, due=due)
+                raise UnitError(seen)
 
     def every_cell() -> bool:
         pattern = bench.cards.pattern(size)
@@ -74,7 +73,7 @@ def test_every_cell_holds(bench: Bench, reader: Reader, measure: Measure) -> Non
             compare(data)
         for address in range(0, size, sector):
             if not erase_keeps(reader, address, list(reader.eeprom_protected)):
-                raise UnitError(f"erasing the sector at {address:04X} changed the settings")
+                raise UnitError(phrase("erasing the sector at {at:04X} changed the settings", at=address))
         compare(b"\xff" * size)
         return True
 
@@ -152,7 +151,10 @@ def test_keeps_eeprom_rules(reader: Reader, measure: Measure) -> None:
         }
         reader.erase_eeprom(last)
         if broken := [rule for rule, held in holds.items() if not held]:
-            raise UnitError(f"it is not so that {', nor that '.join(broken)}")
+            rules = reduce(
+                lambda rules, rule: phrase("{rules}, nor that {rule}", rules=rules, rule=rule), broken
+            )
+            raise UnitError(phrase("it is not so that {rules}", rules=rules))
         return True
 
     measure.until_decided("eeprom_rules", keeps_rules)
@@ -168,7 +170,7 @@ def test_compact_commands(bench: Bench, reader: Reader, measure: Measure) -> Non
     with reader.watch("uid") as next_event:
         uid = first_report(bench, reader, next_event)
     sent = uid.hex().upper() if isinstance(uid, bytes) else "no UID"
-    detail = f"the search gave {present!r}, and the read {sent}"
+    detail = phrase("the search gave {present!r}, and the read {sent}", present=present, sent=sent)
     measure("compact_search", present is True and uid == bench.cards.uid, detail=detail)
 
 
@@ -195,12 +197,14 @@ def test_authorisation_list(bench: Bench, reader: Reader, measure: Measure, plan
         with reader.watch(mode) as next_event:
             answer = first_report(bench, reader, next_event)
         if expected is not None and answer is not expected:
-            company = "another card" if others == 1 else f"{others} other cards"
-            raise UnitError(f'with {company} on the list, "{mode}" gave {answer!r}, not {expected}')
+            company = "another card" if others == 1 else phrase("{count} other cards", count=others)
+            seen = phrase('"{mode}" gave {got!r}, not {due}', mode=mode, got=answer, due=expected)
+            raise UnitError(phrase("with {company} on the list, {seen}", company=company, seen=seen))
 
     def expect_list(entries: bytes, after: str) -> None:
         if (found := reader.read_eeprom(0, len(entries))) != entries:
-            raise UnitError(f"after {after} the list begins with {found.hex(' ')}, not {entries.hex(' ')}")
+            seen = phrase("the list begins with {got}, not {due}", got=found.hex(" "), due=entries.hex(" "))
+            raise UnitError(phrase("after {step} {seen}", step=after, seen=seen))
 
     def keeps_list() -> bool:
         # There is one test card, so the others are written to the EEPROM, where the list begins at address 0.
@@ -212,8 +216,9 @@ def test_authorisation_list(bench: Bench, reader: Reader, measure: Measure, plan
         # The datasheet does not say in which order the UID is saved, nor how a second enrolment is answered.
         saved = reader.read_eeprom(ENTRY, ENTRY)
         if len(bench.cards.uid) == ENTRY and sorted(saved) != sorted(bench.cards.uid):
+            got = saved.hex(" ")
             raise UnitError(
-                f"the first free place of the list holds {saved.hex(' ')}, and not the card's UID"
+                phrase("the first free place of the list holds {got}, and not the card's UID", got=got)
             )
         ask("enrol", None)
         expect_list(other + saved + BLANK * ENTRY, "enrolling the card twice")

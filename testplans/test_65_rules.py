@@ -1,10 +1,11 @@
 """The rules of the datasheet that no ordinary use of the unit meets. The card is close up."""
 
 from collections.abc import Iterator
+from functools import reduce
 
 import pytest
 
-from rig import Bench, Measure, Reader, UnitError
+from rig import Bench, Measure, Reader, UnitError, phrase
 from rig.modules import Feature
 from rig.procedures import bring_card, check_halt, wait_for
 
@@ -12,8 +13,8 @@ STARTED_S = 1.0
 """ICC means nothing while the unit starts."""
 
 
-def broken_on_link(reader: Reader, where: str = "") -> Iterator[str]:
-    return (f"{rule}{where}" for rule, holds in reader.rules().items() if not holds())
+def broken_on_link(reader: Reader) -> Iterator[str]:
+    return (rule for rule, holds in reader.rules().items() if not holds())
 
 
 def broken_in_each_mode(reader: Reader) -> Iterator[str]:
@@ -23,14 +24,16 @@ def broken_in_each_mode(reader: Reader) -> Iterator[str]:
         if baud != reader.baud:
             reader.change_baud(baud)
         reader.set_checksum(on)
-        yield from broken_on_link(reader, f" at {baud} baud with the checksum {'on' if on else 'off'}")
+        mode = "with the checksum on" if on else "with the checksum off"
+        for rule in broken_on_link(reader):
+            yield phrase("{rule} at {rate} baud {mode}", rule=rule, rate=baud, mode=mode)
     reader.set_checksum(before)
 
 
 def broken_on_i2c(bench: Bench, reader: Reader) -> Iterator[str]:
     bench.ports.switch("i2c")
     reader.wait_ready()
-    yield from broken_on_link(reader, " on I2C")
+    yield from (phrase("{rule} on I2C", rule=rule) for rule in broken_on_link(reader))
     if reader.has(Feature.HALT):
         # It has no data, and so is the shortest frame.
         check_halt(bench, reader)
@@ -74,7 +77,10 @@ def test_keeps_finer_rules(bench: Bench, reader: Reader, measure: Measure) -> No
         if measure.wants("icc_card_in"):
             broken += broken_at_start(bench, reader)
         if broken:
-            raise UnitError(f"it is not so that {', nor that '.join(broken)}")
+            rules = reduce(
+                lambda rules, rule: phrase("{rules}, nor that {rule}", rules=rules, rule=rule), broken
+            )
+            raise UnitError(phrase("it is not so that {rules}", rules=rules))
         return True
 
     measure.until_decided("datasheet_rules", keeps_rules)

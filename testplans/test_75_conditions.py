@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from rig import Bench, Measure, Reader, UnitError
+from rig import Bench, Measure, Reader, UnitError, phrase
 from rig.procedures import ConditionRun, Travel, bring_card, check_uid, load_conditions, power_cycle
 
 pytestmark = pytest.mark.needs("link_answers", "card_uid", "card_addressing")
@@ -43,7 +43,7 @@ def test_reads_at_supply_corners(
         try:
             return check_uid(bench, reader) and reader.read_block(0).startswith(bench.cards.uid)
         except UnitError as error:
-            raise UnitError(f"at {volts:g} V: {error}") from None
+            raise UnitError(phrase("at {volts:g} V: {error}", volts=volts, error=error)) from None
 
     corners = bench.power.corner("low"), bench.power.corner("high")
     measure.until_decided("card_supply_corners", lambda: all(map(reads_at, corners)))
@@ -59,7 +59,8 @@ def test_keeps_baud(bench: Bench, reader: Reader, measure: Measure, conditions: 
             return True
         reader.change_baud(baud := max(set(reader.baud_rates) - {reader.ratings.baud}))
         if (found := power_cycle(bench, reader)).baud != baud:
-            raise UnitError(f"set to {baud} baud, the unit answers at {found} after a power cycle")
+            seen = phrase("the unit answers at {settings} after a power cycle", settings=found)
+            raise UnitError(phrase("set to {rate} baud, {seen}", rate=baud, seen=seen))
         return True
 
     measure.until_decided("baud_kept", keeps)

@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from rig import Bench, CannotMeasure, Measure, Reader, UnitError
+from rig import Bench, CannotMeasure, Measure, Reader, UnitError, phrase
 from rig.procedures import (
     answers_poll,
     bring_card,
@@ -45,12 +45,15 @@ def test_tolerates_host_clock(bench: Bench, reader: Reader, measure: Measure) ->
     """Talk 2 % above and below the baud rate."""
     if not bench.ports.uart.any_rate:
         raise CannotMeasure("The fixture's port is not declared able to make odd rates (`any_rate`).")
-    silent = []
-    for baud in (round(reader.baud * 0.98), round(reader.baud * 1.02)):
+    silent, low, high = [], round(reader.baud * 0.98), round(reader.baud * 1.02)
+    for baud in (low, high):
         with reader.talking_at(baud):
             if not all(answers_poll(reader) for _ in range(3)):
-                silent.append(str(baud))
-    measure("baud_margin", not silent, detail=f"no answer at {' or '.join(silent)} baud" if silent else "")
+                silent.append(baud)
+    rates = silent[0] if len(silent) == 1 else phrase("{low} or {high}", low=low, high=high)
+    measure(
+        "baud_margin", not silent, detail=phrase("no answer at {rates} baud", rates=rates) if silent else ""
+    )
 
 
 @pytest.mark.measures("link_bad_checksum")
@@ -125,7 +128,7 @@ def test_sees_no_card_at_corners(bench: Bench, reader: Reader, measure: Measure)
             if measure.wants("icc_card_out") and wait_for(bench, bench.icc, ICC_WATCHED_S):
                 raise UnitError("ICC shows a card with none in the field")
         except UnitError as error:
-            raise UnitError(f"at {volts:g} V: {error}") from None
+            raise UnitError(phrase("at {volts:g} V: {error}", volts=volts, error=error)) from None
         return True
 
     bring_card(bench, bench.stage.away_mm)
@@ -142,11 +145,12 @@ def test_seek_waits_for_card(bench: Bench, reader: Reader, measure: Measure) -> 
         bring_card(bench, bench.stage.away_mm)
         reader.start_seek()
         if early := reader.wait_seek(SEEK_WITHIN_S):
-            raise UnitError(f"a seek reports the card {early} with none in the field")
+            raise UnitError(phrase("a seek reports the card {card} with none in the field", card=early))
         bring_card(bench)
         card = reader.wait_seek(SEEK_WITHIN_S)
         if card is None or card.uid != bench.cards.uid:
-            raise UnitError(f"the card came in during a seek, and the unit reported {card or 'none'}")
+            got = card or "none"
+            raise UnitError(phrase("the card came in during a seek, and the unit reported {got}", got=got))
         return True
 
     measure.until_decided("card_seek_waits", waits)

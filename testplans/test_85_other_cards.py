@@ -2,7 +2,7 @@
 
 import pytest
 
-from rig import Bench, Measure, Reader, UnitError
+from rig import Bench, Measure, Reader, UnitError, phrase
 from rig.modules import Feature
 from rig.procedures import bring_card, check_large_card, check_pages, check_uid
 
@@ -13,7 +13,8 @@ def recognises(bench: Bench, reader: Reader) -> bool:
     bring_card(bench)
     check_uid(bench, reader)
     if reader.has(Feature.CARD_KIND) and (kind := reader.card_kind()) != bench.cards.kind:
-        raise UnitError(f"the unit takes a card of kind {bench.cards.kind} for {kind}")
+        due = bench.cards.kind
+        raise UnitError(phrase("the unit takes a card of kind {due} for {got}", due=due, got=kind))
     return True
 
 
@@ -34,12 +35,12 @@ def test_ultralight_card(bench: Bench, reader: Reader, measure: Measure) -> None
         if reader.has(Feature.PAGES):
             check_pages(bench, reader, every_value=True)
             for corner in ("low", "high") if measure.wants("card_supply_corners") else ():
-                bench.power.set_volts(bench.power.corner(corner))
+                bench.power.set_volts(volts := bench.power.corner(corner))
                 bench.supply.wait_output()
                 try:
                     check_pages(bench, reader)
                 except UnitError as error:
-                    raise UnitError(f"at {bench.power.volts:g} V: {error}") from None
+                    raise UnitError(phrase("at {volts:g} V: {error}", volts=volts, error=error)) from None
         return True
 
     measure.until_decided("card_ultralight", works)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from rig import Bench, CannotMeasure, Measure, Reader, Reading, UnitError
+from rig import Bench, CannotMeasure, Measure, Reader, Reading, UnitError, phrase
 from rig.procedures import (
     bring_card,
     check_like_profile,
@@ -75,10 +75,11 @@ def test_link_was_clean(bench: Bench, reader: Reader, measure: Measure) -> None:
     measure("link_errors", stats.errors, detail=stats.problems[0] if stats.problems else "")
     if measure.wants("link_steady"):
         # Unlike an error that comes every time, this one is also the likely cause of whatever else failed.
-        detail = f"commands that worked only when sent again: {stats.mended}" if stats.mended else ""
-        measure("link_steady", not stats.mended, detail=detail)
+        detail = phrase("commands that worked only when sent again: {count}", count=stats.mended)
+        measure("link_steady", not stats.mended, detail=detail if stats.mended else "")
     if measure.wants("startup_stable_run"):
-        detail = f"{stats.restarts} restarts were announced, and the port vanished {drops} times"
+        seen = "{restarts} restarts were announced, and the port vanished {drops} times"
+        detail = phrase(seen, restarts=stats.restarts, drops=drops)
         measure("startup_stable_run", not stats.restarts and not drops, detail=detail)
 
 

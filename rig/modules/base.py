@@ -19,8 +19,10 @@ from rig.modules.sounding import time_polls
 from rig.modules.stats import LinkStats
 from rig.modules.values import Approach, Feature, Found, ShippingState, Touched, Upset
 from rig.profile.file import Profile
+from rig.text import joined, phrase
 
 _POLL_S = 0.01
+_NOT_AT_ITS_RATE = "The {title} does not answer at {rates} baud."
 
 
 class Connection(ABC):
@@ -105,7 +107,8 @@ class Connection(ABC):
             if self.ports.clock.now() >= deadline:
                 if self.ping():
                     break
-                raise NoReply(f"The {self.title} answered no poll in {timeout_s:g} s. {self.link.heard()}")
+                said = phrase("The {title} answered no poll in {time:g} s.", title=self.title, time=timeout_s)
+                raise NoReply(joined([said, self.link.heard()]))
         # Only the unit's pace tells for how long answers to the other polls may still come.
         if polls > 1 and not self._pace_is_measured:
             self.time_polls()
@@ -147,9 +150,9 @@ class Connection(ABC):
             if self._probe():
                 return Found(baud, self.checksum, baud == self.ratings.baud and not self.checksum)
         self.link.set_baud(before)
-        tried = ", ".join(map(str, sorted(rates)))
-        how = "answers at none of" if len(rates) > 1 else "does not answer at"
-        raise NoReply(f"The {self.title} {how} {tried} baud. Check its power, TXD and RXD.")
+        how = "The {title} answers at none of {rates} baud." if rates[1:] else _NOT_AT_ITS_RATE
+        silence = phrase(how, title=self.title, rates=", ".join(map(str, sorted(rates))))
+        raise NoReply(joined([silence, "Check its power, TXD and RXD."]))
 
     def upset(self, upset: Upset) -> None:
         """Send one of ``upsets`` on its bus, which must be the active one. Then ping to see the recovery."""
@@ -245,9 +248,9 @@ class Connection(ABC):
         return reply.data
 
     def _declined(self, kind: type[Declined], command: Frame, reason: str = "") -> Declined:
-        words = self.link.framing.words(command, sent=True)
-        head = "No card" if issubclass(kind, NoCard) else "Refused"
-        return kind(f'{head}: the module answered "{words}" with {reason or "a failure"}.')
+        words, reason = self.link.framing.words(command, sent=True), reason or "a failure"
+        answer = phrase('the module answered "{words}" with {reason}.', words=words, reason=reason)
+        return kind(joined(["No card" if issubclass(kind, NoCard) else "Refused", answer], ": "))
 
     def _make_link(self) -> Link:
         return Link(self.ports, self.framing_type(), self.stats, self._note)

@@ -12,6 +12,7 @@ from rig.modules import mifare
 from rig.modules.errors import CardRefused, NoCard
 from rig.modules.selection import IGNORES_REQUEST, ROUNDS, Selection, works
 from rig.modules.values import Feature, Key
+from rig.text import joined
 
 T = TypeVar("T")
 
@@ -161,7 +162,7 @@ class CardCommands(Selection):
             self._refusal = self.link.replies.last_failure
             # Most failure replies do not say whether a card was there. Asking also wakes it again.
             if not self._bare and self.find_card() is None:
-                raise NoCard(f"No card answers any more. {refusal}") from None
+                raise NoCard(joined(["No card answers any more.", str(refusal)])) from None
             raise
         sent = self.link.turn != turn
         self._login, self._just_requested = login, requested and not sent

@@ -11,6 +11,7 @@ from rig.modules import mifare
 from rig.modules.card_commands import CardCommands
 from rig.modules.errors import CardRefused, Declined, LinkError
 from rig.modules.values import TRANSPORT_KEY, Feature, Key
+from rig.text import phrase
 
 
 class CardAccess(CardCommands):
@@ -104,12 +105,13 @@ class CardAccess(CardCommands):
             try:
                 value = self.read_value(block, key)
             except (LinkError, Declined):
-                outcome = f"block {block} could not be read afterwards, so its value is unknown"
+                after = phrase("block {n} could not be read afterwards, so its value is unknown", n=block)
             else:
                 if value == expected:
                     return value
-                outcome = f"block {block} now holds {value}"
-            raise type(lost)(f"{lost} The command was not sent again; {outcome}.") from None
+                after = phrase("block {block} now holds {value}", block=block, value=value)
+            said = phrase("{error} The command was not sent again; {after}.", error=lost, after=after)
+            raise type(lost)(said) from None
 
     def _read_sector(self, group: int, key: Key) -> bytes:
         return b"".join(self._read_block(4 * group + offset, key) for offset in range(4))

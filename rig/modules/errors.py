@@ -1,6 +1,7 @@
 """What a driver raises. A LinkError is a reply gone wrong; a Declined is a proper reply that says no."""
 
 from rig.errors import CannotMeasure, RigError, UnitError
+from rig.text import phrase
 
 
 class LinkError(UnitError):
@@ -49,3 +50,11 @@ class CardRefused(Declined):
 
 class Unsupported(RigError):
     """The caller asked for something that this module does not have: no fault of the unit."""
+
+
+def bad_reply(what: str, why: str) -> BadReply:
+    return BadReply(phrase("Bad reply to {what}: {why}.", what=what, why=why))
+
+
+def wrong_bytes(what: str, expected: str, got: str) -> BadReply:
+    return bad_reply(what, phrase("expected {expected}, and got {got}", expected=expected, got=got))

@@ -7,6 +7,8 @@ from functools import reduce
 from operator import xor
 from typing import ClassVar, NamedTuple
 
+from rig.text import joined, phrase
+
 
 class Frame(NamedTuple):
     code: int
@@ -36,9 +38,13 @@ def names_of(codes: type[IntEnum]) -> dict[int, str]:
     return {code.value: code.name.lower().replace("_", " ").replace("eeprom", "EEPROM") for code in codes}
 
 
+def bad_length(length: int) -> Damaged:
+    return Damaged(phrase("no frame has the length {length:02X}", length=length))
+
+
 def checked(frame: Frame, size: int, got: int, expected: int) -> Parsed:
     if got != expected:
-        return Damaged(f"its checksum is {got:02X} and should be {expected:02X}")
+        return Damaged(phrase("its checksum is {got:02X} and should be {right:02X}", got=got, right=expected))
     return frame, size
 
 
@@ -92,13 +98,13 @@ class Framing(ABC):
         return ""
 
     def name(self, code: int) -> str:
-        return self.names.get(code, f"command {code:02X}")
+        return self.names.get(code) or phrase("command {code:02X}", code=code)
 
     def words(self, frame: Frame, *, sent: bool) -> str:
         if not sent and frame.code not in self.names and frame.code ^ 0xFF in self.names:
-            return f"{self.name(frame.code ^ 0xFF)}: failed"
+            return joined([self.name(frame.code ^ 0xFF), "failed"], ": ")
         detail = self.detail(frame, sent=sent) or ("" if sent else "done")
-        return self.name(frame.code) + (f": {detail}" if detail else "")
+        return joined([self.name(frame.code), detail], ": ")
 
     def detail(self, frame: Frame, *, sent: bool) -> str:
         """A frame's data in words."""

@@ -15,6 +15,7 @@ from rig.modules.sounding import needs_pause
 from rig.modules.stats import LinkStats, ReplyTime
 from rig.modules.wire import UartWire, Wire
 from rig.profile.behaviour import Behaviour
+from rig.text import joined, phrase
 
 E = TypeVar("E", bound=LinkError)
 
@@ -120,7 +121,8 @@ class Link:
                     raise NotOffered(str(error)) from None
                 self.fault(error)
                 if (loops := self._stats.restarts - restarts) > 1 and not attempts_left:
-                    raise Restarted(f"The module restarts in a loop ({loops} times now). {error}") from None
+                    loop = phrase("The module restarts in a loop ({count} times now).", count=loops)
+                    raise Restarted(joined([loop, str(error)])) from None
                 if not attempts_left or (needs_login and isinstance(error, Restarted)):
                     raise
             attempts_left -= 1
@@ -194,7 +196,7 @@ class Link:
         heard = self.uart.heard if self._ports.active == "uart" else b""
         if self.framing.encode(self.framing.proof or self.framing.poll) in heard:
             return "What was sent came back: look for a bridge between TXD and RXD."
-        return f"Got {spaced(heard[-24:])}." if heard else "Nothing arrived."
+        return phrase("Got {got}.", got=spaced(heard[-24:])) if heard else "Nothing arrived."
 
     def set_baud(self, baud: int) -> None:
         if baud != self._ports.uart.baud:
@@ -220,7 +222,9 @@ class Link:
         self._wire()
         waits_s = _UNEVEN_S if reporting else _UNEVEN_S[:3]
         if self._state.needs_poll and not any(self.ping(self.pace.ping_s + more_s) for more_s in waits_s):
-            raise NoReply(f"No reply to {len(waits_s)} polls at {self._ports.uart.baud} baud. {self.heard()}")
+            count, baud = len(waits_s), self._ports.uart.baud
+            silence = phrase("No reply to {count} polls at {rate} baud.", count=count, rate=baud)
+            raise NoReply(joined([silence, self.heard()]))
 
     def prepare(self, command: Frame, *, careful: bool = True) -> bytes:
         """The bytes of a command that the caller sends at once. It is noted and counted here.
@@ -231,10 +235,10 @@ class Link:
         self.veto(command)
         self.synchronise()
         wire = self._wire()
-        if self._restarted_if_announced(
-            wire.settle(command.code, pause_s=self.pace.careful_pause_s * careful)
-        ):
-            raise Restarted(f"The module restarted before {self.replies.name(command)}. Check its supply.")
+        unasked = wire.settle(command.code, pause_s=self.pace.careful_pause_s * careful)
+        if self._restarted_if_announced(unasked):
+            what = self.replies.name(command)
+            raise Restarted(phrase("The module restarted before {what}. Check its supply.", what=what))
         self._note(command)
         self._sends += 1
         self._stats.sent[command.code] += 1
@@ -332,8 +336,10 @@ class Link:
         words = self.framing.words(frame, sent=False)
         if self.framing.is_restart(frame):
             self._count_restart()
-            return Restarted(f"The module restarted during {what}: it sent its {words}. Check its supply.")
-        return BadReply(f"Expected the reply to {what}, and got code {frame.code:02X} ({words}).")
+            seen = phrase("The module restarted during {what}: it sent its {words}.", what=what, words=words)
+            return Restarted(joined([seen, "Check its supply."]))
+        got = phrase("code {code:02X} ({words})", code=frame.code, words=words)
+        return BadReply(phrase("Expected the reply to {what}, and got {got}.", what=what, got=got))
 
     def _rule_out_echo(self) -> None:
         """Some replies are the same bytes as their command. One that is not tells them from an echo."""

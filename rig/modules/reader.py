@@ -15,6 +15,7 @@ from rig.modules.cards import CardAccess
 from rig.modules.errors import NoReply
 from rig.modules.values import Card, Feature, Key, WatchMode
 from rig.profile.behaviour import Situation
+from rig.text import joined, phrase
 
 NextEvent = Callable[[float], bool | bytes | None]
 Rules = dict[str, Callable[[], bool]]
@@ -228,11 +229,12 @@ class Reader(CardAccess):
         """How a running unit differs from its shipping state; writes nothing. Keys cannot be read back."""
         try:
             found = self.find()
-            faults = [] if found.as_shipped else [f"answers at {found}"]
+            faults = [] if found.as_shipped else [phrase("answers at {settings}", settings=found)]
             written = self._eeprom_left_written()
         except UnitError as error:
             return [str(error)]
-        return faults + [f"EEPROM {span.start:04X}-{span[-1]:04X} is not blank" for span in written]
+        spans = (f"{span.start:04X}-{span[-1]:04X}" for span in written)
+        return faults + [phrase("EEPROM {span} is not blank", span=span) for span in spans]
 
     def _situation(self) -> Situation | None:
         return super()._situation() if self.field_state[0] else "field_off"
@@ -257,12 +259,11 @@ class Reader(CardAccess):
 
     def _stayed_behind(self, old_baud: int) -> NoReply:
         """The unit is silent after a baud change. Goes back to the old rate, and says whether it is there."""
-        new_baud = self.baud
+        silent = phrase("The module does not answer at {rate} baud after the change", rate=self.baud)
         self.link.set_baud(old_baud)
-        where = "it still answers" if self.ping() or self.ping() else "nor does it"
-        return self.link.fault(
-            NoReply(f"The module does not answer at {new_baud} baud after the change; {where} at {old_baud}.")
-        )
+        answers = self.ping() or self.ping()
+        where = phrase("it still answers at {rate}." if answers else "nor does it at {rate}.", rate=old_baud)
+        return self.link.fault(NoReply(joined([silent, where], "; ")))
 
     def _set_field(self, on: bool, auto_request: bool) -> None:
         raise self._lacks(Feature.FIELD_CONTROL)

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Collection
 
-from rig.modules.errors import BadReply, Echo
+from rig.modules.errors import Echo, bad_reply
 from rig.modules.framing import Frame, Framing, spaced
 from rig.modules.pace import TURNAROUND_S, Pace
 from rig.modules.stats import Exchange, LinkStats
 from rig.profile.behaviour import Behaviour, Situation
+from rig.text import joined, phrase
 
 MOST_SPARE_BYTES = 16
 _SHORTEST_UID = 4
@@ -26,7 +27,7 @@ class Replies:
         framing.saw = behaviour.saw
 
     def name(self, command: Frame) -> str:
-        return f"{self._framing.name(command.code)} ({command.code:02X})"
+        return phrase("{name} ({code:02X})", name=self._framing.name(command.code), code=command.code)
 
     def fitted(self, command: Frame, reply: Frame, sizes: Collection[int], *, whole: bool) -> Frame:
         """The reply without any spare bytes, unless it is wanted ``whole``; or a LinkError."""
@@ -38,19 +39,17 @@ class Replies:
                 self._behaviour.sized(command.code, 0)
             return reply
         if reply == command:
-            raise Echo(
-                f"What was sent for {self.name(command)} came back. Look for a bridge between the lines."
-            )
+            echo = phrase("What was sent for {what} came back.", what=self.name(command))
+            raise Echo(joined([echo, "Look for a bridge between the lines."]))
         if whole and _SHORTEST_UID < size <= most + MOST_SPARE_BYTES:
             return reply
         if self.may_be_longer and most < size <= most + MOST_SPARE_BYTES:
             self._behaviour.sized(command.code, size - most)
             return Frame(reply.code, reply.data[:most])
-        expected = " or ".join(map(str, sizes)) if len(sizes) < 5 else f"{min(sizes)} to {most}"
-        raise BadReply(
-            f"Bad reply to {self.name(command)}: expected {expected} bytes of data, "
-            f"and got {size}: {spaced(reply.data)}."
-        )
+        few = len(sizes) < 5
+        due = joined(map(str, sizes), " or ") if few else phrase("{low} to {high}", low=min(sizes), high=most)
+        got = phrase("expected {sizes} bytes of data, and got {size}", sizes=due, size=size)
+        raise bad_reply(self.name(command), joined([got, spaced(reply.data)], ": "))
 
     def note(self, command: Frame, reply: Frame, seconds: float, wire_s: float | None) -> None:
         """``wire_s`` is the time of both on the UART, and None on another bus."""

@@ -5,6 +5,7 @@ from enum import StrEnum, auto
 from typing import Literal, Self
 
 from rig.errors import InputError
+from rig.text import joined, phrase
 
 KeyKind = Literal["A", "B"]
 WatchMode = Literal["presence", "uid", "enrol", "check", "remove"]
@@ -112,8 +113,8 @@ class Found:
     as_shipped: bool
 
     def __str__(self) -> str:
-        mode = {None: "", True: ", checksum on", False: ", checksum off"}[self.checksum]
-        return f"{self.baud} baud{mode}"
+        mode = {None: "", True: "checksum on", False: "checksum off"}[self.checksum]
+        return joined([phrase("{rate} baud", rate=self.baud), mode], ", ")
 
 
 @dataclass

@@ -9,6 +9,7 @@ from rig.bench.ports import Ports
 from rig.modules.errors import BadReply, LinkError, NoReply, TruncatedReply
 from rig.modules.framing import Damaged, Decoder, Frame, Framing, frames_within, spaced
 from rig.modules.pace import Pace
+from rig.text import phrase
 
 _GAP_S = 0.04
 """A longer pause ends a reply that has no frame to end it."""
@@ -55,20 +56,22 @@ class Wire(Protocol):
 
 
 def silence_or_noise(framing: Framing, what: str, heard: bytes, waited_s: float) -> LinkError:
-    expected = f"Expected the reply to {what} within {waited_s * 1000:.0f} ms"
+    due = phrase("Expected the reply to {what} within {time:.0f} ms", what=what, time=waited_s * 1000)
+    got = phrase("{due}, and got {got}", due=due, got=spaced(heard))
     if meaning := framing.explain(heard):
-        return BadReply(f"{expected}, and got {spaced(heard)}: {meaning}.")
+        return BadReply(phrase("{got}: {meaning}.", got=got, meaning=meaning))
     if not heard:
-        return NoReply(f"No reply. {expected}, and nothing arrived.")
+        return NoReply(phrase("No reply. {due}, and nothing arrived.", due=due))
     if set(heard) == {0xFF}:
-        return NoReply(f"No reply. {expected}, and only FF bytes arrived, as from an idle line.")
-    return BadReply(f"{expected}, and got {spaced(heard)}, which is no frame. Check the baud rate.")
+        return NoReply(phrase("No reply. {due}, and only FF bytes arrived, as from an idle line.", due=due))
+    return BadReply(phrase("{got}, which is no frame. Check the baud rate.", got=got))
 
 
 def damage(what: str, damaged: Damaged, heard: bytes) -> LinkError:
+    seen = phrase("{what}: {why}. Got {got}.", what=what, why=damaged.reason, got=spaced(heard))
     if damaged.truncated:
-        return TruncatedReply(f"Truncated reply to {what}: {damaged.reason}. Got {spaced(heard)}.")
-    return BadReply(f"Bad reply to {what}: {damaged.reason}. Got {spaced(heard)}.")
+        return TruncatedReply(phrase("Truncated reply to {seen}", seen=seen))
+    return BadReply(phrase("Bad reply to {seen}", seen=seen))
 
 
 class UartWire:

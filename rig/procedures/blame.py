@@ -11,6 +11,7 @@ from rig.modules.values import Approach
 from rig.procedures.blocks import inverted
 from rig.procedures.card import bring_card, card_is_in, has_zero_key, is_mounted, keyed_block
 from rig.procedures.witness import attend
+from rig.text import joined, phrase
 
 _ANSWERS_WITHIN_S = 1.0
 _NEW_CARD = "Enrol a new card with `rig card prepare`."
@@ -63,14 +64,12 @@ def reference_reader(bench: Bench) -> Iterator[Reader]:
         reference.wait_ready()
         yield reference
     except LinkError as error:
-        raise StationError(
-            f"The reference reader does not work. {error} Check its cable and power."
-        ) from None
+        said = phrase("The reference reader does not work. {error} Check its cable and power.", error=error)
+        raise StationError(said) from None
     except UnitError as error:
         card = describe(bench.cards.mounted)
-        raise StationError(
-            f"The test card {card} fails on the reference reader too: {error} {_NEW_CARD}"
-        ) from None
+        said = phrase("The test card {card} fails on the reference reader too", card=card)
+        raise StationError(joined([joined([said, str(error)], ": "), _NEW_CARD])) from None
 
 
 def _unit_shows_card_is_good(bench: Bench, reader: Reader) -> bool:
@@ -96,27 +95,25 @@ def _zero_key_opens(reader: Reader) -> bool:
 
 
 def _have_reference_confirm(bench: Bench, approach: Approach) -> None:
-    cards = bench.cards
+    cards, name = bench.cards, describe(bench.cards.mounted)
     with reference_reader(bench) as reference:
         card = reference.find_card()
         if card is None or not is_mounted(bench, card):
-            raise StationError(
-                f"The reference reader sees {f'the card {card.uid.hex().upper()}' if card else 'no card'} "
-                f"in the holder. Put the test card {describe(cards.mounted)} there."
-            )
+            seen = "The reference reader sees no card in the holder."
+            if card:
+                uid = card.uid.hex().upper()
+                seen = phrase("The reference reader sees the card {uid} in the holder.", uid=uid)
+            raise StationError(joined([seen, phrase("Put the test card {card} there.", card=name)]))
         if cards.kind != "ultralight":
             block, *keys = keyed_block()
             reference.read_block(0)
             if not (all(_opens(reference, block, key) for key in keys) and _zero_key_opens(reference)):
-                raise StationError(
-                    f"The test card {describe(cards.mounted)} does not open with its keys. "
-                    "Run `rig card prepare`."
-                )
+                said = phrase("The test card {card} does not open with its keys.", card=name)
+                raise StationError(joined([said, "Run `rig card prepare`."]))
         if worn := _first_worn(bench, reference, approach, cards.pattern()):
-            raise StationError(
-                f"The test card {describe(cards.mounted)} is worn or torn: block {worn[0]} fails on the "
-                f"reference reader too. {_NEW_CARD}"
-            )
+            why = phrase("block {block} fails on the reference reader too.", block=worn[0])
+            said = phrase("The test card {card} is worn or torn: {why}", card=name, why=why)
+            raise StationError(joined([said, _NEW_CARD]))
 
 
 def _confirm_without_reference(bench: Bench, reader: Reader) -> None:
@@ -128,7 +125,7 @@ def _confirm_without_reference(bench: Bench, reader: Reader) -> None:
     if card is None or not is_mounted(bench, card):
         _ask(
             bench,
-            f"Is the test card {name} in its holder, over the antenna?",
+            phrase("Is the test card {card} in its holder, over the antenna?", card=name),
             "confirm:card",
             "The unit does not see the test card: its antenna is faulty, or the card is missing.",
         )
@@ -137,18 +134,18 @@ def _confirm_without_reference(bench: Bench, reader: Reader) -> None:
         return
     block, key, _ = keyed_block()
     if _opens(reader, 0, Key()) and not _opens(reader, block, key):
-        raise StationError(
-            f"The test card {name} does not open with its key: it is not prepared, or the unit mishandles "
-            "keys. Run `rig card prepare`, or try a unit that is known to be good."
-        )
+        seen = phrase("The test card {card} does not open with its key", card=name)
+        causes = "it is not prepared, or the unit mishandles keys."
+        remedy = "Run `rig card prepare`, or try a unit that is known to be good."
+        raise StationError(joined([joined([seen, causes], ": "), remedy]))
     # The keyed block is written only here. A unit spoils all blocks alike; worn cells fail each its own way.
     pattern = bench.cards.pattern()
     worn = _first_worn(bench, reader, reader.approach, pattern)
     if worn and _wrong_bits(bench, reader, block, key, pattern) != worn[1]:
-        raise StationError(
-            f"Block {worn[0]} of the test card {name} does not hold data, and another block does not fail "
-            f"in the same way: the card is worn, or the unit writes unreliably. {_NEW_CARD}"
-        )
+        seen = phrase("Block {block} of the test card {card} does not hold data", block=worn[0], card=name)
+        seen = phrase("{seen}, and another block does not fail in the same way", seen=seen)
+        causes = "the card is worn, or the unit writes unreliably."
+        raise StationError(joined([joined([seen, causes], ": "), _NEW_CARD]))
 
 
 def _first_worn(bench: Bench, reader: Reader, approach: Approach, pattern: bytes) -> tuple[int, int] | None:
@@ -210,8 +207,7 @@ def _ask(bench: Bench, question: str, picture: str, both_causes: str) -> None:
     try:
         confirmed = bench.operator.ask(question, picture=picture)
     except CannotMeasure:
-        raise StationError(f"{both_causes} Nobody was there to say which.") from None
+        raise StationError(joined([both_causes, "Nobody was there to say which."])) from None
     if not confirmed:
-        raise StationError(
-            f"{both_causes} The operator says it is the latter. Put that right and test again."
-        )
+        answer = "The operator says it is the latter."
+        raise StationError(joined([both_causes, answer, "Put that right and test again."]))

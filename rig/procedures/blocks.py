@@ -10,6 +10,7 @@ from rig.errors import UnitError
 from rig.modules import CardRefused, Declined, Feature, LinkError, Reader
 from rig.modules.framing import spaced
 from rig.procedures.card import begins_with_uid
+from rig.text import joined, phrase
 
 # Bytes that mean something to one framing or another must pass as data.
 _FRAMING_BYTES = bytes.fromhex("AA BB AA 00 FF 00 AB")
@@ -30,7 +31,7 @@ def check_addressing(bench: Bench, reader: Reader) -> bool:
         write(bench, reader, target, bench.cards.pattern())
     for block, old in zip(others, before, strict=True):
         if reader.read_block(block) != old:
-            raise UnitError(f"a write to block {target} changed what block {block} reads")
+            raise UnitError(phrase("a write to block {to} changed what block {n} reads", to=target, n=block))
     return True
 
 
@@ -57,10 +58,10 @@ def check_every_byte(bench: Bench, reader: Reader) -> bool:
     blocks += [4 * sectors[(cards.run + 7 * n) % len(sectors)] + (cards.run + 1 + n) % 3 for n in range(2)]
     written = dict(sorted(zip(map(cards.usable, blocks), every_byte(bench), strict=True)))
     for block, data in written.items():
-        with _naming(f"block {block}, with {spaced(data)}"):
+        with _naming(block, data):
             write(bench, reader, block, data)
     for block, data in reversed(written.items()):
-        with _naming(f"block {block}, with {spaced(data)}"):
+        with _naming(block, data):
             read = reader.read_block(block)
         compare(block, data, read)
         cards.held(block)
@@ -74,11 +75,12 @@ def every_byte(bench: Bench) -> list[bytes]:
 
 
 @contextmanager
-def _naming(what: str) -> Iterator[None]:
+def _naming(block: int, data: bytes) -> Iterator[None]:
     try:
         yield
     except (Declined, LinkError) as error:
-        raise type(error)(f"at {what}: {error}") from None
+        said = phrase("at block {block}, with {data}: {error}", block=block, data=spaced(data), error=error)
+        raise type(error)(said) from None
 
 
 def check_large_card(bench: Bench, reader: Reader) -> bool:
@@ -92,7 +94,7 @@ def check_large_card(bench: Bench, reader: Reader) -> bool:
     bench.cards.count_write(_LAST_GROUP * 4, 0)
     last = reader.read_block(_LAST_GROUP * 4)
     if reader.has(Feature.READ_SECTOR) and reader.read_sector(_LAST_GROUP)[:16] != last:
-        raise UnitError(f"the last group of blocks does not begin with block {_LAST_GROUP * 4}")
+        raise UnitError(phrase("the last group of blocks does not begin with block {n}", n=_LAST_GROUP * 4))
     return True
 
 
@@ -108,7 +110,8 @@ def check_pages(bench: Bench, reader: Reader, *, every_value: bool = False) -> b
         bench.cards.count_write(page)
         reader.write_page(page, data)
         if (read := reader.read_pages(page)) != data + following:
-            raise UnitError(f"the pages from {page} on read {spaced(read)}, not {spaced(data + following)}")
+            seen = phrase("the pages from {page} on read {got}", page=page, got=spaced(read))
+            raise UnitError(phrase("{seen}, not {due}", seen=seen, due=spaced(data + following)))
     return True
 
 
@@ -130,26 +133,29 @@ def _patterns(bench: Bench) -> tuple[bytes, bytes, bytes]:
 
 def compare(block: int, written: bytes, read: bytes, old: bytes | None = None) -> None:
     if read == old != written:
-        raise UnitError(f"block {block} reads as before a write that the unit acknowledged")
+        raise UnitError(phrase("block {n} reads as before a write that the unit acknowledged", n=block))
     if read != written:
         wrong = [(at, a ^ b) for at, (a, b) in enumerate(zip(written, read, strict=True)) if a != b]
         (at, bits), where = wrong[0], ""
         if len(wrong) == 1 and bits.bit_count() == 1:
-            where = f"bit {bits.bit_length() - 1} of byte {at} is wrong: "
+            where = phrase("bit {bit} of byte {byte} is wrong", bit=bits.bit_length() - 1, byte=at)
         elif len(wrong) == 1:
-            where = f"the value {written[at]:02X} comes back as {read[at]:02X}: "
-        raise UnitError(f"{where}block {block} reads {spaced(read)} after a write of {spaced(written)}")
+            where = phrase("the value {due:02X} comes back as {got:02X}", due=written[at], got=read[at])
+        got, due = spaced(read), spaced(written)
+        seen = phrase("block {n} reads {got} after a write of {due}", n=block, got=got, due=due)
+        raise UnitError(joined([where, seen], ": "))
 
 
 def _check_address_bits(bench: Bench, reader: Reader, blocks: tuple[int, ...]) -> None:
     """A bit stuck at 1 hides the maker's block, and one stuck at 0 shows it where it is not."""
     first = reader.read_block(0)
     if not begins_with_uid(bench, first):
-        raise UnitError(f"block 0 reads {spaced(first)}, which does not begin with the card's UID")
+        seen = phrase("block 0 reads {got}, which does not begin with the card's UID", got=spaced(first))
+        raise UnitError(seen)
     for block in blocks:
         bench.cards.count_write(block, 0)
         if reader.read_block(block) == first:
-            raise UnitError(f"block {block} reads as block 0")
+            raise UnitError(phrase("block {n} reads as block 0", n=block))
         bench.cards.held(block)
 
 

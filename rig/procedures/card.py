@@ -9,6 +9,7 @@ from rig.errors import StationError, UnitError
 from rig.modules import Card, Declined, Key, NoCard, Reader
 from rig.modules.uids import form_of, uid_of_block_0
 from rig.procedures.brackets import wait_for
+from rig.text import joined, phrase
 
 
 class KeyedBlock(NamedTuple):
@@ -63,27 +64,27 @@ def check_uid(bench: Bench, reader: Reader, tries: int = 1) -> bool:
         try:
             card = reader.select()
         except NoCard:
-            how = f"lost the card after {done} good tries" if done else "sees no card"
-            raise NoCard(f"the unit {how} at {bench.stage.gap_mm:g} mm") from None
+            lost = "the unit lost the card after {count} good tries at {gap:g} mm"
+            how = lost if done else "the unit sees no card at {gap:g} mm"
+            raise NoCard(phrase(how, count=done, gap=bench.stage.gap_mm)) from None
         if not is_mounted(bench, card):
             _refuse_real_card(bench, reader, card)
-            raise UnitError(
-                f"the unit reports {card.uid.hex().upper()} for the card {bench.cards.mounted.uid}"
-            )
+            raise _wrong_uid(bench, card)
     return True
 
 
 def check_kind(bench: Bench, kind: str | None) -> None:
     """``kind`` is what the unit said of the test card; None if its reply does not tell."""
     if kind not in (None, bench.cards.kind):
-        raise UnitError(f"the unit takes a card of kind {bench.cards.kind} for {kind}")
+        due = bench.cards.kind
+        raise UnitError(phrase("the unit takes a card of kind {due} for {got}", due=due, got=kind))
 
 
 def check_card(bench: Bench, card: Card) -> None:
     """Every field of a report of the test card, once ``check_uid`` has shown that it is in the holder."""
     bench.cards.refuse_foreign(card.uid)
     if not is_mounted(bench, card):
-        raise UnitError(f"the unit reports {card.uid.hex().upper()} for the card {bench.cards.mounted.uid}")
+        raise _wrong_uid(bench, card)
     check_kind(bench, card.kind)
 
 
@@ -92,7 +93,8 @@ def check_no_card(bench: Bench, reader: Reader) -> bool:
     if (card := reader.find_card()) is None:
         return True
     _refuse_real_card(bench, reader, card)
-    raise UnitError(f"the unit reports the card {card.uid.hex().upper()} with none in its field")
+    uid = card.uid.hex().upper()
+    raise UnitError(phrase("the unit reports the card {uid} with none in its field", uid=uid))
 
 
 def is_mounted(bench: Bench, card: Card) -> bool:
@@ -115,11 +117,15 @@ def begins_with_uid(bench: Bench, first_block: bytes) -> bool:
         return True
     true_uid = uid_of_block_0(first_block, enrolled)
     if true_uid and (form := form_of(enrolled, true_uid)) and not form.spare_bytes:
-        raise StationError(
-            f"The test card {true_uid.hex().upper()} is enrolled as {bench.cards.mounted.uid}, which is only "
-            "how one module reports it. Run `rig card prepare` again."
-        )
+        seen = phrase("The test card {uid} is enrolled as {form}", uid=Card(true_uid), form=Card(enrolled))
+        said = phrase("{seen}, which is only how one module reports it.", seen=seen)
+        raise StationError(joined([said, "Run `rig card prepare` again."]))
     return False
+
+
+def _wrong_uid(bench: Bench, card: Card) -> UnitError:
+    got, uid = card.uid.hex().upper(), bench.cards.mounted.uid
+    return UnitError(phrase("the unit reports {got} for the card {uid}", got=got, uid=uid))
 
 
 def _refuse_real_card(bench: Bench, reader: Reader, card: Card) -> None:
@@ -129,16 +135,16 @@ def _refuse_real_card(bench: Bench, reader: Reader, card: Card) -> None:
         first = reader.read_block(0)
     except Declined:
         return
-    if uid := uid_of_block_0(first, card.uid):
-        bench.cards.refuse_foreign(uid)
-        if uid == bench.cards.uid and card_is_in(bench):
-            return
-        if uid == bench.cards.uid:
-            raise StationError(
-                f"The unit reads the test card although it should be away, at {bench.stage.away_mm:g} mm. "
-                "Check that the card is in its holder, or raise `away_mm` in the fixture file."
-            )
-        raise StationError(
-            f"The card {uid.hex().upper()} is in the unit's field, where it does not belong. "
-            f"Take other cards away, and check that the test card {bench.cards.mounted.uid} is in its holder."
-        )
+    if not (uid := uid_of_block_0(first, card.uid)):
+        return
+    bench.cards.refuse_foreign(uid)
+    if uid != bench.cards.uid:
+        seen = phrase("The card {uid} is in the unit's field, where it does not belong.", uid=Card(uid))
+        remedy = "Take other cards away, and check that the test card {uid} is in its holder."
+        remedy = phrase(remedy, uid=bench.cards.mounted.uid)
+        raise StationError(joined([seen, remedy]))
+    if not card_is_in(bench):
+        away_mm = bench.stage.away_mm
+        seen = phrase("The unit reads the test card although it should be away, at {gap:g} mm.", gap=away_mm)
+        remedy = "Check that the card is in its holder, or raise `away_mm` in the fixture file."
+        raise StationError(joined([seen, remedy]))

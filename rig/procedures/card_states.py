@@ -9,6 +9,7 @@ from rig.errors import UnitError
 from rig.modules import CardRefused, Feature, Key, Reader
 from rig.procedures.card import bring_card, check_uid, is_mounted, keyed_block, refuses
 from rig.procedures.readiness import power_cycle
+from rig.text import phrase
 
 T = TypeVar("T")
 
@@ -23,9 +24,9 @@ def check_halt(bench: Bench, reader: Reader) -> bool:
     if not _halts(reader):
         with reader.field(on=True, auto_request=False):
             if not (_halts(reader) or _halts(reader)):
-                asked = "answers a request for cards that are not halted"
-                how = f"still {asked}" if reader.has(Feature.SELECT_NOT_HALTED) else "can still be read"
-                raise UnitError(f"a halted card {how}")
+                if reader.has(Feature.SELECT_NOT_HALTED):
+                    raise UnitError("a halted card still answers a request for cards that are not halted")
+                raise UnitError("a halted card can still be read")
         if not auto_request_wakes(reader) and reader.witness:
             with reader.field(on=True, auto_request=False):
                 reader.witness.missed("halt", partial(_halts, reader))
@@ -82,7 +83,7 @@ def check_seek(bench: Bench, reader: Reader) -> bool:
         reader.start_seek()
         card = first_report(bench, reader, reader.wait_seek)
         if card is None or not is_mounted(bench, card):
-            raise UnitError(f"it found {card or 'no card'}")
+            raise UnitError(phrase("it found {card}", card=card) if card else "it found no card")
         if not reader.behaviour.has_gone("waits_for_card_to_enter"):
             ways.setdefault("seek_answers_once", [False])
         if all(set(ways[name]) & set(learnt[name]) for name in _SEEK_WAYS if name in ways and name in learnt):
@@ -118,5 +119,5 @@ def check_stored_keys(bench: Bench, reader: Reader) -> bool:
         power_cycle(bench, reader)
     for key, is_gone in zip(blanked, refused(blanked), strict=True):
         if not is_gone:
-            raise UnitError(f"the key in slot {key.slot} still works after it was overwritten")
+            raise UnitError(phrase("the key in slot {n} still works after it was overwritten", n=key.slot))
     return True

@@ -14,6 +14,7 @@ from rig.modules.selection import works
 from rig.procedures.blame import reference_reader
 from rig.procedures.blocks import write
 from rig.procedures.card import bring_card, refuses
+from rig.text import phrase
 
 T = TypeVar("T")
 
@@ -50,7 +51,8 @@ def _check_arithmetic(bench: Bench, reader: Reader) -> bool:
 def check_reported(reported: int | None, balance: int) -> None:
     """Some modules answer a purse change with the new balance."""
     if reported not in (None, balance):
-        raise UnitError(f"the reply to a purse change gives the balance as {reported}, not {balance}")
+        seen = phrase("the reply to a purse change gives the balance as {got}", got=reported)
+        raise UnitError(phrase("{seen}, not {due}", seen=seen, due=balance))
 
 
 def purse_block(balance: int, read: bytes) -> bytes:
@@ -98,11 +100,14 @@ def check_not_a_value(bench: Bench, reader: Reader) -> bool:
     data = bench.cards.pattern(4) * 3 + bytes([block, block ^ 0xFF] * 2)
     write(bench, reader, block, data)
     if not refuses(lambda: reader.read_value(block), CardRefused):
-        raise UnitError(f"the unit read a value from block {block}, which holds {spaced(data)}")
+        seen = phrase("the unit read a value from block {n}, which holds {data}", n=block, data=spaced(data))
+        raise UnitError(seen)
     if not refuses(lambda: reader.increment(block, 1), CardRefused):
-        raise UnitError(f"the unit acknowledged an increment of block {block}, which is no value block")
+        seen = phrase("the unit acknowledged an increment of block {n}, which is no value block", n=block)
+        raise UnitError(seen)
     if (read := reader.read_block(block)) != data:
-        raise UnitError(f"block {block} reads {spaced(read)} after a refused increment, not {spaced(data)}")
+        seen = phrase("block {n} reads {got}", n=block, got=spaced(read))
+        raise UnitError(phrase("{seen} after a refused increment, not {due}", seen=seen, due=spaced(data)))
     bench.cards.held(block)
     return True
 
@@ -113,12 +118,13 @@ def check_overflow(bench: Bench, reader: Reader) -> bool:
     wrapped = [end for end in (VALUE_MAX, VALUE_MIN) if _wraps(bench, reader, block, end)]
     if wrapped:
         if bench.reference is None:
-            raise CannotMeasure(f"The balance went beyond {wrapped[0]}: {OR_A_CLONE}")
+            raise CannotMeasure(phrase("The balance went beyond {n}: {why}", n=wrapped[0], why=OR_A_CLONE))
         with reference_reader(bench) as reference:
             card_wraps = all(_wraps(bench, reference, block, end) for end in wrapped)
         bring_card(bench)
         if not card_wraps:
-            raise UnitError(f"the unit took the balance beyond {wrapped[0]}, which this card refuses")
+            seen = phrase("the unit took the balance beyond {end}, which this card refuses", end=wrapped[0])
+            raise UnitError(seen)
     return True
 
 
@@ -146,7 +152,7 @@ def _wraps(bench: Bench, reader: Reader, block: int, end: int) -> bool:
     bench.cards.count_write(block)
     change = reader.increment if end == VALUE_MAX else reader.decrement
     refused = refuses(lambda: change(block, 1), CardRefused)
-    _expect(reader, block, end if refused else ~end, f"a step beyond {end}")
+    _expect(reader, block, end if refused else ~end, phrase("a step beyond {end}", end=end))
     return not refused
 
 
@@ -160,6 +166,8 @@ def _initialise(bench: Bench, reader: Reader, block: int, balance: int) -> int:
 def _expect(reader: Reader, block: int, balance: int, after: str) -> None:
     raw = reader.read_block(block)
     if raw != purse_block(balance, raw):
-        raise UnitError(f"after {after}, block {block} holds {spaced(raw)}, which is no purse of {balance}")
+        seen = phrase("after {step}, block {n} holds {got}", step=after, n=block, got=spaced(raw))
+        raise UnitError(phrase("{seen}, which is no purse of {due}", seen=seen, due=balance))
     if (value := reader.read_value(block)) != balance:
-        raise UnitError(f"after {after}, the unit reads {value} from a purse that holds {balance}")
+        seen = phrase("the unit reads {got} from a purse that holds {due}", got=value, due=balance)
+        raise UnitError(phrase("after {step}, {seen}", step=after, seen=seen))

@@ -8,6 +8,7 @@ from rig.modules import Feature, Found, NoReply, Reader
 from rig.modules.sounding import needs_pause
 from rig.procedures.brackets import WITHIN_S
 from rig.record.record import Shipping
+from rig.text import joined, phrase
 
 _JUST_NOW_S = 0.1
 _COMMON_RATES = (9600, 19200, 38400, 57600, 115200)
@@ -35,7 +36,9 @@ def make_ready(bench: Bench, reader: Reader) -> None:
             note_failed_start(bench, reader, str(silence))
             raise
         # A unit that failed a test has been switched off. This one fell silent unseen, which must count.
-        reader.link.fault(NoReply(f"The unit had stopped answering between two tests. {silence}"))
+        reader.link.fault(
+            NoReply(joined(["The unit had stopped answering between two tests.", str(silence)]))
+        )
         power_cycle(bench, reader)
     if reader.field_state != (True, auto_request := reader.has(Feature.AUTO_REQUEST)):
         reader.set_field(True, auto_request=auto_request)
@@ -105,7 +108,8 @@ def check_shipping_state(bench: Bench, reader: Reader) -> bool:
         reader.restore_shipping()
     found = power_cycle(bench, reader)
     if (reader.touched.eeprom or not found.as_shipped) and (faults := reader.shipping_faults()):
-        raise UnitError(f"after a power cycle the unit is not as it should ship: {'; '.join(faults)}")
+        seen = joined(faults, "; ")
+        raise UnitError(phrase("after a power cycle the unit is not as it should ship: {seen}", seen=seen))
     reader.touched.clear()
     reader.shipping.confirmed = True
     return True
@@ -119,7 +123,8 @@ def leave_as_shipped(bench: Bench, reader: Reader, *, repair: bool) -> tuple[Shi
     if not reader.touched and _as_shipped(reader):
         return "confirmed" if reader.shipping.confirmed else "untouched", _repair_note(reader)
     if not reader.touched and not (repair and reader.has(Feature.BAUD_CHANGE)):
-        return "not confirmed", f"The unit was left as it arrived, at {_settings(reader)}."
+        found = _settings(reader)
+        return "not confirmed", phrase("The unit was left as it arrived, at {settings}.", settings=found)
     try:
         if not bench.power.is_on:
             power_cycle(bench, reader)
@@ -132,13 +137,17 @@ def leave_as_shipped(bench: Bench, reader: Reader, *, repair: bool) -> tuple[Shi
             power_cycle(bench, reader)
         check_shipping_state(bench, reader)
     except RigError as error:
-        return "not confirmed", f"The unit could not be put in its shipping state. {error}"
+        return "not confirmed", joined(["The unit could not be put in its shipping state.", str(error)])
     return "confirmed", _repair_note(reader)
 
 
 def _repair_note(reader: Reader) -> str:
     found = reader.shipping.arrived_at
-    return f"The unit arrived at {found}, and was set to its defaults." if found else ""
+    return (
+        phrase("The unit arrived at {settings}, and was set to its defaults.", settings=found)
+        if found
+        else ""
+    )
 
 
 def _settings(reader: Reader) -> Found:

@@ -10,6 +10,7 @@ from rig.modules.sounding import needs_pause
 from rig.procedures.brackets import Bracket, edge_of, until_answer
 from rig.procedures.card import bring_card, card_is_in, refuses
 from rig.reading import Reading
+from rig.text import joined, phrase
 
 DIP_S = 0.02
 _WATCH_S = 1.1
@@ -33,9 +34,11 @@ def check_stays_up(bench: Bench, reader: Reader, seconds: float = _WATCH_S, *, s
         if reader.ping(waited_s):
             continue
         lost_one = reader.ping(waited_s)
-        said = f"the unit fell silent for more than {waited_s * 1000:.0f} ms while it was polled"
+        said = phrase(
+            "the unit fell silent for more than {ms:.0f} ms while it was polled", ms=waited_s * 1000
+        )
         if bench.has("icc") and bench.icc():
-            said += ", with ICC low. Look for a bridge between ICC and SPS"
+            said = phrase("{seen}, with ICC low. Look for a bridge between ICC and SPS", seen=said)
         if _is_its_pace(reader, waited_s, lost_one=lost_one):
             until += clock.now() - began
         elif lost_one:
@@ -100,7 +103,8 @@ def time_upset(bench: Bench, reader: Reader, name: str) -> Reading:
     """From one of ``reader.upsets``, by its name, to the next valid reply. Its bus is the active one."""
     upset: Upset | None = next((each for each in reader.upsets if each.name == name), None)
     if upset is None:
-        raise CannotMeasure(f'The driver has no upset "{name}". Add it to its `upsets`, or remove the limit.')
+        lacking = phrase('The driver has no upset "{name}".', name=name)
+        raise CannotMeasure(joined([lacking, "Add it to its `upsets`, or remove the limit."]))
 
     def send() -> Edge:
         edge = edge_of(bench.clock, lambda: reader.upset(upset))
@@ -130,10 +134,12 @@ def time_dip(bench: Bench, reader: Reader, seconds: float = DIP_S) -> Reading:
         bracket, restarted = _recover(bench, reader, dip)
         # A stall makes a power cycle of the dip, which a unit that hangs in a brown-out would survive.
         if bracket.high_s is None or lengths_s[-1] <= 2 * seconds:
-            return _reading(bracket, restarted, f"off for at most {lengths_s[-1] * 1000:.0f} ms")
+            how = phrase("off for at most {time:.0f} ms", time=lengths_s[-1] * 1000)
+            return _reading(bracket, restarted, how)
+    took = phrase("{time:.0f} ms or more in {count} tries", time=min(lengths_s) * 1000, count=_DIP_TRIES)
+    remedy = "Stop other work on this computer, and check that the load switch is on a fast line."
     raise StationError(
-        f"A dip of {seconds * 1000:g} ms took {min(lengths_s) * 1000:.0f} ms or more in {_DIP_TRIES} tries. "
-        "Stop other work on this computer, and check that the load switch is on a fast line."
+        joined([phrase("A dip of {ms:g} ms took {took}.", ms=seconds * 1000, took=took), remedy])
     )
 
 
@@ -145,9 +151,8 @@ def time_hang(bench: Bench, reader: Reader, command: bytes) -> Reading:
         )
         if restarted or bracket.low_s > _SHORTEST_BOOT_S:
             return _reading(bracket, restarted)
-    raise CannotMeasure(
-        f"The command {command.hex(' ').upper()} did not hang the unit. Check `hang_command`."
-    )
+    seen = phrase("The command {command} did not hang the unit.", command=command.hex(" ").upper())
+    raise CannotMeasure(joined([seen, "Check `hang_command`."]))
 
 
 def _recover(bench: Bench, reader: Reader, upset: Callable[[], Edge]) -> tuple[Bracket, bool]:
@@ -174,4 +179,4 @@ def _reading(bracket: Bracket, restarted: bool, how: str = "") -> Reading:
     outcome = (
         "the unit did not answer again" if bracket.high_s is None else "it restarted" if restarted else ""
     )
-    return bracket.reading("; ".join(filter(None, [how, outcome])))
+    return bracket.reading(joined([how, outcome], "; "))

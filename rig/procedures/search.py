@@ -6,6 +6,7 @@ from contextlib import suppress
 from rig.bench.instruments import Stage
 from rig.errors import CannotMeasure, UnitError
 from rig.reading import Reading
+from rig.text import phrase
 
 Plot = Callable[[float, float], None]
 """Takes each gap in mm, with the share of tries that worked there."""
@@ -56,15 +57,14 @@ class Search:
         if self._works_mm is None:
             self._attempt(stage.near_mm)
         if self._works_mm is None:
-            raise UnitError(f"it fails even at {stage.near_mm:g} mm")
+            raise UnitError(phrase("it fails even at {gap:g} mm", gap=stage.near_mm))
         if self._fails_mm is None:
             return Reading(self._works_mm, margin_mm, "mm", at_least=True)
         low_mm, high_mm = self._works_mm, self._fails_mm
         # Rounded, so that a gap of the limit plus the uncertainty meets the limit here as it does on paper.
         middle_mm, half_mm = round((low_mm + high_mm) / 2, 6), round((high_mm - low_mm) / 2 + margin_mm, 6)
-        return Reading(
-            middle_mm, half_mm, "mm", detail=f"every try worked at {low_mm:g} mm, and not at {high_mm:g} mm"
-        )
+        detail = phrase("every try worked at {near:g} mm, and not at {far:g} mm", near=low_mm, far=high_mm)
+        return Reading(middle_mm, half_mm, "mm", detail=detail)
 
     def _bisect(self) -> None:
         step_mm, digits = (_SPACER_STEP_MM, 0) if self._stage.manual else (self._step_mm, 2)

@@ -12,6 +12,7 @@ from rig.modules import Declined, LinkError, Reader
 from rig.modules.framing import spaced
 from rig.procedures.blocks import write
 from rig.procedures.card import begins_with_uid, sees_test_card
+from rig.text import phrase
 
 WRITE_EVERY_MM = 2.5
 _TRY_EVERY_MM, _LONGEST_PAUSE_S = 0.3, 0.05
@@ -108,7 +109,7 @@ def try_card(bench: Bench, reader: Reader, *, writes: bool) -> Try:
 
 def _read(bench: Bench, reader: Reader) -> str:
     first = reader.read_block(0)
-    return "" if begins_with_uid(bench, first) else f"block 0 read {spaced(first)}"
+    return "" if begins_with_uid(bench, first) else phrase("block 0 read {got}", got=spaced(first))
 
 
 def _write(bench: Bench, reader: Reader, each: Try) -> str:
@@ -116,7 +117,8 @@ def _write(bench: Bench, reader: Reader, each: Try) -> str:
     each.writes = block = bench.cards.blocks("distance")[bench.cards.run % 2]
     write(bench, reader, block, data := bench.cards.pattern())
     if (read := reader.read_block(block)) != data:
-        return f"block {block} read {spaced(read)} after a write of {spaced(data)}"
+        got, due = spaced(read), spaced(data)
+        return phrase("block {n} read {got} after a write of {due}", n=block, got=got, due=due)
     bench.cards.held(block)
     return ""
 

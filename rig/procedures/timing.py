@@ -10,6 +10,7 @@ from rig.modules.pace import TURNAROUND_S
 from rig.procedures.brackets import WITHIN_S, Bracket, edge_of, until_answer, until_true
 from rig.procedures.readiness import make_ready, note_failed_start, probe, rule_out_short
 from rig.reading import Reading
+from rig.text import joined, phrase
 
 _GAVE_UP = b"\xee"
 _QUICK_SWITCH_S = 0.1
@@ -39,13 +40,9 @@ def time_startup(bench: Bench, reader: Reader, volts: float | None = None) -> Re
         connected_s = bench.clock.now() - power.edge.before
         first = _start(bench, reader, power.edge)
         # A unit that was up before the first poll could have started at any time.
-        timed = first is not None and first.low_s and power.volts == volts
-        if (
-            first
-            and timed
-            and (not reader.has(Feature.I2C) or _is_no_port_switch(reader, first, connected_s))
-        ):
-            return first.reading(f"at {volts:g} V")
+        timed = first if first and first.low_s and power.volts == volts else None
+        if timed and (not reader.has(Feature.I2C) or _is_no_port_switch(reader, timed, connected_s)):
+            return timed.reading(phrase("at {volts:g} V", volts=volts))
     for _ in range(2):
         power.off()
         if (bracket := _start(bench, reader, power.on(volts))) is not None:
@@ -57,10 +54,9 @@ def time_startup(bench: Bench, reader: Reader, volts: float | None = None) -> Re
         reader.behaviour.saw(_READS_SPS_EARLY, later_s > _SAME_START_S)
     # No unit can answer before its lines are connected, which a slow supply or a stall may have delayed.
     if first and min(later_s, first.low_s - connected_s) > _HUNG_FOR_S:
-        note_failed_start(
-            bench, reader, f"At its first power-up the unit was silent for {first.low_s:.1f} s."
-        )
-    return bracket.reading(f"at {volts:g} V")
+        seen = phrase("At its first power-up the unit was silent for {time:.1f} s.", time=first.low_s)
+        note_failed_start(bench, reader, seen)
+    return bracket.reading(phrase("at {volts:g} V", volts=volts))
 
 
 def _is_no_port_switch(reader: Reader, first: Bracket, connected_s: float) -> bool:
@@ -86,7 +82,9 @@ def time_port_switch(bench: Bench, reader: Reader, to: Literal["uart", "i2c"]) -
     bracket = until_answer(bench.clock, reader, bench.ports.switch(to), net=True)
     if bracket.high_s is not None and to == "i2c":
         reader.behaviour.saw("quick_port_switch", bracket.high_s < _QUICK_SWITCH_S)
-    return bracket.reading("" if bracket.high_s is not None else f"no reply on {to.upper()}")
+    return bracket.reading(
+        "" if bracket.high_s is not None else phrase("no reply on {port}", port=to.upper())
+    )
 
 
 def time_frame_timeout(bench: Bench, reader: Reader) -> Reading:
@@ -103,7 +101,8 @@ def time_frame_timeout(bench: Bench, reader: Reader) -> Reading:
     sending = edge_of(clock, lambda: reader.upset(cut_off))
     bracket = until_true(clock, gave_up, Edge(sending.before, max(sending.after, uart.sent_at)), 2 * WITHIN_S)
     if heard and heard != _GAVE_UP:
-        raise BadReply(f"Expected EE after an unfinished frame, and got {heard.hex(' ').upper()}.")
+        got = heard.hex(" ").upper()
+        raise BadReply(phrase("Expected EE after an unfinished frame, and got {got}.", got=got))
     clock.sleep(max(TURNAROUND_S, reader.link.pace.pause_s))
     if heard and not reader.ping():
         raise NoReply("The unit gave up on an unfinished frame, and then missed the next command.")
@@ -116,12 +115,12 @@ def _start(bench: Bench, reader: Reader, edge: Edge) -> Bracket | None:
     bracket = until_answer(bench.clock, reader, edge, net=True)
     if bracket.high_s is not None:
         return bracket
-    at, heard = f"at {bench.power.volts:g} V", reader.link.heard()
-    silence = f"The unit's USB port did not appear in {WITHIN_S:g} s {at}."
+    wait, heard = {"time": f"{WITHIN_S:g}", "volts": f"{bench.power.volts:g}"}, reader.link.heard()
+    silence = phrase("The unit's USB port did not appear in {time} s at {volts} V.", **wait)
     if bench.ports.uart.present:
         with suppress(NoReply):
             found = probe(reader)
             return bracket if (found.baud, found.checksum) == polled_at else None
-        silence = f"No reply in {WITHIN_S:g} s {at}, at any baud rate. {heard}"
+        silence = joined([phrase("No reply in {time} s at {volts} V, at any baud rate.", **wait), heard])
     note_failed_start(bench, reader, silence)
     raise NoReply(silence)

@@ -16,6 +16,7 @@ from rig.procedures.distance import READ_TRIES, WRITE_TRIES, approach, share_of,
 from rig.procedures.search import Plot
 from rig.procedures.sweep import Leg, Try, failed_runs, sweep, try_card
 from rig.reading import Reading
+from rig.text import joined, phrase, sentence
 
 _BLIND_MM = 4.0
 """A longer stretch with no try, as a stall of the host leaves, is visited afterwards."""
@@ -157,7 +158,7 @@ class Travel:
             if each.writes is not None:
                 # Noted again, so that a worn block is put to the reference reader.
                 bench.cards.count_write(each.writes, 0)
-            raise UnitError(f"at {each.gap_mm:g} mm {each.wrong}")
+            raise UnitError(phrase("at {gap:g} mm {seen}", gap=each.gap_mm, seen=each.wrong))
         doubts, stats = self._doubts(), self._reader.stats
         for doubt in doubts[:_MOST_VISITS]:
             self._visit(doubt)
@@ -221,10 +222,10 @@ class Travel:
             may_write = doubt.writes and gap_mm <= (self.write_limit_mm or 0) - bench.stage.uncertainty_mm
             for writes in (False, True) if may_write else (False,):
                 if self._share(writes=writes) <= _NULL_SHARE:
-                    what = "the card is not written" if writes else "no card is read"
-                    span = f"from {doubt.near_mm:.0f} to {doubt.far_mm:.0f} mm"
-                    on_the_way = f" On the way, tries failed {span}." if doubt.missed else ""
-                    raise UnitError(f"{what} at {gap_mm:g} mm.{on_the_way}")
+                    what = "the card is not written at {gap} mm" if writes else "no card is read at {gap} mm"
+                    way = "On the way, tries failed from {near:.0f} to {far:.0f} mm."
+                    way = phrase(way, near=doubt.near_mm, far=doubt.far_mm) if doubt.missed else ""
+                    raise UnitError(joined([sentence(phrase(what, gap=f"{gap_mm:g}")), way]))
 
     def _share(self, *, writes: bool) -> float:
         def works() -> bool:
@@ -240,8 +241,10 @@ class Travel:
         bring_card(bench, gap_mm)
         seen = {self._reader.find_card() is not None for _ in range(READ_TRIES)}
         if not wait_for(bench, lambda: bench.icc() in seen):
-            shows, reads = ("no card", "reads it") if True in seen else ("a card", "reads none")
-            raise UnitError(f"at {gap_mm:g} mm ICC shows {shows}, and the unit {reads}")
+            wrong = "ICC shows no card, and the unit reads it"
+            if True not in seen:
+                wrong = "ICC shows a card, and the unit reads none"
+            raise UnitError(phrase("at {gap:g} mm {seen}", gap=gap_mm, seen=wrong))
 
     def _icc_doubts(self) -> list[float]:
         """The middle of each stretch on which ICC should have followed the reads, and had not."""

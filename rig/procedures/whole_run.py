@@ -2,8 +2,10 @@
 
 from rig.errors import CannotMeasure, UnitError
 from rig.modules import Reader
+from rig.modules.stats import Burst
 from rig.profile.fingerprint import command_name, differences, other_firmware
 from rig.reading import Reading
+from rig.text import joined, phrase
 
 MISSES_FOR_A_RATE = 8
 _MOST_DIFFERENCES = 4
@@ -12,13 +14,14 @@ _MOST_DIFFERENCES = 4
 def miss_rate(reader: Reader) -> Reading:
     """In per cent: the worst burst that followed a miss, or the whole run's rate once it has eight misses."""
     stats = reader.stats
-    counts = [(burst.missed, burst.tries, f"repeats of {burst.what}") for burst in stats.bursts]
+    counts = list(stats.bursts)
     if stats.card_misses >= MISSES_FOR_A_RATE or not counts:
-        tries = stats.card_exchanges + stats.card_misses
         # Too few misses give no rate: one in a short run would read as several per cent.
-        counts.append((stats.card_misses * (stats.card_misses >= MISSES_FOR_A_RATE), tries, "exchanges"))
-    missed, tries, what = max(counts, key=lambda count: count[0] / max(1, count[1]))
-    detail = f"{missed} missed in {tries} {what}" if missed else ""
+        missed = stats.card_misses if stats.card_misses >= MISSES_FOR_A_RATE else 0
+        counts.append(Burst("", missed, stats.card_exchanges + stats.card_misses))
+    what, missed, tries = max(counts, key=lambda count: count.missed / max(1, count.tries))
+    of = "{missed} missed in {tries} repeats of {command}" if what else "{missed} missed in {tries} exchanges"
+    detail = phrase(of, missed=missed, tries=tries, command=what) if missed else ""
     return Reading(100 * missed / max(1, tries), None, "%", detail=detail)
 
 
@@ -50,6 +53,6 @@ def check_like_profile(reader: Reader, *, firmware: bool = True) -> bool:
     found = other_firmware(reader.profile, reader.behaviour) if firmware else []
     found += differences(reader.profile, reader.behaviour, reader.commands)
     if found:
-        more = f" There are {len(found) - _MOST_DIFFERENCES} more." if found[_MOST_DIFFERENCES:] else ""
-        raise UnitError(" ".join(found[:_MOST_DIFFERENCES]) + more)
+        shown, more = found[:_MOST_DIFFERENCES], len(found[_MOST_DIFFERENCES:])
+        raise UnitError(joined([*shown, phrase("There are {count} more.", count=more) if more else ""]))
     return True

@@ -5,7 +5,6 @@ from rig.bench.interfaces import Ratings
 from rig.errors import InputError
 from rig.modules import mifare
 from rig.modules.errors import (
-    BadReply,
     CardRefused,
     Declined,
     FieldOff,
@@ -13,6 +12,7 @@ from rig.modules.errors import (
     NoCard,
     NoReply,
     NotOffered,
+    wrong_bytes,
 )
 from rig.modules.framing import Frame, frames_within, spaced
 from rig.modules.reader import Reader, Rules
@@ -30,6 +30,7 @@ from rig.modules.sm132.frames import (
 from rig.modules.sm132.rules import rules_of
 from rig.modules.uids import form_of
 from rig.modules.values import Card, Feature, Key, Upset
+from rig.text import phrase
 
 _CARD_SIZES = (1, 5, 8)
 _WRITES = (Code.WRITE_BLOCK, Code.WRITE_VALUE, Code.INCREMENT, Code.DECREMENT)
@@ -98,12 +99,13 @@ class Sm132(Reader):
         if found := self._found:
             self._found = None
             return found
+        what = self.link.replies.name(Frame(Code.SEEK))
         try:
-            frame = self.link.uart.next_frame("seek (82)", self.ports.clock.now() + wait_s)
+            frame = self.link.uart.next_frame(what, self.ports.clock.now() + wait_s)
             if frame is None:
                 return None
             if frame.code != Code.SEEK or len(frame.data) < _CARD_SIZES[1]:
-                raise self.link.unexpected(frame, "seek (82)")
+                raise self.link.unexpected(frame, what)
         except LinkError as error:
             raise self.link.fault(error) from None
         return self._sought(frame)
@@ -187,7 +189,8 @@ class Sm132(Reader):
                 self.behaviour.saw(_PORTS_SILENT, False)
                 return reply.data[0]
             if not self._may_go(_PORTS_SILENT):
-                raise self.link.fault(NoReply(f"No reply to {self.link.replies.name(command)} this time."))
+                what = self.link.replies.name(command)
+                raise self.link.fault(NoReply(phrase("No reply to {what} this time.", what=what)))
             self.behaviour.saw(_PORTS_SILENT, True)
         raise NotOffered(
             "The module does not answer the port commands, and its datasheet says that it need not."
@@ -222,10 +225,7 @@ class Sm132(Reader):
 
     def _compare(self, code: Code, expected: bytes, got: bytes) -> None:
         if got != expected:
-            name = self.link.framing.name(code)
-            raise self.link.fault(
-                BadReply(f"Bad reply to {name}: expected {spaced(expected)}, and got {spaced(got)}.")
-            )
+            raise self.link.fault(wrong_bytes(self.link.framing.name(code), spaced(expected), spaced(got)))
 
     def _exchange_on_card(self, command: Frame, sizes: Collection[int], repeat: bool) -> Frame:
         return self.link.exchange(command, sizes, repeat=repeat, needs_login=True)
@@ -308,7 +308,8 @@ class Sm132(Reader):
             raise self._stayed_behind(old)
         # A host that was stalled past the reply heard it at the wrong rate, which is not the unit's fault.
         if in_time and Frame(command.code, DONE) not in replies:
-            link.fault(NoReply(f"The module went to {baud} baud without confirming it at that rate."))
+            said = phrase("The module went to {rate} baud without confirming it at that rate.", rate=baud)
+            link.fault(NoReply(said))
 
     def _note(self, command: Frame) -> None:
         code, data = command

@@ -3,9 +3,10 @@
 from collections.abc import Collection
 from enum import IntEnum
 
-from rig.modules.framing import Damaged, Frame, Framing, Parsed, checked, names_of, spaced
+from rig.modules.framing import Frame, Framing, Parsed, bad_length, checked, names_of, spaced
 from rig.modules.mifare import unpack_value
 from rig.modules.values import Card, Key
+from rig.text import joined, phrase
 
 UPDATER = 0x95
 """Listed as not implemented, but it enters the firmware updater."""
@@ -78,7 +79,7 @@ def status_words(frame: Frame) -> str:
     if not frame.data:
         return "no status"
     meaning = STATUS.get(frame.code, {}).get(chr(frame.data[0]), "not in the datasheet")
-    return f"status {frame.data[0]:02X} ({meaning})"
+    return phrase("status {status:02X} ({meaning})", status=frame.data[0], meaning=meaning)
 
 
 def card_of(data: bytes) -> Card:
@@ -94,8 +95,9 @@ def key_field(key: Key) -> bytes:
 
 def _key_words(key_type: int) -> str:
     if 0x10 <= key_type <= 0x2F:
-        return f"key {'AB'[key_type >= 0x20]} of slot {key_type & 15}"
-    return {0xAA: "key A", 0xBB: "key B", 0xFF: "transport key"}.get(key_type, f"key type {key_type:02X}")
+        return phrase("key {kind} of slot {slot}", kind="AB"[key_type >= 0x20], slot=key_type & 15)
+    names = {0xAA: "key A", 0xBB: "key B", 0xFF: "transport key"}
+    return names.get(key_type) or phrase("key type {code:02X}", code=key_type)
 
 
 class Sm132Framing(Framing):
@@ -113,7 +115,7 @@ class Sm132Framing(Framing):
         if len(data) < 3:
             return None
         if not 1 <= data[2] <= _LONGEST_DATA + 1:
-            return Damaged(f"no frame has the length {data[2]:02X}")
+            return bad_length(data[2])
         if len(data) < 5:
             return None
         length, code = data[2:4]
@@ -165,17 +167,18 @@ class Sm132Framing(Framing):
             return status_words(frame)
         if code in _BLOCKS:
             rest = str(unpack_value(data[1:])) if code in _VALUES and len(data) == 5 else spaced(data[1:])
-            return f"{'page' if code == Code.WRITE_PAGE else 'block'} {data[0]}" + (
-                f", {rest}" if rest else ""
-            )
+            where = phrase("page {n}" if code == Code.WRITE_PAGE else "block {n}", n=data[0])
+            return joined([where, rest], ", ")
         if code == Code.ANTENNA_POWER:
             return "on" if data[0] else "off"
         if code == Code.FIRMWARE_VERSION:
             return ascii(data.decode("latin-1"))
         if code in (Code.SEEK, Code.SELECT):
             return f"UID {card_of(data)}"
-        if code in (Code.AUTHENTICATE, Code.STORE_KEY) and len(data) > 1:
-            return f"{'block' if code == Code.AUTHENTICATE else 'slot'} {data[0]}, {_key_words(data[1])}"
+        if code == Code.AUTHENTICATE and len(data) > 1:
+            return joined([phrase("block {n}", n=data[0]), _key_words(data[1])], ", ")
+        if code == Code.STORE_KEY and len(data) > 1:
+            return joined([phrase("slot {slot}", slot=data[0]), _key_words(data[1])], ", ")
         if code == Code.SET_BAUD_RATE and data[0] < len(BAUD_RATES):
             return str(BAUD_RATES[data[0]])
         return spaced(data)

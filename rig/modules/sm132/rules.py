@@ -8,6 +8,7 @@ from rig.modules.framing import Frame
 from rig.modules.reader import Reader, Rules
 from rig.modules.sm132.frames import BAUD_RATES, DONE, STATUS, Code, key_field, status_words
 from rig.modules.values import Key
+from rig.text import phrase
 
 _WRONG_KEY = Key.a("FF FF FF FF FF FE")
 _NO_KEY_TYPE = 0x30
@@ -83,5 +84,6 @@ def _keeps_to_tables(reader: Reader, failures: Collection[Frame]) -> bool:
     _log_in(reader, bytes([_NO_KEY_TYPE]))
     for reply in [*sorted(failures), *(each.reply for each in reader.stats.exchanges)]:
         if len(reply.data) == 1 and reply.code in STATUS and chr(reply.data[0]) not in STATUS[reply.code]:
-            raise UnitError(f'"{reader.commands[reply.code]}" was answered with {status_words(reply)}')
+            name, status = reader.commands[reply.code], status_words(reply)
+            raise UnitError(phrase('"{command}" was answered with {status}', command=name, status=status))
     return True

@@ -3,12 +3,13 @@
 from collections.abc import Callable
 
 from rig.bench.ports import Ports
-from rig.modules.errors import BadReply, TruncatedReply
+from rig.modules.errors import TruncatedReply, wrong_bytes
 from rig.modules.framing import spaced
 from rig.modules.link import Link
 from rig.modules.pace import POLL_ANSWERED_S
 from rig.modules.ssrfid.frames import COMPACT, COMPACT_NAMES
 from rig.modules.values import WatchMode
+from rig.text import joined, phrase
 
 
 class Events:
@@ -29,16 +30,13 @@ class Events:
         while len(self._waiting) < self._size and (more := self._uart.read(POLL_ANSWERED_S)):
             self._waiting += more
         event, self._waiting = self._waiting[: self._size], self._waiting[self._size :]
-        name = COMPACT_NAMES[self._code]
+        name = phrase('"{name}"', name=COMPACT_NAMES[self._code])
         if len(event) < self._size:
-            raise self._link.fault(
-                TruncatedReply(f'Truncated reply to "{name}": {spaced(event)} of 4 bytes.')
-            )
+            said = phrase("Truncated reply to {what}: {got} of 4 bytes.", what=name, got=spaced(event))
+            raise self._link.fault(TruncatedReply(said))
         if self._size > 1:
             return self._as_uid(event)
         if event[0] not in (self._code, self._code ^ 0xFF):
-            expected = f"{self._code:02X} or {self._code ^ 0xFF:02X}"
-            raise self._link.fault(
-                BadReply(f'Bad reply to "{name}": expected {expected}, and got {spaced(event)}.')
-            )
+            expected = joined([f"{self._code:02X}", f"{self._code ^ 0xFF:02X}"], " or ")
+            raise self._link.fault(wrong_bytes(name, expected, spaced(event)))
         return event[0] == self._code

@@ -16,6 +16,7 @@ from rig.modules.ssrfid.compact import Events
 from rig.modules.ssrfid.frames import BAUD_RATES, COMPACT, COMPACT_BASE, Code, SsrfidFraming
 from rig.modules.ssrfid.rules import rules_of
 from rig.modules.values import Card, Feature, Key, Upset, WatchMode
+from rig.text import phrase
 
 # A wallet read: whatever completes it changes nothing, and none of its later bytes is a compact command.
 _CUT_OFF = bytes.fromhex("AB 0A 08")
@@ -113,9 +114,8 @@ class Ssrfid(Reader):
         heard = self.ports.uart.read(timeout_s)
         seconds = self.ports.clock.now() - began
         if heard and heard != frames.GAVE_UP:
-            raise self.link.fault(
-                BadReply(f"Expected EE after an unfinished frame, and got {spaced(heard)}.")
-            )
+            said = phrase("Expected EE after an unfinished frame, and got {got}.", got=spaced(heard))
+            raise self.link.fault(BadReply(said))
         return seconds if heard else None
 
     def read_eeprom(self, address: int, count: int) -> bytes:

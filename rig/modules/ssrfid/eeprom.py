@@ -10,6 +10,7 @@ from rig.modules.link import Link
 from rig.modules.mifare import check_range
 from rig.modules.ssrfid.frames import Code
 from rig.modules.values import Touched
+from rig.text import phrase
 
 SIZE = 0x2000
 SECTOR = 0x200
@@ -49,6 +50,11 @@ def _pieces(address: int, count: int) -> list[bytes]:
         fields.append(address.to_bytes(2, "big") + bytes([size]))
         address += size
     return fields
+
+
+def _not_erased(sector: int) -> Declined:
+    at = sector * SECTOR
+    return Declined(phrase("Refused: the module did not erase the EEPROM sector at {at:04X}.", at=at))
 
 
 class Eeprom:
@@ -96,9 +102,7 @@ class Eeprom:
             if self._first_number is None:
                 self._erase_and_learn(sector)
             elif not self._erase(sector + self._first_number):
-                raise Declined(
-                    f"Refused: the module did not erase the EEPROM sector at {sector * SECTOR:04X}."
-                )
+                raise _not_erased(sector)
 
     def _erase_and_learn(self, sector: int) -> None:
         """Try the datasheet's numbering, then the other. A neighbour that is hit instead is written back."""
@@ -114,7 +118,7 @@ class Eeprom:
                     self._first_number = first_number
                     self._link.behaviour.saw("sectors_from_zero", first_number == 0)
                 return
-        raise Declined(f"Refused: the module did not erase the EEPROM sector at {sector * SECTOR:04X}.")
+        raise _not_erased(sector)
 
     def _write_back(self, kept: dict[range, bytes]) -> None:
         noted = set(self._touched.eeprom)

@@ -2,9 +2,10 @@
 
 from enum import IntEnum
 
-from rig.modules.framing import Damaged, Frame, Framing, Parsed, checked, names_of, spaced, xor_of
+from rig.modules.framing import Frame, Framing, Parsed, bad_length, checked, names_of, spaced, xor_of
 from rig.modules.mifare import unpack_value
 from rig.modules.values import WatchMode
+from rig.text import joined, phrase
 
 BAUD_RATES = (2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600, 115200)
 NOT_UNDERSTOOD = b"\xff"
@@ -74,7 +75,7 @@ class SsrfidFraming(Framing):
             return None
         length, code = data[1:3]
         if length < 2:
-            return Damaged(f"no frame has the length {length:02X}")
+            return bad_length(length)
         end = 1 + length
         if code >= Code.STANDBY ^ 0xFF and length <= 3:
             # The text gives a failure the length 03, and the tables give it 02. Neither gives it data.
@@ -113,19 +114,21 @@ def _reply_words(code: int, data: bytes) -> str:
         return CARD_KINDS[data]
     if code == Code.SERIAL_NUMBER and data:
         return f"UID {data.hex().upper()}"
-    return f"value {unpack_value(data)}" if code == Code.READ_WALLET and len(data) == 4 else spaced(data)
+    is_value = code == Code.READ_WALLET and len(data) == 4
+    return phrase("value {value}", value=unpack_value(data)) if is_value else spaced(data)
 
 
 def _command_words(code: int, data: bytes) -> str:
     if Code.READ_BLOCK <= code <= Code.READ_WALLET and len(data) >= 8:
         rest = str(unpack_value(data[8:])) if len(data) == 12 else spaced(data[8:])
-        return f"block {data[0]}, key {'B' if data[1] else 'A'}" + (f", {rest}" if rest else "")
+        return joined([phrase("block {n}", n=data[0]), "key B" if data[1] else "key A", rest], ", ")
     if code in (Code.READ_EEPROM, Code.CHECK_EEPROM_BLANK) and len(data) == 3:
-        return f"{data[2]} bytes at {data[:2].hex().upper()}"
+        return phrase("{count} bytes at {address}", count=data[2], address=data[:2].hex().upper())
     if code == Code.WRITE_EEPROM and len(data) > 3:
-        return f"{'forced, ' if data[0] else ''}at {data[1:3].hex().upper()}, {spaced(data[3:])}"
+        where = phrase("forced, at {address}" if data[0] else "at {address}", address=data[1:3].hex().upper())
+        return joined([where, spaced(data[3:])], ", ")
     if code == Code.ERASE_EEPROM and data:
-        return f"sector {data[0]}"
+        return phrase("sector {n}", n=data[0])
     if code == Code.SET_CHECKSUM and data:
         return "on" if data[0] else "off"
     if code == Code.SET_BAUD_RATE and data and 1 <= data[0] <= len(BAUD_RATES):

@@ -7,6 +7,7 @@ from rig.modules.reader import Reader, Rules
 from rig.modules.ssrfid.eeprom import SIZE
 from rig.modules.ssrfid.frames import COMPACT, NOT_UNDERSTOOD, Code, SsrfidFraming
 from rig.modules.values import Key
+from rig.text import phrase
 
 _TAIL = b"\xaa\x55" * 4
 """None of these bytes is a command."""
@@ -38,7 +39,8 @@ def rules_of(reader: Reader) -> Rules:
     if reader.checksum:
         rules["a wrong checksum is answered as a wrong command"] = partial(_refuses_checksum, reader, standby)
     return rules | {
-        f"{what} gets a proper reply": partial(_answers, reader, command) for what, command in odd.items()
+        phrase("{command} gets a proper reply", command=what): partial(_answers, reader, command)
+        for what, command in odd.items()
     }
 
 

@@ -2,11 +2,13 @@
 
 from enum import IntEnum
 
-from rig.modules.framing import Damaged, Frame, Framing, Parsed, checked, names_of, spaced, xor_of
+from rig.modules.framing import Damaged, Frame, Framing, Parsed, bad_length, checked, names_of, spaced, xor_of
 from rig.modules.mifare import unpack_value
 from rig.modules.values import Key
+from rig.text import joined, phrase
 
 LONGEST_DATA = 64
+_LENGTHS = range(2, LONGEST_DATA + 3)
 
 
 class Code(IntEnum):
@@ -34,10 +36,6 @@ def _body(frame: Frame) -> bytes:
     return body + bytes([xor_of(body)])
 
 
-def _bad_length(length: int) -> Damaged | None:
-    return None if 2 <= length <= LONGEST_DATA + 2 else Damaged(f"no frame has the length {length:02X}")
-
-
 class UartFraming(Framing):
     header = b"\xaa\xbb"
     names = names_of(Code)
@@ -53,8 +51,8 @@ class UartFraming(Framing):
         if len(data) < 3:
             return None
         length = data[2]
-        if bad := _bad_length(length):
-            return bad
+        if length not in _LENGTHS:
+            return bad_length(length)
         body, at = bytearray(), 2
         while len(body) < length:
             # Two bytes always follow: a stuffed 00, or more of the body, or the checksum.
@@ -76,27 +74,29 @@ class UartFraming(Framing):
         code, data = frame
         if not sent:
             if code == Code.READ_PURSE and len(data) == 4:
-                return f"value {unpack_value(data)}"
+                return phrase("value {value}", value=unpack_value(data))
             return f"UID {data.hex().upper()}" if code == Code.REQUEST and len(data) == 4 else spaced(data)
         if code == Code.MODULE_CONTROL and data:
-            return f"field {'on' if data[0] & 1 else 'off'}, auto-request {'on' if data[0] & 2 else 'off'}"
+            auto_request = "auto-request on" if data[0] & 2 else "auto-request off"
+            return joined(["field on" if data[0] & 1 else "field off", auto_request], ", ")
         if code == Code.REQUEST and data:
             return "cards not halted" if data[0] else "all cards"
         if code == Code.STORE_KEY and data:
-            return f"slot {data[0]}"
+            return phrase("slot {slot}", slot=data[0])
         if code in self.names and len(data) >= 8:
             return _card_command(code, data)
         return spaced(data)
 
 
 def _card_command(code: int, data: bytes) -> str:
-    key = f"key {'AB'[data[0] & 1]}" + (f" of slot {data[0] >> 2 & 31}" if data[0] & 2 else "")
+    key = "key B" if data[0] & 1 else "key A"
+    if data[0] & 2:
+        key = phrase("key {kind} of slot {slot}", kind=key[-1], slot=data[0] >> 2 & 31)
     if code == Code.BACKUP_PURSE:
-        return f"block {data[1]} to {data[2]}, {key}"
-    words = f"{'sector' if code == Code.READ_SECTOR else 'block'} {data[1]}, {key}"
-    if rest := data[8:]:
-        words += f", {unpack_value(rest) if len(rest) == 4 else spaced(rest)}"
-    return words
+        return joined([phrase("block {block} to {target}", block=data[1], target=data[2]), key], ", ")
+    rest = str(unpack_value(data[8:])) if len(data) == 12 else spaced(data[8:])
+    where = phrase("sector {n}" if code == Code.READ_SECTOR else "block {n}", n=data[1])
+    return joined([where, key, rest], ", ")
 
 
 class I2cFraming(UartFraming):
@@ -110,13 +110,16 @@ class I2cFraming(UartFraming):
     def parse(self, data: bytes) -> Parsed:
         if not data:
             return None
-        length = data[0]
-        if bad := _bad_length(length):
-            return bad
-        if len(data) <= length:
-            return Damaged(f"{len(data)} of its {length + 1} bytes came", truncated=True)
-        parsed = checked(Frame(data[1], data[2:length]), length + 1, data[length], xor_of(data[:length]))
-        if isinstance(parsed, Damaged) and data[: length + 1].endswith(b"\xff\xff"):
-            came = len(data[: length + 1].rstrip(b"\xff"))
-            return Damaged(f"the bus was idle after {came} of its {length + 1} bytes", truncated=True)
+        length, size = data[0], data[0] + 1
+        if length not in _LENGTHS:
+            return bad_length(length)
+        if len(data) < size:
+            return Damaged(
+                phrase("{count} of its {size} bytes came", count=len(data), size=size), truncated=True
+            )
+        parsed = checked(Frame(data[1], data[2:length]), size, data[length], xor_of(data[:length]))
+        if isinstance(parsed, Damaged) and data[:size].endswith(b"\xff\xff"):
+            came = len(data[:size].rstrip(b"\xff"))
+            why = phrase("the bus was idle after {count} of its {size} bytes", count=came, size=size)
+            return Damaged(why, truncated=True)
         return parsed

@@ -52,9 +52,7 @@ class I2cWire:
             if self._bus.write(ADDRESS, data):
                 return
             if last:
-                raise NoReply(
-                    f"No reply. The module did not acknowledge a write to I2C address {ADDRESS:#04x}."
-                )
+                raise NoReply("No reply. The module did not acknowledge a write to I2C address 0x50.")
             self._clock.sleep(_AGAIN_S)
 
     def receive(self, what: str, longest: int, wait_s: float) -> Frame:

@@ -8,6 +8,7 @@ from rig.modules.framing import spaced
 from rig.modules.mifare import is_trailer
 from rig.procedures.conditions.history import Place
 from rig.procedures.conditions.transaction import Failed, during
+from rig.text import phrase
 
 _ADDRESS_BITS = 6
 
@@ -27,9 +28,8 @@ class Audit:
         blocks = [block for block in _around(place) if not (but_other and block == place.other)]
         for block, data in self._read(blocks).items():
             if data != self._known[block]:
-                seen = (
-                    f"work on blocks {place.data} and {place.purse} changed block {block} to {spaced(data)}"
-                )
+                work = phrase("work on blocks {one} and {other}", one=place.data, other=place.purse)
+                seen = phrase("{work} changed block {n} to {data}", work=work, n=block, data=spaced(data))
                 raise Failed("writes or purse changes", seen)
         for block in place[:3]:
             self._known.pop(block, None)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from rig.procedures.conditions.rotation import in_force
 from rig.procedures.conditions.table import NAMES, Row, in_words
 from rig.procedures.conditions.transaction import Failed
+from rig.text import joined, phrase
 
 Attempt = Callable[[Row], Failed | None]
 
@@ -14,7 +15,7 @@ _SLOW_FIRST = ("commands", "idle_s", "gap", "port", "baud")
 
 
 def conditions_of(row: Row, names: Iterable[str]) -> str:
-    return ", ".join(in_words(name, getattr(row, name)) for name in names if name in in_force(vars(row)))
+    return joined((in_words(name, getattr(row, name)) for name in names if name in in_force(vars(row))), ", ")
 
 
 def differing(row: Row, other: Row) -> list[str]:
@@ -42,4 +43,5 @@ def diagnose(row: Row, failure: Failed, others: Sequence[Row], attempt: Attempt)
     drop([name for name in dict.fromkeys([*_SLOW_FIRST, *NAMES]) if name in differing(row, works)])
     names = differing(row, works)
     bad, good = conditions_of(row, names), conditions_of(works, names)
-    return f"{failure.operations} fail {bad} and work {good}: {failure}"
+    template = "{operations} fail {bad} and work {good}: {seen}"
+    return phrase(template, operations=failure.operations, bad=bad, good=good, seen=failure)

@@ -15,6 +15,7 @@ from rig.procedures.card import bring_card, check_card, check_kind, check_uid, k
 from rig.procedures.card_states import first_report
 from rig.procedures.conditions.transaction import Failed, Transaction
 from rig.procedures.recovery import restarts
+from rig.text import phrase
 
 T = TypeVar("T")
 
@@ -128,9 +129,8 @@ class OtherCommands:
         if self._reports_card_in_place:
             with self.transaction.command("compact commands"), self.reader.watch(mode) as next_event:
                 if (report := self._report(next_event)) != expected:
-                    raise UnitError(
-                        f'"{mode}" gave {spaced(report) if isinstance(report, bytes) else report}'
-                    )
+                    got = spaced(report) if isinstance(report, bytes) else report
+                    raise UnitError(phrase('"{mode}" gave {got}', mode=mode, got=got))
 
     def _report(self, next_report: Callable[[float], T | None]) -> T:
         """The unit looks for the card by itself, so the time allows for one more look."""
@@ -171,14 +171,15 @@ class OtherCommands:
                 raise UnitError("a wrong key was accepted")
             with reader.bare():
                 for name in (name for name, command in commands.items() if not refuses(command)):
-                    raise UnitError(f"a {name} without the right key was answered as a success")
+                    seen = phrase("a {command} without the right key was answered as a success", command=name)
+                    raise UnitError(seen)
 
     def _firmware(self) -> None:
         before = self.reader.behaviour.firmware
         with self.transaction.command("requests for the version"):
             text, self.reader.behaviour.firmware = self.reader.firmware(), before
             if before and text != before:
-                raise UnitError(f"the version was {before}, and is now {text}")
+                raise UnitError(phrase("the version was {old}, and is now {new}", old=before, new=text))
 
     def _store_key(self) -> None:
         """A wrong key first, so that one left from before cannot pass for the right one."""
@@ -205,7 +206,8 @@ class OtherCommands:
                 reader.write_eeprom(address, data, force=True)
             with command("EEPROM writes or reads"):
                 if (read := reader.read_eeprom(address, _EEPROM_BYTES)) != data:
-                    raise UnitError(f"{spaced(data)} was written, and {spaced(read)} is read")
+                    due, got = spaced(data), spaced(read)
+                    raise UnitError(phrase("{due} was written, and {got} is read", due=due, got=got))
         with command("EEPROM writes"):
             if not refuses(partial(reader.write_eeprom, address, pattern)):
                 raise UnitError("a plain write to written bytes was answered as a success")

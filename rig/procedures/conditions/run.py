@@ -26,6 +26,7 @@ from rig.procedures.conditions.transaction import Demands, Failed, Transaction
 from rig.procedures.readiness import power_cycle
 from rig.procedures.travel import Travel
 from rig.reading import Reading
+from rig.text import phrase
 
 _TURN = "conditions"
 _SAME_MISS = 3
@@ -107,7 +108,8 @@ class ConditionRun:
             and all(getattr(other, name) != level for other in normal)
         ]
         where = conditions_of(row, names or self._unusual(row)) if normal else "under every condition tried"
-        return replace(reading, detail=f"with a card in the field, {where or 'under the usual conditions'}")
+        where = where or "under the usual conditions"
+        return replace(reading, detail=phrase("with a card in the field, {condition}", condition=where))
 
     def check(self, table: ConditionTable, *, regression: bool = False) -> bool:
         """The rows of this unit's turn, or what the table gives to regression."""
@@ -176,7 +178,8 @@ class ConditionRun:
         for blip in blips:
             if not blip.declined:
                 where = conditions_of(row, self._unusual(row)) or "under the usual conditions"
-                raise UnitError(f"{blip.operations} failed once and then worked, {where}: {blip}")
+                said = "{operations} failed once and then worked, {where}: {seen}"
+                raise UnitError(phrase(said, operations=blip.operations, where=where, seen=blip))
             self._count_miss(blip)
         if isinstance(row.commands, int):
             row = replace(row, commands=min(row.commands, self._setter.commands_reached))
@@ -261,13 +264,14 @@ class ConditionRun:
             others = [replace(other, commands=JUST_STARTED) for other in others]
         if said := diagnose(row, failure, others, attempt):
             return said
-        commands = self._reader.link.replies_since_start
+        operations, count = failure.operations, self._reader.link.replies_since_start
         with suppress(Failed):
             self._setter.restart(self._usual)
             if attempt(self._usual) is None:
-                when = f"fail within {commands} commands of a start, and work again after one"
-                return f"{failure.operations} {when}: {failure}"
-        return f"{failure.operations} fail under every condition tried: {failure}"
+                when = "{what} fail within {count} commands of a start, and work again after one: {seen}"
+                return phrase(when, what=operations, count=count, seen=failure)
+        when = "{operations} fail under every condition tried: {seen}"
+        return phrase(when, operations=operations, seen=failure)
 
     def _count_miss(self, failure: Failed) -> None:
         """A purse change is never sent again, so a refused one is followed up here with new ones."""

@@ -13,6 +13,7 @@ from rig.procedures.conditions.history import Place
 from rig.procedures.conditions.table import JUST_STARTED, SWITCHED_ON, Row
 from rig.procedures.conditions.transaction import during
 from rig.procedures.readiness import answers_poll, note_failed_start, power_cycle
+from rig.text import joined, phrase
 
 _CARD_RESET_S = 0.01
 _POLLING_S, _POLLING_S_EACH = 5.0, 0.015
@@ -114,11 +115,12 @@ class Setter:
         bench.ports.switch(row.port)
         bracket = until_answer(bench.clock, reader, edge)
         if bracket.high_s is None:
-            silence = f"No reply in {bracket.low_s:.0f} s at {row.supply:g} V. {reader.link.heard()}"
+            silence = phrase("No reply in {time:.0f} s at {volts:g} V.", time=bracket.low_s, volts=row.supply)
+            silence = joined([silence, reader.link.heard()])
             note_failed_start(bench, reader, silence)
             raise NoReply(silence)
         if self._start_s and bracket.low_s > self._start_s + (_PORT_SWITCH_S if row.port == "i2c" else 0.0):
-            raise UnitError(f"the unit was still silent after {bracket.low_s * 1000:.0f} ms")
+            raise UnitError(phrase("the unit was still silent after {ms:.0f} ms", ms=bracket.low_s * 1000))
 
     def _count_up_to(self, commands: int) -> None:
         """A slow unit gets as many polls as there is time for."""

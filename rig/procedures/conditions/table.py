@@ -1,19 +1,24 @@
 """The table of conditions, `conditions.toml`, and one row of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from rig.bench.cards import SCRATCH_SECTORS
 from rig.files import Table, load_toml
+from rig.text import phrase
 
 Level = str | int | float | bool
 """One value of a condition."""
 
 JUST_STARTED, ANY_COUNT, ANYTHING = "just started", "any", "anything"
-BYTE_RANGES = {f"bytes {low:02X} to {low + 15:02X}": range(low, low + 16) for low in range(0, 256, 16)}
+BYTE_RANGES = {
+    phrase("bytes {low:02X} to {high:02X}", low=low, high=low + 15): range(low, low + 16)
+    for low in range(0, 256, 16)
+}
 """The rows that the value "every byte" stands for."""
 SWITCHED_ON = "just switched on"
 _RATES = (1200, 2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600, 115200, 230400, 460800, 921600)
@@ -144,12 +149,14 @@ class Row:
 
 
 NAMES = tuple(field.name for field in fields(Row))
-_PHRASES: dict[tuple[str, Level], str] = {
+_WORDS: dict[tuple[str, Level], str] = {
     ("port", "uart"): "on the UART",
     ("port", "i2c"): "on I2C",
     ("checksum", False): "with the checksum off",
     ("checksum", True): "with the checksum on",
     ("key", "transport"): "with the transport key",
+    ("key", "stored A"): "with a stored key A",
+    ("key", "stored B"): "with a stored key B",
     ("block", 0): "in a sector's first block",
     ("block", 1): "in a sector's second block",
     ("block", 2): "in a sector's third block",
@@ -165,23 +172,21 @@ _PHRASES: dict[tuple[str, Level], str] = {
     ("commands", ANY_COUNT): "later in the run",
     ("commands", JUST_STARTED): "just after a start",
 }
-_PATTERNS = {
-    "supply": "at {:.3g} V",
-    "baud": "at {} baud",
-    "key": "with key {}",
-    "gap": "at a gap of {:g} mm",
-    "sector": "in sector {}",
-    "data": "with the {}",
-    "before": "straight after a {}",
-    "idle_s": "after {:g} s idle",
-    "commands": "after {} commands",
+_PHRASES: dict[str, Callable[[Any], str]] = {
+    "supply": lambda volts: phrase("at {volts:.3g} V", volts=volts),
+    "baud": lambda rate: phrase("at {rate} baud", rate=rate),
+    "key": lambda kind: "with key A" if kind == "A" else "with key B",
+    "gap": lambda gap_mm: phrase("at a gap of {gap:g} mm", gap=gap_mm),
+    "sector": lambda sector: phrase("in sector {sector}", sector=sector),
+    "data": lambda values: phrase("with the {values}", values=values),
+    "before": lambda command: phrase("straight after a {command}", command=command),
+    "idle_s": lambda seconds: phrase("after {seconds:g} s idle", seconds=seconds),
+    "commands": lambda count: phrase("after {count} commands", count=count),
 }
 
 
 def in_words(name: str, level: Level) -> str:
     """Such as "at 4.52 V" or "with key B"."""
-    if name == "key" and str(level).startswith("stored"):
-        return f"with a stored key {str(level)[-1]}"
     if name == "before" and not isinstance(level, str):
         name = "idle_s"
-    return _PHRASES.get((name, level)) or _PATTERNS[name].format(level)
+    return _WORDS.get((name, level)) or _PHRASES[name](level)

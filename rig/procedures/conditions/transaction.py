@@ -15,6 +15,7 @@ from rig.procedures.conditions.contents import Sums, blocks_of, sums_of
 from rig.procedures.conditions.history import History, Place
 from rig.procedures.conditions.table import BYTE_RANGES
 from rig.procedures.purse import check_reported, purse_block
+from rig.text import phrase
 
 
 class Failed(UnitError):
@@ -86,8 +87,9 @@ class Transaction:
             raise Failed(operations, stats.problems[-1])
         slowest, limit_s = stats.reply_times.slowest_lately, self.reply_s
         if slowest and limit_s and slowest.low_s > limit_s:
-            name = self._reader.link.framing.name(slowest.code)
-            raise Failed(operations, f"the reply to {name} took more than {slowest.low_s * 1000:.0f} ms")
+            name, low_ms = self._reader.link.framing.name(slowest.code), slowest.low_s * 1000
+            seen = phrase("the reply to {command} took more than {time:.0f} ms", command=name, time=low_ms)
+            raise Failed(operations, seen)
         if stats.card_misses > misses:
             self.missed[self.steps] = operations
 
@@ -149,7 +151,8 @@ class Transaction:
         with self.command("purse reads", on_block=True):
             value = self._reader.read_value(self.place.purse, self.place.key)
         if value != balance:
-            raise Failed(operations, f"after {after}, the purse reads {value}, not {balance}")
+            seen = phrase("the purse reads {got}, not {due}", got=value, due=balance)
+            raise Failed(operations, phrase("after {step}, {seen}", step=after, seen=seen))
 
     def _back_up(self, balance: int) -> None:
         """Into the data block. Both are then read as plain blocks, in one command if the module has it."""
@@ -170,11 +173,12 @@ class Transaction:
             found = {block: self._read(block) for block in purses}
         for block, read in found.items():
             if read != purse_block(balance, read):
-                raise Failed("purses", f"block {block} reads {spaced(read)}, which is no purse of {balance}")
+                seen = phrase("block {n} reads {got}", n=block, got=spaced(read))
+                raise Failed("purses", phrase("{seen}, which is no purse of {due}", seen=seen, due=balance))
 
     def _compare_sector(self, sector: bytes) -> None:
         first = self.place.data // 4 * 4
         with self.step("reads"):
             blocks = b"".join(self._reader.read_block(first + at, self.place.key) for at in range(4))
         if sector != blocks:
-            raise Failed("sector reads", f"sector {first // 4} differs from its four blocks")
+            raise Failed("sector reads", phrase("sector {n} differs from its four blocks", n=first // 4))
