@@ -65,9 +65,8 @@ def test_draws_its_current(bench: Bench, reader: Reader, measure: Measure, trave
         off, on = (latest.get(on) or current(on) for on in (False, True))
         latest.clear()
         known = on.uncertainty is not None and off.uncertainty is not None
-        return Reading(
-            on.value - off.value, (on.uncertainty or 0) + (off.uncertainty or 0) if known else None, "mA"
-        )
+        uncertainty = (on.uncertainty or 0) + (off.uncertainty or 0) if known else None
+        return Reading(on.value - off.value, uncertainty, "mA")
 
     bring_card(bench, bench.stage.away_mm)
     travel.set_off()

@@ -5,15 +5,7 @@ from typing import Literal
 import pytest
 
 from rig import Bench, Measure, Reader
-from rig.procedures import (
-    bring_card,
-    check_uid,
-    clear_icc,
-    time_icc,
-    time_port_switch,
-    time_upset,
-    wait_for,
-)
+from rig.procedures import bring_card, check_uid, clear_icc, time_icc, time_port_switch, time_upset, wait_for
 
 pytestmark = pytest.mark.needs("link_answers", "card_uid")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial, reduce
-from itertools import islice
+from itertools import groupby, islice
 from typing import Literal
 
 import pytest
@@ -47,15 +47,7 @@ def test_every_cell_holds(bench: Bench, reader: Reader, measure: Measure) -> Non
     """Write, read and erase the whole EEPROM."""
     size, sector = reader.eeprom_size, reader.eeprom_sector_size
     free = [address for address in range(size) if address not in reader.eeprom_protected]
-    pieces = [
-        range(addresses[0], addresses[-1] + 1)
-        for start in range(0, size, PIECE)
-        if (
-            addresses := [
-                address for address in range(start, start + PIECE) if address not in reader.eeprom_protected
-            ]
-        )
-    ]
+    pieces = [list(piece) for _, piece in groupby(free, lambda address: address // PIECE)]
 
     def compare(expected: bytes) -> None:
         read = reader.read_eeprom(0, size)
@@ -68,7 +60,7 @@ def test_every_cell_holds(bench: Bench, reader: Reader, measure: Measure) -> Non
         pattern = bench.cards.pattern(size)
         for data in (pattern, bytes(byte ^ 0xFF for byte in pattern)):
             for piece in pieces:
-                reader.write_eeprom(piece.start, data[piece.start : piece.stop], force=True)
+                reader.write_eeprom(piece[0], data[piece[0] : piece[-1] + 1], force=True)
             power_cycle(bench, reader)
             compare(data)
         for address in range(0, size, sector):

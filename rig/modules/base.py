@@ -98,7 +98,7 @@ class Connection(ABC):
     def wait_ready(self, timeout_s: float = 3.0) -> None:
         """Poll until the unit answers; NoReply if it does not."""
         deadline = self.ports.clock.now() + timeout_s
-        # Rapid polls leave answers owed, so a unit that has been answering gets one patient poll first.
+        # Rapid polls cause late answers. A unit that has been answering first gets one with a full wait.
         if self.link.answered_at is not None and self.ping(min(timeout_s, self.patience_s)):
             return
         polls = 1
@@ -109,18 +109,18 @@ class Connection(ABC):
                     break
                 said = phrase("The {title} answered no poll in {time:g} s.", title=self.title, time=timeout_s)
                 raise NoReply(joined([said, self.link.heard()]))
-        # Only the unit's pace tells for how long answers to the other polls may still come.
+        # Answers to the other polls may still come. For how long depends on the unit's speed.
         if polls > 1 and not self._pace_is_measured:
             self.time_polls()
 
     def time_polls(self, *, closely: bool = False) -> list[float]:
-        """The seconds that one or more polls take, once no earlier one is owed an answer; or none."""
+        """Time one or more polls, in seconds. The list is empty if the unit does not answer."""
         times_s = time_polls(self.link, self.ports.clock, closely=closely)
         self._pace_is_measured |= bool(times_s)
         return times_s
 
     def follow(self, profile: Profile) -> None:
-        """Take the waits and the ways of known-good units, until this one shows its own."""
+        """Expect the timing and behaviour of the learnt units, until this one shows its own."""
         self.profile, pace = profile, self.link.pace
         slowest_ms = max((each.ms[1] for each in profile.replies.values() if each.ms), default=0.0)
         pace.reply_s = max(pace.reply_s, 3 * slowest_ms / 1000)
@@ -178,17 +178,17 @@ class Connection(ABC):
             return self.link.converse(frame, wait_s)
 
     def _goes(self, point: str) -> bool:
-        """Whether the unit goes the other way at an open point: as it has shown, or else as was learnt."""
+        """Whether an open point's `other` behaviour applies: as this unit showed, or else by the profile."""
         if point in self.behaviour.ways:
             return self.behaviour.has_gone(point)
         return bool(self.profile and self.profile.goes(point))
 
     def _may_go(self, point: str) -> bool:
-        """It has not shown only the usual way. A profile says nothing here, since this may be a clone."""
+        """Whether `other` is still possible. The profile is not asked, since this unit may be a clone."""
         return self.behaviour.ways.get(point) != [False]
 
     def _confirms(self, point: str, experiment: Callable[[], bool]) -> bool:
-        """The unit seems to go the other way. Note that it does, if that is known or an experiment agrees.
+        """Record an open point's `other` behaviour, if it is known already or the experiment confirms it.
 
         A chance miss can spoil an experiment, so it has a second try.
         """
@@ -199,7 +199,7 @@ class Connection(ABC):
         return False
 
     def _bar(self, reasons: Mapping[str, str]) -> None:
-        """From now on refuse these changes, named by their field of Touched or as "special", with why."""
+        """Refuse changes from now on. Each key is a field of Touched or "special"; its value says why."""
         self._barred = reasons
         self.link.veto = self._veto
 
@@ -260,7 +260,7 @@ class Connection(ABC):
         return self.ping()
 
     def _harmless_command(self) -> Frame:
-        """One that always succeeds."""
+        """A command that changes nothing and always succeeds."""
         return self.framing_type.poll
 
     def _note(self, command: Frame) -> None:  # noqa: B027

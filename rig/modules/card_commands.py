@@ -32,12 +32,15 @@ class CardCommands(Selection):
         self._last_read: tuple[int, int] | None = None
         self._refusal: tuple[int, bytes] | None = None
 
-    def _write(self, block: int, key: Key | None, command: Callable[[], None], *, once: bool = False) -> None:
+    def _write(self, block: int, key: Key | None, command: Callable[[], None], *, special: bool) -> None:
+        """A ``special`` write may change the card for good, and so is never repeated."""
+
         def whole_write() -> None:
             with uninterrupted():
                 command()
 
-        if once:
+        if special:
+            self._allow("special")
             self._prepare(block, key, only_try=True)
             self._attempt(whole_write)
         else:
@@ -69,16 +72,15 @@ class CardCommands(Selection):
             if self._bare:
                 raise
             refusals, near = [self._refusal], self._place == "near"
-            unasked = not (self.login_lasts or followed_request)
+            no_request = not (self.login_lasts or followed_request)
             # One more try for each thing that may explain a refusal: a miss, a second miss if the key has
             # worked before, and a request that was lacking.
-            causes = [near, near and key in self._good_keys, unasked and self._may_go(_NEEDS_REQUEST)]
+            causes = [near, near and key in self._good_keys, no_request and self._may_go(_NEEDS_REQUEST)]
             for _ in range(causes.count(True)):
                 with suppress(CardRefused):
                     result = once()
-                    explained = unasked and self._confirms(
-                        _NEEDS_REQUEST, lambda: self._needs_request(command)
-                    )
+                    experiment = partial(self._needs_request, command)
+                    explained = no_request and self._confirms(_NEEDS_REQUEST, experiment)
                     if near:
                         report_misses(len(refusals) - 1 if explained else len(refusals), refusals[0])
                     return result
@@ -133,7 +135,7 @@ class CardCommands(Selection):
         return (works(command) or works(command)) and self._confirms(_NEEDS_IDLE, experiment)
 
     def _prepare(self, block: int, key: Key | None, *, only_try: bool = False) -> None:
-        """``only_try`` is for a command that is sent once, and so cannot find out the module's way."""
+        """Select and log in as needed. An ``only_try`` is never repeated, so it takes no chances."""
         mifare.check_range("block", block, 0, 255)
         if key and key.slot is not None:
             self._check_slot(key.slot)

@@ -35,11 +35,9 @@ class CardAccess(CardCommands):
     ) -> None:
         """Write 16 bytes. Trailers and block 0 are refused with InputError unless ``allow_special``."""
         mifare.check_size("block", data, mifare.BLOCK_SIZE)
-        if allow_special:
-            self._allow("special")
-        else:
+        if not allow_special:
             mifare.check_data_block(block)
-        self._write(block, key, lambda: self._write_block(block, bytes(data), key), once=allow_special)
+        self._write(block, key, lambda: self._write_block(block, bytes(data), key), special=allow_special)
         if mifare.is_trailer(block):
             self._forget_card()
 

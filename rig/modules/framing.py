@@ -132,9 +132,8 @@ class Decoder:
             event, size = (parsed, 1) if isinstance(parsed, Damaged) else parsed
             events.append(event)
             buffer = buffer[size:]
-        self.unfinished = next(
-            (header[:n] for n in range(len(header), 0, -1) if buffer.endswith(header[:n])), b""
-        )
+        begun = (header[:size] for size in range(len(header), 0, -1) if buffer.endswith(header[:size]))
+        self.unfinished = next(begun, b"")
         return events
 
 

@@ -45,7 +45,7 @@ class Link:
         self.replies = Replies(framing, stats, self.behaviour, self.pace)
         self.uart = UartWire(ports, framing, self.pace)
         self.awake_at = -math.inf
-        """When the unit last answered after a time in which it may have been starting."""
+        """When the unit first answered after it may have been starting. A card's wake-up counts from then."""
         self.doubted_answers = 0
         """Polls that were answered, but did not count because an echo could not be ruled out."""
         self._i2c = i2c(self.pace, self.behaviour) if i2c else None
@@ -65,12 +65,12 @@ class Link:
 
     @property
     def life(self) -> int:
-        """Changes whenever the unit is known to have started anew."""
+        """A number that changes at each known start of the unit. Compare two to detect a restart."""
         return self._ports.epoch + self._resets
 
     @property
     def turn(self) -> int:
-        """Changes with everything that is sent, and with ``life``."""
+        """A number that changes whenever something is sent or the unit restarts."""
         return self.life + self._sends
 
     @property
@@ -130,18 +130,18 @@ class Link:
             failed = True
         if failed:
             self._stats.mended += 1
-            # This may have been the first attempt's reply, with the last one's just as long in coming.
+            # The reply may have been a late one to the first attempt. Then the retry's is still to come.
             self._wire().expect_late(self._clock.now() - began)
         return reply
 
     def _came_too_soon(self, error: LinkError) -> bool:
-        """Whether the unit turns out to be one that is not yet listening right after a reply."""
+        """Whether the command was lost because this unit does not listen right after a reply."""
         unheard = isinstance(error, NoReply) or not any(frames_within(self.framing, self.uart.heard))
         cut_short = self.uart.heard.startswith(self.framing.header)
         return self._sent_at_once and unheard and not cut_short and needs_pause(self)
 
     def fault(self, error: E) -> E:
-        """Count an error, and distrust what follows it on the wire."""
+        """Count an error and return it. What arrives next may be the late reply, and is skipped."""
         self._answered_at = None
         self._on(Event.LINK_ERROR)
         self._stats.errors += 1
@@ -187,7 +187,7 @@ class Link:
         return answered_at - began
 
     def drain(self, quiet_s: float) -> None:
-        """Wait out whatever earlier polls are still owed."""
+        """Discard late answers to earlier polls, until the line has been quiet for this long."""
         if self.on_uart:
             self.uart.drain(quiet_s)
 
@@ -247,11 +247,7 @@ class Link:
     def upset(self, data: bytes) -> None:
         """Send bytes whose answer, if any, nobody waits for. A ping may follow at once."""
         self.synchronise()
-        wire = self._wire()
-        wire.settle(pause_s=self.pace.careful_pause_s)
-        self._sends += 1
-        wire.send(data)
-        wire.expect_late(self.pace.patience_s)
+        self._send_raw(data).expect_late(self.pace.patience_s)
         self._on(Event.UPSET_SENT)
 
     def converse(self, command: Frame, wait_s: float) -> bytes:
@@ -259,15 +255,11 @@ class Link:
         return self.converse_bytes(self.prepare(command), wait_s)
 
     def frames_in(self, heard: bytes) -> list[Frame]:
-        """Of what ``converse`` gave."""
+        """The good frames among the bytes that ``converse`` returned."""
         return list(frames_within(self._wire().framing, heard))
 
     def converse_bytes(self, data: bytes, wait_s: float) -> bytes:
-        wire = self._wire()
-        wire.settle(pause_s=self.pace.careful_pause_s)
-        self._sends += 1
-        wire.send(data)
-        heard = wire.listen(wait_s)
+        heard = self._send_raw(data).listen(wait_s)
         self._on(Event.RAW_EXCHANGE)
         self._doubt()
         return heard
@@ -281,6 +273,13 @@ class Link:
             return False
         self.behaviour.saw("answers_bad_checksum", bool(heard))
         return True
+
+    def _send_raw(self, data: bytes) -> Wire:
+        wire = self._wire()
+        wire.settle(pause_s=self.pace.careful_pause_s)
+        self._sends += 1
+        wire.send(data)
+        return wire
 
     def _on(self, event: Event) -> None:
         self._state = self._state.after(event)
@@ -342,7 +341,7 @@ class Link:
         return BadReply(phrase("Expected the reply to {what}, and got {got}.", what=what, got=got))
 
     def _rule_out_echo(self) -> None:
-        """Some replies are the same bytes as their command. One that is not tells them from an echo."""
+        """A reply that equals its command may be an echo. So send a command whose reply must differ."""
         framing = self.framing
         proof, sizes = (framing.proof, _ANY_SIZE[1:]) if framing.proof else (framing.poll, framing.poll_sizes)
         if self.on_uart:
@@ -367,12 +366,12 @@ class Link:
         self.restarted()
 
     def _wire(self) -> Wire:
-        """The active bus. What was owed before a power-up or a port switch will never come."""
+        """The active bus. After a power-up or a port switch, no earlier reply is awaited any more."""
         if self._session != (session := (self._ports.epoch, self._ports.active)):
             self._session = session
             self._on(Event.MAY_RESTART)
             self.uart.forget()
-            # A USB adapter may have handed over the last life's reply after the power had gone.
+            # A USB adapter may have delivered an old reply after the power had gone.
             self._ports.uart.discard()
             if self._i2c is not None:
                 self._i2c.forget()

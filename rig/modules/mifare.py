@@ -29,9 +29,8 @@ def check_size(what: str, data: bytes, size: int) -> None:
 def check_data_block(block: int) -> None:
     check_range("block", block, 0, 255)
     if block == 0 or is_trailer(block):
-        what = (
-            "a sector trailer, where wrong bytes lock the sector for good" if block else "the maker's block"
-        )
+        trailer = "a sector trailer, where wrong bytes lock the sector for good"
+        what = trailer if block else "the maker's block"
         raise InputError(
             f"Block {block} is {what}. Nothing was sent; only write_block(..., allow_special=True) writes it."
         )

@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import ClassVar
 
-from rig.bench.ports import Ports
 from rig.errors import InputError, UnitError
 from rig.interrupts import uninterrupted
 from rig.modules.cards import CardAccess
@@ -21,7 +20,7 @@ NextEvent = Callable[[float], bool | bytes | None]
 Rules = dict[str, Callable[[], bool]]
 """Each rule in words, with what tries it and says whether it holds."""
 
-_CARD_RESET_S = 0.01
+CARD_RESET_S = 0.01
 """A card without a field for 5.1 ms has forgotten its state (ISO 14443-3)."""
 
 
@@ -33,9 +32,8 @@ class Reader(CardAccess):
     eeprom_protected: ClassVar[range] = range(0)
     """Addresses that hold the module's own settings, and that it refuses to write."""
 
-    def __init__(self, ports: Ports, *, retries: int = 2) -> None:
-        super().__init__(ports, retries=retries)
-        self._field_set: tuple[int, tuple[bool, bool]] | None = None
+    _field_set: tuple[int, tuple[bool, bool]] | None = None
+    """The link's ``life`` when the field was last set, and the field and auto-request that were set."""
 
     @property
     def field_was_set(self) -> bool:
@@ -250,7 +248,7 @@ class Reader(CardAccess):
         if self.has(Feature.SELECT_NOT_HALTED) or not self.has(Feature.FIELD_CONTROL):
             return False
         with self.field(on=False):
-            self.ports.clock.sleep(_CARD_RESET_S)
+            self.ports.clock.sleep(CARD_RESET_S)
         return True
 
     def _eeprom_left_written(self) -> list[range]:

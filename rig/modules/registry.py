@@ -34,9 +34,8 @@ def driver_for(model: str) -> type[Reader]:
         raise InputError(f"{where} cannot be loaded: {type(error).__name__}: {error}") from error
     if not isinstance(driver, type) or not issubclass(driver, Reader):
         raise InputError(f"{where} must be a subclass of rig.modules.Reader.")
-    if missing := [name for name in _REQUIRED if not hasattr(driver, name)] + sorted(
-        driver.__abstractmethods__
-    ):
+    absent = [name for name in _REQUIRED if not hasattr(driver, name)]
+    if missing := absent + sorted(driver.__abstractmethods__):
         raise InputError(f"{where} lacks {', '.join(missing)}.")
     if driver.model != model:
         raise InputError(f"{where} calls itself {driver.model!r}. Give its entry point that name.")

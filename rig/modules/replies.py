@@ -52,7 +52,7 @@ class Replies:
         raise bad_reply(self.name(command), joined([got, spaced(reply.data)], ": "))
 
     def note(self, command: Frame, reply: Frame, seconds: float, wire_s: float | None) -> None:
-        """``wire_s`` is the time of both on the UART, and None on another bus."""
+        """Count an exchange. ``wire_s`` is the time that its bytes take on the UART; None on I2C."""
         self._stats.reply_s[command.code].append(seconds)
         self._stats.exchanges.append(Exchange(command, reply, seconds))
         if wire_s is not None and command.code == self._framing.poll.code:
@@ -65,7 +65,7 @@ class Replies:
             self._behaviour.timed(command.code, seconds - wire_s)
 
     def count_strays(self, count: int) -> None:
-        """Of the bytes around one reply. A unit whose every reply has some gets time to send them."""
+        """Count stray bytes around one reply. If they come every time, pause after each reply."""
         self._stats.stray_bytes += count
         self._strays_running = self._strays_running + 1 if count else 0
         if self._strays_running == _STRAYS_RUNNING:

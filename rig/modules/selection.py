@@ -26,7 +26,7 @@ _AGAIN_S = 0.005
 
 
 class Witness(Protocol):
-    """What a station knows of its test card or can do, and a reader by itself cannot."""
+    """The station's help to a reader: which card is there and where, power cycles, counting misses."""
 
     @property
     def card(self) -> Card | None: ...
@@ -61,7 +61,7 @@ class Selection(Connection):
         self._absent_at_turn: int | None = None
         self._field_on_at = self._card_seen_at = -float("inf")
         self._use_again: Callable[[], object] | None = None
-        """A harmless likeness of the card command that came last, if no request has followed it."""
+        """Logs in and reads the block of the last card command. None once a request has followed that."""
 
     def select(self, *, halted_too: bool = True) -> Card:
         """Select the card in the field; NoCard if there is none."""
@@ -100,7 +100,7 @@ class Selection(Connection):
         return self.witness.place if self.witness else "between"
 
     def _request(self, ask: Callable[[], T], *, expected: bool = True) -> T:
-        """Send a command that looks for a card, again where one failure does not show that there is none."""
+        """Send a command that looks for a card. Repeat it where one failure does not prove there is none."""
         began, use_again = self.ports.clock.now(), self._use_again
         was_absent = self._absent_at_turn == self.link.turn
         try:
@@ -179,7 +179,7 @@ class Selection(Connection):
             self.witness.missed("select", lambda: bool(self._first_of(ask, 1)))
 
     def _identified(self, card: Card, *, event: bool = False) -> Card:
-        """With its UID as in block 0. ``event`` is for a report that no select asked for."""
+        """The card with its UID as in block 0. ``event`` is for a report by a seek or a compact command."""
         known = self.witness.card if self.witness else None
         form = form_of(card.uid, known.uid) if known else None
         if known is None or form is None:
@@ -246,7 +246,7 @@ class Selection(Connection):
     def _select(self, halted_too: bool) -> Card: ...
 
     def _switch_on_after_start(self) -> bool:
-        """The field is found off. If nobody has switched it off, switch it on, and say so."""
+        """The field was found off. If the unit started that way, switch it on and return True."""
         return False
 
     def _wake_by_field(self) -> bool:

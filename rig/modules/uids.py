@@ -34,7 +34,7 @@ def form_of(reported: bytes, uid: bytes) -> Form | None:
 
 
 def uid_within(reported: bytes, spare_bytes: int = 0) -> bytes:
-    """Of a card that is not known beforehand."""
+    """The UID without any added bytes, for a card that is not known beforehand."""
     size = len(reported) - spare_bytes
     return reported[: size if size in _SIZES else 4]
 

@@ -103,6 +103,9 @@ class Upset:
     bus: Literal["uart", "i2c"] = "uart"
 
 
+NOISE = Upset("noise", bytes.fromhex("00 55 FF AA 37 BB C3 0F F0 7E 81 18"))
+
+
 @dataclass(frozen=True)
 class Found:
     """The settings at which a unit answers."""

@@ -14,7 +14,7 @@ from rig.text import phrase
 _GAP_S = 0.04
 """A longer pause ends a reply that has no frame to end it."""
 _LOOK_S = 0.01
-"""A reply is waited for in steps, each of which proves that it had not come yet."""
+"""A reply is awaited in steps of this length. The last empty step is a lower bound on its time."""
 _REST_S, _REST_AFTER_S = 0.2, 0.15
 _IDLE_BYTES = 5
 _MOST_BYTES = 1024
@@ -31,10 +31,10 @@ class Wire(Protocol):
         """The last thing sent was a poll, and no answer has been seen."""
 
     def forget(self) -> None:
-        """The unit has restarted, so nothing is owed."""
+        """The unit has restarted, so no late reply will come."""
 
     def settle(self, code: int | None = None, *, for_poll: bool = False, pause_s: float = 0.0) -> bytes:
-        """Wait out the replies owed, before a command with this code. Returns what came that was not owed.
+        """Let late replies arrive before a command with this code. Returns any bytes that came unasked.
 
         A poll is in a hurry, and waits only for answers to earlier polls. ``pause_s`` is the least time
         since the last byte heard.
@@ -52,7 +52,7 @@ class Wire(Protocol):
     def poll(self, wait_s: float) -> Frame | None: ...
 
     def listen(self, wait_s: float) -> bytes:
-        """Whatever comes first, to its end."""
+        """The first burst of bytes that comes within this time."""
 
 
 def silence_or_noise(framing: Framing, what: str, heard: bytes, waited_s: float) -> LinkError:
@@ -141,7 +141,7 @@ class UartWire:
         return b"" if owed else unread
 
     def drain(self, quiet_s: float) -> None:
-        """Read until nothing has come for this long, and take nothing to be owed any more."""
+        """Read until nothing has come for this long. After that, no late reply is expected."""
         self._read_until_quiet(self._clock.now() + quiet_s, quiet_s)
         self.forget()
 

@@ -13,14 +13,7 @@ from rig.procedures.blocks import (
     check_pages,
 )
 from rig.procedures.brackets import wait_for
-from rig.procedures.card import (
-    bring_card,
-    check_no_card,
-    check_uid,
-    keyed_block,
-    refuses,
-    withdraw_card,
-)
+from rig.procedures.card import bring_card, check_no_card, check_uid, keyed_block, refuses, withdraw_card
 from rig.procedures.card_states import check_halt, check_seek, check_stored_keys, first_report
 from rig.procedures.conditions.run import ConditionRun
 from rig.procedures.conditions.table import load_conditions

@@ -7,6 +7,7 @@ from rig.bench import Bench
 from rig.bench.cards import KEYED_BLOCKS, ZERO_KEY, ZERO_KEY_TRAILER, describe
 from rig.errors import CannotMeasure, StationError, UnitError
 from rig.modules import Declined, Feature, Key, LinkError, Reader, driver_for
+from rig.modules.selection import works
 from rig.modules.values import Approach
 from rig.procedures.blocks import inverted
 from rig.procedures.card import bring_card, card_is_in, has_zero_key, is_mounted, keyed_block
@@ -28,12 +29,9 @@ def confirm_station(bench: Bench, reader: Reader) -> None:
         return
     if not _answers(bench, reader):
         if bench.seated() is None:
-            _ask(
-                bench,
-                "Is the unit seated in the socket, with its cables and power connected?",
-                "confirm:unit",
-                "The unit does not answer: it is dead, or the socket is empty.",
-            )
+            question = "Is the unit seated in the socket, with its cables and power connected?"
+            causes = "The unit does not answer: it is dead, or the socket is empty."
+            _ask(bench, question, "confirm:unit", causes)
         bench.power.off()
         return
     gap_mm = bench.stage.gap_mm
@@ -42,7 +40,7 @@ def confirm_station(bench: Bench, reader: Reader) -> None:
             if not _unit_shows_card_is_good(bench, reader):
                 _have_reference_confirm(bench, reader.approach)
         else:
-            # A reply that goes wrong now is the unit's fault as well, and no news about the card.
+            # A link error here is the unit's fault too, and says nothing about the card.
             with suppress(LinkError):
                 _confirm_without_reference(bench, reader)
         bench.stage.start_move(gap_mm)
@@ -73,7 +71,7 @@ def reference_reader(bench: Bench) -> Iterator[Reader]:
 
 
 def _unit_shows_card_is_good(bench: Bench, reader: Reader) -> bool:
-    """A unit that can itself do what the reference reader would be asked saves the card that trip."""
+    """If the unit can open and write the card, the card is good and the reference reader is not needed."""
     if bench.cards.kind == "ultralight":
         return False
     block, *keys = keyed_block()
@@ -117,18 +115,15 @@ def _have_reference_confirm(bench: Bench, approach: Approach) -> None:
 
 
 def _confirm_without_reference(bench: Bench, reader: Reader) -> None:
-    """The unit itself is a witness where it works with one part of the card and not with another."""
+    """Blame the card if the unit works with one part of it and not with another."""
     name = describe(bench.cards.mounted)
     bring_card(bench)
     reader.set_field(True, auto_request=reader.has(Feature.AUTO_REQUEST))
     card = reader.find_card()
     if card is None or not is_mounted(bench, card):
-        _ask(
-            bench,
-            phrase("Is the test card {card} in its holder, over the antenna?", card=name),
-            "confirm:card",
-            "The unit does not see the test card: its antenna is faulty, or the card is missing.",
-        )
+        question = phrase("Is the test card {card} in its holder, over the antenna?", card=name)
+        causes = "The unit does not see the test card: its antenna is faulty, or the card is missing."
+        _ask(bench, question, "confirm:card", causes)
         return
     if bench.cards.kind == "ultralight":
         return
@@ -160,7 +155,7 @@ def _first_worn(bench: Bench, reader: Reader, approach: Approach, pattern: bytes
         if not pages and block == keyed_block().block:
             continue
         key = keyed_block().key_a if block in KEYED_BLOCKS else Key()
-        # One is enough, and a unit that writes a block too far must not get to a sector's last.
+        # Stop at the first: a unit that writes one block too far would go on to spoil a trailer.
         if wrong := _wrong_bits(bench, reader, block, key, pattern):
             return block, wrong
         bench.cards.held(block)
@@ -186,11 +181,7 @@ def _wrong_bits(bench: Bench, reader: Reader, block: int, key: Key, pattern: byt
 
 
 def _opens(reader: Reader, block: int, key: Key) -> bool:
-    try:
-        reader.read_block(block, key)
-    except Declined:
-        return False
-    return True
+    return works(lambda: reader.read_block(block, key))
 
 
 def _answers(bench: Bench, reader: Reader) -> bool:

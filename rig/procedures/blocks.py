@@ -125,7 +125,7 @@ def inverted(data: bytes) -> bytes:
 
 
 def _patterns(bench: Bench) -> tuple[bytes, bytes, bytes]:
-    """Each byte of the last two is 55 or AA; which, is new in each run like the whole of the first."""
+    """Fresh data with framing bytes in it, a fresh mix of 55 and AA, and the inverse of that mix."""
     chequered = bytes(0xAA if byte & 1 else 0x55 for byte in bench.cards.pattern())
     fresh = bench.cards.pattern(16 - len(_FRAMING_BYTES))
     return fresh[:4] + _FRAMING_BYTES + fresh[4:], chequered, inverted(chequered)
@@ -161,7 +161,7 @@ def _check_address_bits(bench: Bench, reader: Reader, blocks: tuple[int, ...]) -
 
 def _scratch_sector(bench: Bench) -> list[int]:
     blocks = list(bench.cards.blocks("data"))
-    # Noted before the first read, so that a sector that does not open is put to the reference reader too.
+    # Noted before the first read, so that a sector that does not open is checked on the reference reader.
     for block in blocks:
         bench.cards.count_write(block, 0)
     return blocks

@@ -12,7 +12,7 @@ WITHIN_S = 5.0
 """How long a unit is waited for: above every limit, and above the 3 s that a USB port may take."""
 _POLL_S = 0.005
 _JITTER_S = 0.003
-"""By so much a reply's time may lie outside those of the polls that were timed."""
+"""How much faster or slower a reply may be than the polls that were timed."""
 _FEW = 4
 _LOOK_S = 0.002
 
@@ -43,14 +43,7 @@ def edge_of(clock: Clock, action: Callable[[], object]) -> Edge:
     return Edge(before, clock.now())
 
 
-def until_answer(
-    clock: Clock,
-    reader: Reader,
-    edge: Edge,
-    within_s: float = WITHIN_S,
-    *,
-    net: bool = False,
-) -> Bracket:
+def until_answer(clock: Clock, reader: Reader, edge: Edge, *, net: bool = False) -> Bracket:
     """From the last poll that is known to have gone unanswered, to the first valid reply.
 
     A ``net`` time leaves out what the unit takes over any poll, and so ends when it began to listen.
@@ -59,13 +52,13 @@ def until_answer(
     silent_until, doubted = edge.before, reader.link.doubted_answers
     while True:
         began = clock.now()
-        last = began - edge.after >= within_s
+        last = began - edge.after >= WITHIN_S
         wait_s = reader.link.pace.ping_s if last else _POLL_S
         if reader.ping(wait_s):
             break
         if last:
             return Bracket.since(edge, began, None, len(polls) + 1)
-        # After an answer that may have been real, no later silence shows that the unit was not yet there.
+        # An answer that was taken for an echo may have been real, so polls after it prove nothing.
         if reader.link.doubted_answers == doubted:
             polls.append((began, clock.now() - wait_s))
             silent_until = began + wait_s

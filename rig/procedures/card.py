@@ -29,7 +29,7 @@ def has_zero_key(reader: Reader) -> bool:
 
 
 def bring_card(bench: Bench, gap_mm: float | None = None) -> None:
-    """Move the card to this gap, by default close up, and wait. Free if it is there."""
+    """Move the card to this gap, by default close up, and wait. It takes no time if it is there already."""
     bench.stage.start_move(bench.stage.near_mm if gap_mm is None else gap_mm)
     bench.stage.wait()
 

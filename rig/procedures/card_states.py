@@ -13,9 +13,9 @@ from rig.text import phrase
 
 T = TypeVar("T")
 
-_REPORT_WITHIN_S = 1.0
+REPORT_WITHIN_S = 1.0
 _LOOKS_WITHIN_S = 0.35
-"""Longer than a module may take to look for a card by itself, by the limit on ICC's delay."""
+"""Time enough for a module to notice a card by itself: more than the limit on ICC's delay."""
 _SEEK_WAYS = ("waits_for_card_to_enter", "seek_answers_once")
 
 
@@ -46,10 +46,15 @@ def _halts(reader: Reader, for_s: float = 0.0) -> bool:
     reader.read_block(0)
     reader.halt()
     reader.ports.clock.sleep(for_s)
+    return is_halted(reader, 0, Key())
+
+
+def is_halted(reader: Reader, block: int, key: Key) -> bool:
+    """``block`` was read just before the halt, so only the halt can keep it from being read again."""
     if reader.has(Feature.SELECT_NOT_HALTED):
         return reader.find_card(halted_too=False) is None
     with reader.bare():
-        return refuses(lambda: reader.read_block(0))
+        return refuses(lambda: reader.read_block(block, key))
 
 
 def first_report(
@@ -60,7 +65,7 @@ def first_report(
     A module may report only a card that enters, so if it is silent, the card goes out and comes in again.
     With ``arrival``, the report that it has left is passed over.
     """
-    wait_s = _REPORT_WITHIN_S + reader.patience_s
+    wait_s = REPORT_WITHIN_S + reader.patience_s
     event = next_event(wait_s)
     at_once = event is not None and not (arrival and event is False)
     if not at_once:

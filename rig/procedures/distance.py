@@ -64,11 +64,11 @@ def read_distance(
     Without ``search``, a unit that works at ``needs_mm`` plus the stage's uncertainty gets "at least" that.
     ``worked_mm`` is a gap at which a try has worked, where a search for a unit that fails can begin.
     """
-    hunt = _search(bench, reader, lambda gap_mm: _read_share(bench, reader), plot, search=search)
+    finder = _search(bench, reader, lambda gap_mm: _read_share(bench, reader), plot, search=search)
     if reader.approach.reads:
-        hunt.note(*reader.approach.reads)
+        finder.note(*reader.approach.reads)
         reader.approach.reads = None
-    return hunt.run(needs_mm, search=search, worked_mm=worked_mm)
+    return finder.run(needs_mm, search=search, worked_mm=worked_mm)
 
 
 def write_distance(
@@ -89,13 +89,11 @@ def write_distance(
         torn.difference_update(good)
         return len(good) / WRITE_TRIES
 
-    hunt = _search(
-        bench, reader, lambda gap_mm: verified(_write_at(bench, reader, gap_mm)), plot, search=search
-    )
+    finder = _search(bench, reader, lambda mm: verified(_write_at(bench, reader, mm)), plot, search=search)
     if writes := reader.approach.writes:
         reader.approach.writes = None
-        hunt.note(writes.gap_mm, verified(writes))
-    reading = hunt.run(needs_mm, search=search, worked_mm=worked_mm)
+        finder.note(writes.gap_mm, verified(writes))
+    reading = finder.run(needs_mm, search=search, worked_mm=worked_mm)
     for block in sorted(torn):
         bring_card(bench)
         write(bench, reader, block, bench.cards.pattern())

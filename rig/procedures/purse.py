@@ -3,7 +3,6 @@
 import struct
 from collections.abc import Callable
 from functools import partial
-from typing import TypeVar
 
 from rig.bench import Bench
 from rig.errors import CannotMeasure, UnitError
@@ -16,8 +15,6 @@ from rig.procedures.blocks import write
 from rig.procedures.card import bring_card, refuses
 from rig.text import phrase
 
-T = TypeVar("T")
-
 OR_A_CLONE = (
     "the unit lets it wrap round, or the card is a clone that does. "
     "Use a genuine card, or add a reference reader."
@@ -27,10 +24,10 @@ _TRIES = 3
 
 def check_purse(bench: Bench, reader: Reader) -> bool:
     """Carries and borrows through every byte, amounts that hold AA, and through zero both ways."""
-    return _anew_after_a_miss(bench, reader, partial(_check_arithmetic, bench, reader))
+    return _restart_if_refused(bench, reader, _check_arithmetic)
 
 
-def _check_arithmetic(bench: Bench, reader: Reader) -> bool:
+def _check_arithmetic(bench: Bench, reader: Reader) -> None:
     block, _ = bench.cards.purse_blocks()
     # The top byte is new in each run, so that an old balance cannot pass for this one.
     top = (1 + bench.cards.pattern(1)[0] % 0x3F) << 24
@@ -45,7 +42,6 @@ def _check_arithmetic(bench: Bench, reader: Reader) -> bool:
         _expect(reader, block, balance + amount, f"{balance} {'+' if amount > 0 else '-'} {abs(amount)}")
         balance += amount
     bench.cards.held(block)
-    return True
 
 
 def check_reported(reported: int | None, balance: int) -> None:
@@ -79,10 +75,10 @@ def _overdraw(bench: Bench, reader: Reader, block: int, balance: int, amount: in
 
 def check_backup(bench: Bench, reader: Reader) -> bool:
     """A negative balance is copied to another block, and stays in its own."""
-    return _anew_after_a_miss(bench, reader, partial(_check_backup, bench, reader))
+    return _restart_if_refused(bench, reader, _check_backup)
 
 
-def _check_backup(bench: Bench, reader: Reader) -> bool:
+def _check_backup(bench: Bench, reader: Reader) -> None:
     block, backup = bench.cards.purse_blocks()
     balance = _initialise(bench, reader, block, -1 - int.from_bytes(bench.cards.pattern(3)))
     bench.cards.count_write(backup)
@@ -90,7 +86,6 @@ def _check_backup(bench: Bench, reader: Reader) -> bool:
     _expect(reader, backup, balance, "its backup")
     _expect(reader, block, balance, "a backup from it")
     bench.cards.held(block, backup)
-    return True
 
 
 def check_not_a_value(bench: Bench, reader: Reader) -> bool:
@@ -128,11 +123,11 @@ def check_overflow(bench: Bench, reader: Reader) -> bool:
     return True
 
 
-def _anew_after_a_miss(bench: Bench, reader: Reader, check: Callable[[], T]) -> T:
-    """A purse change is never sent again. If one is refused, the check begins anew, with a new balance."""
+def _restart_if_refused(bench: Bench, reader: Reader, check: Callable[[Bench, Reader], None]) -> bool:
+    """A purse change is never sent twice, so after a refusal the whole check restarts with a new balance."""
     for refusals in range(_TRIES):
         try:
-            result = check()
+            check(bench, reader)
             break
         except CardRefused:
             if refusals == _TRIES - 1 or not (reader.witness and reader.witness.place == "near"):
@@ -142,7 +137,7 @@ def _anew_after_a_miss(bench: Bench, reader: Reader, check: Callable[[], T]) -> 
         if any(works(partial(_initialise, bench, reader, block, 0)) for _ in range(_TRIES)):
             for _ in range(refusals):
                 reader.witness.missed("increment", lambda: works(lambda: reader.increment(block, 1)), block)
-    return result
+    return True
 
 
 def _wraps(bench: Bench, reader: Reader, block: int, end: int) -> bool:

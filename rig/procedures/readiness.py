@@ -35,7 +35,7 @@ def make_ready(bench: Bench, reader: Reader) -> None:
         if not was_on:
             note_failed_start(bench, reader, str(silence))
             raise
-        # A unit that failed a test has been switched off. This one fell silent unseen, which must count.
+        # A failed test switches the unit off. This one is still on, so no test has counted its silence.
         reader.link.fault(
             NoReply(joined(["The unit had stopped answering between two tests.", str(silence)]))
         )
@@ -104,7 +104,7 @@ def _search(reader: Reader) -> Found:
 
 def check_shipping_state(bench: Bench, reader: Reader) -> bool:
     """Undo what has been changed in the unit, and see after a power cycle that it is as it should ship."""
-    if reader.touched.key_slots or reader.touched.eeprom or not _as_shipped(reader):
+    if reader.touched.key_slots or reader.touched.eeprom or not _settings(reader).as_shipped:
         reader.restore_shipping()
     found = power_cycle(bench, reader)
     if (reader.touched.eeprom or not found.as_shipped) and (faults := reader.shipping_faults()):
@@ -120,10 +120,10 @@ def leave_as_shipped(bench: Bench, reader: Reader, *, repair: bool) -> tuple[Shi
     # The next unit starts with the card away. Nobody waits for it to get there.
     with suppress(RigError):
         bench.stage.start_move(bench.stage.away_mm)
-    if not reader.touched and _as_shipped(reader):
+    found = _settings(reader)
+    if not reader.touched and found.as_shipped:
         return "confirmed" if reader.shipping.confirmed else "untouched", _repair_note(reader)
     if not reader.touched and not (repair and reader.has(Feature.BAUD_CHANGE)):
-        found = _settings(reader)
         return "not confirmed", phrase("The unit was left as it arrived, at {settings}.", settings=found)
     try:
         if not bench.power.is_on:
@@ -151,8 +151,4 @@ def _repair_note(reader: Reader) -> str:
 
 
 def _settings(reader: Reader) -> Found:
-    return Found(reader.baud, reader.checksum, _as_shipped(reader))
-
-
-def _as_shipped(reader: Reader) -> bool:
-    return reader.baud == reader.ratings.baud and not reader.checksum
+    return Found(reader.baud, reader.checksum, reader.baud == reader.ratings.baud and not reader.checksum)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from rig.bench import Bench, Edge
 from rig.errors import CannotMeasure, StationError, UnitError
@@ -39,7 +40,7 @@ def check_stays_up(bench: Bench, reader: Reader, seconds: float = _WATCH_S, *, s
         )
         if bench.has("icc") and bench.icc():
             said = phrase("{seen}, with ICC low. Look for a bridge between ICC and SPS", seen=said)
-        if _is_its_pace(reader, waited_s, lost_one=lost_one):
+        if _pace_explains_silence(reader, waited_s, lost_one=lost_one):
             until += clock.now() - began
         elif lost_one:
             reader.link.fault(NoReply("A poll went unanswered."))
@@ -48,7 +49,7 @@ def check_stays_up(bench: Bench, reader: Reader, seconds: float = _WATCH_S, *, s
     return True
 
 
-def _is_its_pace(reader: Reader, waited_s: float, *, lost_one: bool) -> bool:
+def _pace_explains_silence(reader: Reader, waited_s: float, *, lost_one: bool) -> bool:
     """Whether the wait was too short for this unit, as when a card has come near, or the poll too early."""
     pace, paused_s = reader.link.pace, reader.link.pace.pause_s
     times_s = reader.time_polls()
@@ -145,10 +146,9 @@ def time_dip(bench: Bench, reader: Reader, seconds: float = DIP_S) -> Reading:
 
 def time_hang(bench: Bench, reader: Reader, command: bytes) -> Reading:
     """From a debug command that hangs the firmware, through the restart, to the next valid reply."""
+    hang = partial(reader.send_debug, command)
     for _ in range(_TRIES):
-        bracket, restarted = _recover(
-            bench, reader, lambda: edge_of(bench.clock, lambda: reader.send_debug(command))
-        )
+        bracket, restarted = _recover(bench, reader, lambda: edge_of(bench.clock, hang))
         if restarted or bracket.low_s > _SHORTEST_BOOT_S:
             return _reading(bracket, restarted)
     seen = phrase("The command {command} did not hang the unit.", command=command.hex(" ").upper())
@@ -157,11 +157,11 @@ def time_hang(bench: Bench, reader: Reader, command: bytes) -> Reading:
 
 def _recover(bench: Bench, reader: Reader, upset: Callable[[], Edge]) -> tuple[Bracket, bool]:
     """Also whether a restart was seen: the unit fell silent, and a field that was off has come on again."""
-    tells = reader.has(Feature.FIELD_CONTROL)
-    if tells and reader.field_state[0]:
+    can_see_restart = reader.has(Feature.FIELD_CONTROL)
+    if can_see_restart and reader.field_state[0]:
         reader.set_field(False)
     bracket = until_answer(bench.clock, reader, upset())
-    if not tells or bracket.high_s is None:
+    if not can_see_restart or bracket.high_s is None:
         return bracket, False
     restarted = False
     if bracket.low_s > _SHORTEST_BOOT_S:
@@ -176,7 +176,6 @@ def _recover(bench: Bench, reader: Reader, upset: Callable[[], Edge]) -> tuple[B
 
 
 def _reading(bracket: Bracket, restarted: bool, how: str = "") -> Reading:
-    outcome = (
-        "the unit did not answer again" if bracket.high_s is None else "it restarted" if restarted else ""
-    )
-    return bracket.reading(joined([how, outcome], "; "))
+    if bracket.high_s is None:
+        return bracket.reading(joined([how, "the unit did not answer again"], "; "))
+    return bracket.reading(joined([how, "it restarted" if restarted else ""], "; "))

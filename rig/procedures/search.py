@@ -70,9 +70,8 @@ class Search:
         step_mm, digits = (_SPACER_STEP_MM, 0) if self._stage.manual else (self._step_mm, 2)
         while self._fails_mm is not None:
             from_mm = self._stage.near_mm if self._works_mm is None else self._works_mm
-            if self._fails_mm - from_mm <= step_mm or not self._attempt(
-                round((from_mm + self._fails_mm) / 2, digits)
-            ):
+            middle_mm = round((from_mm + self._fails_mm) / 2, digits)
+            if self._fails_mm - from_mm <= step_mm or not self._attempt(middle_mm):
                 return
 
     def _attempt(self, gap_mm: float) -> bool:
@@ -89,6 +88,5 @@ class Search:
         return True
 
     def _narrows(self, gap_mm: float) -> bool:
-        return (self._works_mm is None or gap_mm > self._works_mm) and (
-            self._fails_mm is None or gap_mm < self._fails_mm
-        )
+        above = self._works_mm is None or gap_mm > self._works_mm
+        return above and (self._fails_mm is None or gap_mm < self._fails_mm)

@@ -47,7 +47,6 @@ class Try:
 class Leg:
     """One move of the stage, as far as it was watched."""
 
-    to_mm: float
     tries: list[Try] = field(default_factory=list)
     unbroken: bool = True
     """Every command was answered properly at its first sending."""
@@ -62,7 +61,7 @@ def sweep(bench: Bench, reader: Reader, stage: MotorStage, to_mm: float, write_w
 
     Inside ``write_within_mm``, a write takes the place of a try every 2.5 mm.
     """
-    clock, leg, errors = bench.clock, Leg(to_mm), reader.stats.errors
+    clock, leg, errors = bench.clock, Leg(), reader.stats.errors
     stage.start_move(to_mm)
     if stage.left_s <= 0:
         stage.wait()

@@ -60,7 +60,7 @@ def time_startup(bench: Bench, reader: Reader, volts: float | None = None) -> Re
 
 
 def _is_no_port_switch(reader: Reader, first: Bracket, connected_s: float) -> bool:
-    """The learnt units start alike with SPS low at first, and this is their time and not a switch's."""
+    """Whether the first start took the learnt start-up time, and too long to have been a port switch."""
     profile = reader.profile
     if profile is None or profile.goes(_READS_SPS_EARLY) is not False or first.high_s is None:
         return False

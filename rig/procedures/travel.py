@@ -127,9 +127,8 @@ class Travel:
             plot(last.gap_mm, 0.0)
             plot(first.gap_mm, 1.0)
         low_mm = first.selected_mm if last.selected is None else first.near_mm
-        return Reading(
-            round((low_mm + last.far_mm) / 2, 3), round((last.far_mm - low_mm) / 2 + doubt_mm, 3), "mm"
-        )
+        middle_mm, half_mm = (low_mm + last.far_mm) / 2, (last.far_mm - low_mm) / 2
+        return Reading(round(middle_mm, 3), round(half_mm + doubt_mm, 3), "mm")
 
     def worked_mm(self, *, writes: bool) -> float | None:
         """The furthest gap at which a read, or a write, worked on the way in."""
@@ -137,7 +136,7 @@ class Travel:
         return max((math.floor(gap_mm * 10) / 10 for gap_mm in gaps), default=None)
 
     def plot_tries(self, plot: Plot, *, writes: bool) -> None:
-        """Of the way in, from where the card was first read: each write, or a read every few millimetres."""
+        """Plot the way in, from where the card was first read: each write, or a read every few mm."""
         tries = list(dropwhile(lambda each: not each.worked, self._tries))
         if writes:
             marks = [(each.gap_mm, each.worked) for each in tries if each.writes is not None]
@@ -156,7 +155,7 @@ class Travel:
         bench = self._bench
         for each in (each for leg in (*self._inward, *self._others) for each in leg.tries if each.wrong):
             if each.writes is not None:
-                # Noted again, so that a worn block is put to the reference reader.
+                # Noted again, so that a worn block is checked on the reference reader.
                 bench.cards.count_write(each.writes, 0)
             raise UnitError(phrase("at {gap:g} mm {seen}", gap=each.gap_mm, seen=each.wrong))
         doubts, stats = self._doubts(), self._reader.stats
@@ -259,6 +258,5 @@ class Travel:
             or (each.icc is False and each.worked and each.began > first.selected + _ICC_FOLLOWS_S)
         ]
         # ICC lags behind the card, so the place may lie further out than where it showed.
-        return sorted(
-            {round(gap_mm / _BLIND_MM) * _BLIND_MM: gap_mm for gap_mm in wrong}.values(), reverse=True
-        )
+        one_each = {round(gap_mm / _BLIND_MM): gap_mm for gap_mm in wrong}
+        return sorted(one_each.values(), reverse=True)

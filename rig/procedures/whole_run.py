@@ -26,7 +26,7 @@ def miss_rate(reader: Reader) -> Reading:
 
 
 def slowest_reply(reader: Reader, limit_ms: float | None) -> Reading:
-    """A reply whose time a stall of the host has blurred counts only if it was provably beyond the limit."""
+    """If the host stalled during a reply, that reply counts only if it was certainly beyond the limit."""
     times = reader.stats.reply_times
     late = times.slowest is not None and limit_ms is not None and times.slowest.low_s * 1000 > limit_ms
     timed = times.slowest if late else times.slowest_sharp

@@ -12,7 +12,7 @@ _KEPT_TIMES = 200
 
 @dataclass
 class Replies:
-    """To one command."""
+    """What the replies to one command have shown."""
 
     ms: list[float] = field(default_factory=list)
     """The times of its successes, without the time on the wire."""
@@ -39,7 +39,7 @@ class Behaviour:
         _add(self.ways.setdefault(point, []), other_way)
 
     def has_gone(self, point: str) -> bool:
-        """Whether the unit has shown the other way."""
+        """Whether the unit has shown this open point's `other` behaviour."""
         return any(self.ways.get(point, ()))
 
     def timed(self, code: int, seconds: float) -> None:

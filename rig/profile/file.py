@@ -120,7 +120,7 @@ class Profile(Table):
         return self
 
     def goes(self, point: str) -> bool | None:
-        """Whether any learnt unit went the other way; None if none showed the point."""
+        """Whether a learnt unit showed this open point's `other` behaviour; None if none showed either."""
         return any(self.ways[point]) if point in self.ways else None
 
 

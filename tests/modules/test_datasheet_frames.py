@@ -46,7 +46,7 @@ def log_in(block, key):
 
 
 def erase(reader):
-    reader._eeprom._first_number = 1
+    reader._first_number = 1
     reader.erase_eeprom(0x200)
 
 

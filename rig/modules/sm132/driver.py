@@ -1,5 +1,5 @@
-from collections.abc import Collection
 from contextlib import suppress
+from functools import partial
 
 from rig.bench.interfaces import Ratings
 from rig.errors import InputError
@@ -16,25 +16,15 @@ from rig.modules.errors import (
 )
 from rig.modules.framing import Frame, frames_within, spaced
 from rig.modules.reader import Reader, Rules
-from rig.modules.sm132.frames import (
-    BAUD_RATES,
-    DONE,
-    KEY_TYPES,
-    UPDATER,
-    Code,
-    Sm132Framing,
-    card_of,
-    key_field,
-    status_words,
-)
+from rig.modules.sm132 import frames
+from rig.modules.sm132.frames import BAUD_RATES, BAUD_REPLY_S, DONE, KEY_TYPES, UPDATER, Code, Sm132Framing
 from rig.modules.sm132.rules import rules_of
 from rig.modules.uids import form_of
-from rig.modules.values import Card, Feature, Key, Upset
+from rig.modules.values import NOISE, Card, Feature, Key, Upset
 from rig.text import phrase
 
 _CARD_SIZES = (1, 5, 8)
 _WRITES = (Code.WRITE_BLOCK, Code.WRITE_VALUE, Code.INCREMENT, Code.DECREMENT)
-_BAUD_REPLY_AFTER_S = 0.5
 _PORTS_SILENT = "port_commands_silent"
 _RESET_S = 2.0
 
@@ -65,10 +55,7 @@ class Sm132(Reader):
     baud_rates = BAUD_RATES
     commands = Sm132Framing.names
     not_tested = ("The input and output ports: they have no pins on this board", "The temperature range")
-    upsets = (
-        Upset("cut-off frame", bytes.fromhex("FF 00 06 86 04")),
-        Upset("noise", bytes.fromhex("00 55 FF AA 37 BB C3 0F F0 7E 81 18")),
-    )
+    upsets = (Upset("cut-off frame", bytes.fromhex("FF 00 06 86 04")), NOISE)
     framing_type = Sm132Framing
     key_slots = 16
     login_lasts = True
@@ -117,7 +104,7 @@ class Sm132(Reader):
 
     def _card_in(self, frame: Frame) -> Card:
         """The select example calls a 1K card type 01, which the table gives to the Ultralight."""
-        card, known = card_of(frame.data), self.witness.card if self.witness else None
+        card, known = frames.card_of(frame.data), self.witness.card if self.witness else None
         is_s50 = len(card.uid) == 4
         if known and form_of(card.uid, known.uid):
             is_s50 = known.kind == "s50" and len(known.uid) == 4
@@ -130,16 +117,10 @@ class Sm132(Reader):
 
     def write_page(self, page: int, data: bytes, *, allow_special: bool = False) -> None:
         mifare.check_size("page", data, mifare.PAGE_SIZE)
-        if allow_special:
-            self._allow("special")
-        else:
+        if not allow_special:
             mifare.check_data_page(page)
-        self._write(
-            page,
-            None,
-            lambda: self._write_and_compare(Code.WRITE_PAGE, page, bytes(data)),
-            once=allow_special,
-        )
+        write = partial(self._write_and_compare, Code.WRITE_PAGE, page, bytes(data))
+        self._write(page, None, write, special=allow_special)
 
     def firmware(self) -> str:
         data = self.link.exchange(Sm132Framing.poll, Sm132Framing.poll_sizes).data
@@ -210,7 +191,7 @@ class Sm132(Reader):
         elif letter == "N" and self._bare and reply.code != Code.AUTHENTICATE:
             # A card that has refused also reads as no tag. Outside `bare`, a select tells which it was.
             kind = NoCard
-        return self._declined(kind, command, status_words(reply))
+        return self._declined(kind, command, frames.status_words(reply))
 
     def _do(self, code: Code, data: bytes = b"", *, repeat: bool = True) -> None:
         command = Frame(code, data)
@@ -227,12 +208,9 @@ class Sm132(Reader):
         if got != expected:
             raise self.link.fault(wrong_bytes(self.link.framing.name(code), spaced(expected), spaced(got)))
 
-    def _exchange_on_card(self, command: Frame, sizes: Collection[int], repeat: bool) -> Frame:
-        return self.link.exchange(command, sizes, repeat=repeat, needs_login=True)
-
     def _on_block(self, code: Code, block: int, data: bytes, size: int, *, repeat: bool = True) -> bytes:
         command = Frame(code, bytes([block]) + data)
-        reply = self._exchange_on_card(command, (0, 1, 1 + size), repeat)
+        reply = self.link.exchange(command, (0, 1, 1 + size), repeat=repeat, needs_login=True)
         if len(reply.data) <= 1:
             raise self._failure(command, reply)
         self._compare(code, command.data[:1], reply.data[:1])
@@ -251,7 +229,7 @@ class Sm132(Reader):
         return self._card_in(reply)
 
     def _log_in(self, block: int, key: Key) -> None:
-        self._do(Code.AUTHENTICATE, bytes([block]) + key_field(key))
+        self._do(Code.AUTHENTICATE, bytes([block]) + frames.key_field(key))
 
     def _read_block(self, block: int, key: Key) -> bytes:
         return self._on_block(Code.READ_BLOCK, block, b"", 16)
@@ -261,7 +239,7 @@ class Sm132(Reader):
             self._write_and_compare(Code.WRITE_BLOCK, block, data)
             return
         command = Frame(Code.WRITE_BLOCK, bytes([block]) + data)
-        reply = self._exchange_on_card(command, (1, 17), repeat=False)
+        reply = self.link.exchange(command, (1, 17), repeat=False, needs_login=True)
         # Keys read back as zeros, or not at all, so these two say that a trailer was written.
         if len(reply.data) == 1 and reply.data not in (b"U", b"X"):
             raise self._failure(command, reply)
@@ -273,14 +251,13 @@ class Sm132(Reader):
         self._write_and_compare(Code.WRITE_VALUE, block, mifare.pack_value(value), repeat=False)
 
     def _increment(self, block: int, amount: int, key: Key) -> int:
-        return mifare.unpack_value(
-            self._on_block(Code.INCREMENT, block, mifare.pack_value(amount), 4, repeat=False)
-        )
+        return self._change_value(Code.INCREMENT, block, amount)
 
     def _decrement(self, block: int, amount: int, key: Key) -> int:
-        return mifare.unpack_value(
-            self._on_block(Code.DECREMENT, block, mifare.pack_value(amount), 4, repeat=False)
-        )
+        return self._change_value(Code.DECREMENT, block, amount)
+
+    def _change_value(self, code: Code, block: int, amount: int) -> int:
+        return mifare.unpack_value(self._on_block(code, block, mifare.pack_value(amount), 4, repeat=False))
 
     def _set_field(self, on: bool, auto_request: bool) -> None:
         self._expect(Code.ANTENNA_POWER, bytes([on]), bytes([on]))
@@ -293,13 +270,10 @@ class Sm132(Reader):
         command = Frame(Code.SET_BAUD_RATE, bytes([BAUD_RATES.index(baud)]))
         began = clock.now()
         # A refusal may come at once, at the old rate. Success comes later, at the new one.
-        heard = link.converse(command, _BAUD_REPLY_AFTER_S / 5)
+        heard = link.converse(command, BAUD_REPLY_S / 5)
         link.set_baud(baud)
-        in_time = clock.now() - began < 0.9 * _BAUD_REPLY_AFTER_S
-        replies = list(frames_within(link.framing, heard))
-        replies = replies or list(
-            frames_within(link.framing, link.uart.listen(_BAUD_REPLY_AFTER_S + link.pace.reply_s))
-        )
+        in_time = clock.now() - began < 0.9 * BAUD_REPLY_S
+        replies = link.frames_in(heard) or link.frames_in(link.uart.listen(BAUD_REPLY_S + link.pace.reply_s))
         refusal = Frame(command.code, b"N")
         if refusal in replies:
             link.set_baud(old)

@@ -11,6 +11,8 @@ from rig.text import joined, phrase
 UPDATER = 0x95
 """Listed as not implemented, but it enters the firmware updater."""
 BAUD_RATES = (9600, 19200, 38400, 57600, 115200)
+BAUD_REPLY_S = 0.5
+"""A change of rate is confirmed after this time, at the new rate."""
 DONE = b"L"
 _LONGEST_DATA = 40
 _LETTERS = b"LNUXFIE"
@@ -121,11 +123,8 @@ class Sm132Framing(Framing):
         length, code = data[2:4]
         end = 3 + length
         # Some tables give a length of 01 or 06 to a reply that is one status letter.
-        if (
-            data[4] in _LETTERS
-            and code in STATUS
-            and (length == 1 or (length, code) == (6, Code.AUTHENTICATE))
-        ):
+        odd_length = length == 1 or (length, code) == (6, Code.AUTHENTICATE)
+        if odd_length and data[4] in _LETTERS and code in STATUS:
             if len(data) < 6:
                 return None
             end = 5 if length == 1 or data[5] == sum(data[2:5]) & 0xFF else end

@@ -6,23 +6,22 @@ from functools import partial
 from rig.errors import UnitError
 from rig.modules.framing import Frame
 from rig.modules.reader import Reader, Rules
-from rig.modules.sm132.frames import BAUD_RATES, DONE, STATUS, Code, key_field, status_words
+from rig.modules.sm132.frames import BAUD_RATES, BAUD_REPLY_S, DONE, STATUS, Code, key_field, status_words
 from rig.modules.values import Key
 from rig.text import phrase
 
-_WRONG_KEY = Key.a("FF FF FF FF FF FE")
+_WRONG_KEY = key_field(Key.a("FF FF FF FF FF FE"))
 _NO_KEY_TYPE = 0x30
 _IN_ANOTHER_SECTOR = 8
 _READ_SIZES = (0, 1, 17)
-_BAUD_REPLY_AFTER_S = 0.5
 _EARLIEST_SHARE = 0.9
-"""The datasheet gives that time no tolerance."""
+"""The datasheet gives no tolerance for BAUD_REPLY_S, so this one is ours."""
 
 
 def rules_of(reader: Reader, failures: Collection[Frame]) -> Rules:
     """``failures`` are the replies with which the unit has declined commands so far."""
     return {
-        "a login with a wrong key is answered as a failure": partial(_refuses_login, reader),
+        "a login with a wrong key is answered as a failure": lambda: _log_in(reader, _WRONG_KEY) != DONE,
         "a key type that no table lists does not log in": partial(_refuses_key_types, reader),
         "a block is not read without a login": partial(_needs_login, reader),
         "a login opens only its own sector": partial(_opens_one_sector, reader),
@@ -39,10 +38,6 @@ def _log_in(reader: Reader, field: bytes) -> bytes:
 
 def _refuses_read(reader: Reader, block: int) -> bool:
     return len(reader.link.exchange(Frame(Code.READ_BLOCK, bytes([block])), _READ_SIZES).data) <= 1
-
-
-def _refuses_login(reader: Reader) -> bool:
-    return _log_in(reader, key_field(_WRONG_KEY)) != DONE
 
 
 def _refuses_key_types(reader: Reader) -> bool:
@@ -72,12 +67,12 @@ def _waits_for_host(reader: Reader) -> bool:
     """The rate is set to the one in use. A slow unit or a stalled host can only make the time longer."""
     command, clock = Frame(Code.SET_BAUD_RATE, bytes([BAUD_RATES.index(reader.baud)])), reader.ports.clock
     began = clock.now()
-    reader.link.exchange(command, (1,), wait_s=_BAUD_REPLY_AFTER_S + reader.link.pace.reply_s, repeat=False)
-    return clock.now() - began >= _EARLIEST_SHARE * _BAUD_REPLY_AFTER_S
+    reader.link.exchange(command, (1,), wait_s=BAUD_REPLY_S + reader.link.pace.reply_s, repeat=False)
+    return clock.now() - began >= _EARLIEST_SHARE * BAUD_REPLY_S
 
 
 def _keeps_to_tables(reader: Reader, failures: Collection[Frame]) -> bool:
-    """Judges every failure so far and the latest replies, with two that ordinary use never draws."""
+    """Provokes two failures that ordinary use never meets, then judges all failures and recent replies."""
     if _opens_one_sector(reader):
         # The card has fallen silent, so this halts none.
         reader.link.exchange(Frame(Code.HALT), (1,), repeat=False)

@@ -1,22 +1,21 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import chain
+from functools import partial
 
 from rig.bench.interfaces import Ratings
-from rig.bench.ports import Ports
 from rig.errors import InputError
 from rig.interrupts import uninterrupted
-from rig.modules import mifare
-from rig.modules.errors import BadReply, CardRefused, Declined, LinkError, NoCard, Unsupported
+from rig.modules import errors, mifare
+from rig.modules.errors import BadReply, CardRefused, Declined, LinkError, NoCard, TruncatedReply, Unsupported
 from rig.modules.framing import Frame, describe, frames_within, spaced, xor_of
 from rig.modules.link import Link
-from rig.modules.reader import NextEvent, Reader, Rules
+from rig.modules.pace import POLL_ANSWERED_S
+from rig.modules.reader import NextEvent, Rules
 from rig.modules.ssrfid import eeprom, frames
-from rig.modules.ssrfid.compact import Events
 from rig.modules.ssrfid.frames import BAUD_RATES, COMPACT, COMPACT_BASE, Code, SsrfidFraming
 from rig.modules.ssrfid.rules import rules_of
-from rig.modules.values import Card, Feature, Key, Upset, WatchMode
-from rig.text import phrase
+from rig.modules.values import NOISE, Card, Feature, Key, Upset, WatchMode
+from rig.text import joined, phrase
 
 # A wallet read: whatever completes it changes nothing, and none of its later bytes is a compact command.
 _CUT_OFF = bytes.fromhex("AB 0A 08")
@@ -25,7 +24,7 @@ _STARTED_S = 1.0
 _AT_NEXT_START = "rate_changes_at_next_start"
 
 
-class Ssrfid(Reader):
+class Ssrfid(eeprom.EepromCommands):
     model = "ssrfid"
     title = "SSRFID"
     ratings = Ratings(min_v=4.5, nominal_v=5.0, max_v=5.5, current_limit_ma=300.0, baud=9600, sps_pin=False)
@@ -45,20 +44,10 @@ class Ssrfid(Reader):
     baud_rates = BAUD_RATES
     commands = frames.COMMANDS
     not_tested = ("The three LEDs", "The SPI header")
-    upsets = (
-        Upset("cut-off frame", _CUT_OFF),
-        Upset("noise", bytes.fromhex("00 55 FF AA 37 BB C3 0F F0 7E 81 18")),
-    )
+    upsets = (Upset("cut-off frame", _CUT_OFF), NOISE)
     framing_type = SsrfidFraming
     values_are_signed = False
-    eeprom_size = eeprom.SIZE
-    eeprom_sector_size = eeprom.SECTOR
-    eeprom_protected = eeprom.PROTECTED
-
-    def __init__(self, ports: Ports, *, retries: int = 2) -> None:
-        self._framing = SsrfidFraming()
-        super().__init__(ports, retries=retries)
-        self._eeprom = eeprom.Eeprom(self.link, self.touched, self._declined)
+    _framing: SsrfidFraming
 
     @classmethod
     def describe(cls, data: bytes, *, sent: bool, bus: str = "uart") -> str:
@@ -118,18 +107,6 @@ class Ssrfid(Reader):
             raise self.link.fault(BadReply(said))
         return seconds if heard else None
 
-    def read_eeprom(self, address: int, count: int) -> bytes:
-        return self._eeprom.read(address, count)
-
-    def write_eeprom(self, address: int, data: bytes, *, force: bool = False) -> None:
-        self._eeprom.write(address, data, force)
-
-    def erase_eeprom(self, address: int) -> None:
-        self._eeprom.erase(address)
-
-    def eeprom_is_blank(self, address: int, count: int) -> bool:
-        return self._eeprom.is_blank(address, count)
-
     @contextmanager
     def watch(self, mode: WatchMode) -> Iterator[NextEvent]:
         if mode not in COMPACT:
@@ -141,7 +118,7 @@ class Ssrfid(Reader):
         self.stats.sent[COMPACT_BASE + COMPACT[mode]] += 1
         try:
             self.link.upset(bytes([COMPACT[mode]]))
-            yield Events(self.link, self.ports, mode, lambda uid: self._identified(Card(uid), event=True).uid)
+            yield partial(self._next_event, mode, bytearray())
         except BaseException:
             # A module left enrolling would store every card that it meets.
             with suppress(Exception), uninterrupted():
@@ -152,11 +129,33 @@ class Ssrfid(Reader):
         except LinkError as error:
             raise self.link.fault(error) from None
 
+    def _next_event(self, mode: WatchMode, unread: bytearray, wait_s: float) -> bool | bytes | None:
+        """Compact replies have no frame, and a UID may begin with AB, FF or EE. So bytes are only counted."""
+        code, size = COMPACT[mode], 4 if mode == "uid" else 1
+        if not unread:
+            unread += self.ports.uart.read(wait_s)
+        if not unread:
+            return None
+        while len(unread) < size and (more := self.ports.uart.read(POLL_ANSWERED_S)):
+            unread += more
+        event, name = bytes(unread[:size]), phrase('"{name}"', name=frames.COMPACT_NAMES[code])
+        del unread[:size]
+        if len(event) < size:
+            said = phrase("Truncated reply to {what}: {got} of 4 bytes.", what=name, got=spaced(event))
+            raise self.link.fault(TruncatedReply(said))
+        if mode == "uid":
+            return self._identified(Card(event), event=True).uid
+        if event[0] not in (code, code ^ 0xFF):
+            expected = joined([f"{code:02X}", f"{code ^ 0xFF:02X}"], " or ")
+            raise self.link.fault(errors.wrong_bytes(name, expected, spaced(event)))
+        return event[0] == code
+
     def _make_link(self) -> Link:
+        self._framing = SsrfidFraming()
         return Link(self.ports, self._framing, self.stats, self._note)
 
     def _probe(self) -> bool:
-        """Standby with its checksum suits both modes, for a module ignores what follows a whole command."""
+        """Standby with a checksum works in both modes, since a module ignores bytes after a command."""
         with_sum, without = (SsrfidFraming(mode).encode(SsrfidFraming.poll) for mode in (True, False))
         self.stats.sent[Code.STANDBY] += 1
         heard = self.link.converse_bytes(with_sum, self.link.pace.ping_s + self.link.uart.seconds_for(4))
@@ -170,13 +169,8 @@ class Ssrfid(Reader):
     def _card_command(
         self, code: Code, block: int, key: Key, data: bytes = b"", size: int = 0, *, repeat: bool = True
     ) -> bytes:
-        return self._command(
-            code,
-            bytes([block, key.kind == "B"]) + key.secret + data,
-            (size,),
-            failure=CardRefused,
-            repeat=repeat,
-        )
+        data = bytes([block, key.kind == "B"]) + key.secret + data
+        return self._command(code, data, (size,), failure=CardRefused, repeat=repeat)
 
     def _select(self, halted_too: bool) -> Card:
         return Card(self._command(Code.SERIAL_NUMBER, b"", (4, 7), failure=NoCard, whole=True))
@@ -231,9 +225,6 @@ class Ssrfid(Reader):
         # No burst of polls, since a unit that is still at the old rate might find commands in them.
         self.ports.clock.sleep(_STARTED_S)
         return self.ping() or self.ping()
-
-    def _eeprom_left_written(self) -> list[range]:
-        return self._eeprom.not_blank(chain(*self.touched.eeprom))
 
     def _note(self, command: Frame) -> None:
         code, data = command

@@ -1,15 +1,15 @@
 """The 8 KB EEPROM: 16 sectors, two protected bytes, and sector numbers that may count from 0 or from 1."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from itertools import chain
 
 from rig.errors import InputError
 from rig.interrupts import uninterrupted
 from rig.modules.errors import Declined
 from rig.modules.framing import Frame
-from rig.modules.link import Link
 from rig.modules.mifare import check_range
+from rig.modules.reader import Reader
 from rig.modules.ssrfid.frames import Code
-from rig.modules.values import Touched
 from rig.text import phrase
 
 SIZE = 0x2000
@@ -52,63 +52,50 @@ def _pieces(address: int, count: int) -> list[bytes]:
     return fields
 
 
-def _not_erased(sector: int) -> Declined:
-    at = sector * SECTOR
-    return Declined(phrase("Refused: the module did not erase the EEPROM sector at {at:04X}.", at=at))
+class EepromCommands(Reader):
+    eeprom_size = SIZE
+    eeprom_sector_size = SECTOR
+    eeprom_protected = PROTECTED
 
+    _first_number: int | None = None
+    """The number that the firmware gives its first sector, once an erase has shown it."""
 
-class Eeprom:
-    def __init__(
-        self, link: Link, touched: Touched, declined: Callable[[type[Declined], Frame], Declined]
-    ) -> None:
-        self._link = link
-        self._touched = touched
-        self._declined = declined
-        self._first_number: int | None = None
+    def read_eeprom(self, address: int, count: int) -> bytes:
+        fields = _pieces(address, count)
+        return b"".join(self._command(Code.READ_EEPROM, field, (field[2],)) for field in fields)
 
-    def read(self, address: int, count: int) -> bytes:
-        data = b""
-        for field in _pieces(address, count):
-            command = Frame(Code.READ_EEPROM, field)
-            reply = self._link.exchange(command, (field[2],))
-            if reply.code != command.code:
-                raise self._declined(Declined, command)
-            data += reply.data
-        return data
-
-    def is_blank(self, address: int, count: int) -> bool:
+    def eeprom_is_blank(self, address: int, count: int) -> bool:
         commands = [Frame(Code.CHECK_EEPROM_BLANK, field) for field in _pieces(address, count)]
-        return all(self._link.exchange(command).code == command.code for command in commands)
+        return all(self.link.exchange(command).code == command.code for command in commands)
 
-    def write(self, address: int, data: bytes, force: bool) -> None:
+    def write_eeprom(self, address: int, data: bytes, *, force: bool = False) -> None:
         _check(address, len(data))
-        if len(data) > MOST_WRITTEN:
-            raise InputError(
-                f"One EEPROM write takes at most {MOST_WRITTEN} bytes, not {len(data)}. Split it."
-            )
+        if (size := len(data)) > MOST_WRITTEN:
+            raise InputError(f"One EEPROM write takes at most {MOST_WRITTEN} bytes, not {size}. Split it.")
         command = Frame(Code.WRITE_EEPROM, bytes([force]) + address.to_bytes(2, "big") + bytes(data))
-        noted = set(self._touched.eeprom)
+        noted = set(self.touched.eeprom)
         with uninterrupted():
-            reply = self._link.exchange(command, wait_s=_WRITE_S, repeat=False)
+            reply = self.link.exchange(command, wait_s=_WRITE_S, repeat=False)
         if reply.code != command.code:
             # Nothing was written, so what is there is not ours to blank later.
-            self._touched.eeprom &= noted
+            self.touched.eeprom &= noted
             raise self._declined(Declined, command)
 
-    def erase(self, address: int) -> None:
+    def erase_eeprom(self, address: int) -> None:
         _check(address, 1)
         sector = address // SECTOR
         with uninterrupted():
-            if self._first_number is None:
-                self._erase_and_learn(sector)
-            elif not self._erase(sector + self._first_number):
-                raise _not_erased(sector)
+            first = self._first_number
+            erased = self._erase_and_learn(sector) if first is None else self._erase(sector + first)
+        if not erased:
+            at = sector * SECTOR
+            raise Declined(phrase("Refused: the module did not erase the EEPROM sector at {at:04X}.", at=at))
 
-    def _erase_and_learn(self, sector: int) -> None:
+    def _erase_and_learn(self, sector: int) -> bool:
         """Try the datasheet's numbering, then the other. A neighbour that is hit instead is written back."""
         was_blank = not self._written(sector)
         for first_number, neighbour in ((1, sector + 1), (0, sector - 1)):
-            kept = {span: self.read(span.start, len(span)) for span in self._written(neighbour)}
+            kept = {span: self.read_eeprom(span.start, len(span)) for span in self._written(neighbour)}
             try:
                 done = self._erase(sector + first_number)
             finally:
@@ -116,26 +103,29 @@ class Eeprom:
             if done and not self._written(sector):
                 if not was_blank:
                     self._first_number = first_number
-                    self._link.behaviour.saw("sectors_from_zero", first_number == 0)
-                return
-        raise _not_erased(sector)
+                    self.link.behaviour.saw("sectors_from_zero", first_number == 0)
+                return True
+        return False
 
     def _write_back(self, kept: dict[range, bytes]) -> None:
-        noted = set(self._touched.eeprom)
+        noted = set(self.touched.eeprom)
         for span, data in kept.items():
-            if self.is_blank(span.start, len(span)):
-                self.write(span.start, data, force=True)
-        self._touched.eeprom &= noted
+            if self.eeprom_is_blank(span.start, len(span)):
+                self.write_eeprom(span.start, data, force=True)
+        self.touched.eeprom &= noted
 
     def _erase(self, number: int) -> bool:
         command = Frame(Code.ERASE_EEPROM, bytes([number]))
-        reply = self._link.exchange(command, (0, 1), wait_s=_WRITE_S, repeat=False)
+        reply = self.link.exchange(command, (0, 1), wait_s=_WRITE_S, repeat=False)
         if reply.code == command.code:
-            self._link.behaviour.saw("erase_reply_names_sector", bool(reply.data))
+            self.link.behaviour.saw("erase_reply_names_sector", bool(reply.data))
         return reply.code == command.code
 
     def _written(self, sector: int) -> list[range]:
-        return self.not_blank(range(sector * SECTOR, (sector + 1) * SECTOR)) if sector >= 0 else []
+        return self._not_blank(range(sector * SECTOR, (sector + 1) * SECTOR)) if sector >= 0 else []
 
-    def not_blank(self, addresses: Iterable[int]) -> list[range]:
-        return [span for span in spans(addresses) if not self.is_blank(span.start, len(span))]
+    def _eeprom_left_written(self) -> list[range]:
+        return self._not_blank(chain(*self.touched.eeprom))
+
+    def _not_blank(self, addresses: Iterable[int]) -> list[range]:
+        return [span for span in spans(addresses) if not self.eeprom_is_blank(span.start, len(span))]

@@ -85,11 +85,9 @@ class SsrfidFraming(Framing):
         if len(data) < end + self._has_checksum(code):
             return None
         frame = Frame(code, data[3:end])
-        return (
-            checked(frame, end + 1, data[end], xor_of(data[1:end]))
-            if self._has_checksum(code)
-            else (frame, end)
-        )
+        if self._has_checksum(code):
+            return checked(frame, end + 1, data[end], xor_of(data[1:end]))
+        return frame, end
 
     def answers_poll(self, frame: Frame) -> bool:
         # A failure is what a unit in the other checksum mode may say.

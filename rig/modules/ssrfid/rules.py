@@ -18,6 +18,7 @@ _LONGEST_CHECK = 255
 
 def rules_of(reader: Reader) -> Rules:
     standby, mode = reader.link.framing.encode(Frame(Code.STANDBY)), bytes([bool(reader.checksum)])
+    same_mode = Frame(Code.SET_CHECKSUM, mode)
     # The manual does not say which of these count as wrong, so each may be refused or carried out.
     odd = {
         "a blank check with a byte too many": Frame(Code.CHECK_EEPROM_BLANK, b"\x00\x00\x01\xaa"),
@@ -34,7 +35,7 @@ def rules_of(reader: Reader) -> Rules:
         "the EEPROM's last byte can be read alone": partial(_reads, reader, SIZE - 1, 1, or_refuses=False),
         "a read beyond the EEPROM's end is refused or whole": partial(_reads, reader, SIZE - 1, 2),
         "a blank check takes 255 bytes": partial(_checks_longest_span, reader),
-        "command 0D and its reply have no checksum": partial(_sets_mode_again, reader, mode),
+        "command 0D and its reply have no checksum": lambda: _ask(reader, same_mode) == Frame(same_mode.code),
     }
     if reader.checksum:
         rules["a wrong checksum is answered as a wrong command"] = partial(_refuses_checksum, reader, standby)
@@ -57,9 +58,8 @@ def _reply_in(reader: Reader, code: int, heard: bytes) -> Frame | None:
     if any(frames_within(framing, heard[end:])):
         return None
     # Stray bytes may follow a reply, but not a checksum where none is due.
-    if (code == Code.SET_CHECKSUM or not reader.checksum) and heard[end:][:1] == bytes(
-        [xor_of(heard[1:end])]
-    ):
+    has_checksum = heard[end:].startswith(bytes([xor_of(heard[1:end])]))
+    if has_checksum and (code == Code.SET_CHECKSUM or not reader.checksum):
         return None
     return reply if reply.code == code or reply == failure else None
 
@@ -95,10 +95,6 @@ def _refuses_checksum(reader: Reader, standby: bytes) -> bool:
 
 def _answers(reader: Reader, command: Frame) -> bool:
     return _ask(reader, command) is not None
-
-
-def _sets_mode_again(reader: Reader, mode: bytes) -> bool:
-    return _ask(reader, Frame(Code.SET_CHECKSUM, mode)) == Frame(Code.SET_CHECKSUM)
 
 
 def _reads(reader: Reader, address: int, count: int, *, or_refuses: bool = True) -> bool:

@@ -9,7 +9,7 @@ from rig.modules.reader import Reader, Rules
 from rig.modules.selection import works
 from rig.modules.sum1356m.frames import Code, I2cFraming, UartFraming, key_byte
 from rig.modules.sum1356m.i2c import ADDRESS, I2cWire
-from rig.modules.values import Card, Feature, Key, Upset
+from rig.modules.values import NOISE, Card, Feature, Key, Upset
 
 _WRITES = (Code.WRITE_BLOCK, Code.INITIALISE_PURSE, Code.INCREMENT, Code.DECREMENT)
 
@@ -39,7 +39,7 @@ class Sum1356m(Reader):
     # Both cut-off frames are reads, whatever completes them.
     upsets = (
         Upset("cut-off frame", bytes.fromhex("AA BB 0A 21 00")),
-        Upset("noise", bytes.fromhex("00 55 FF AA 37 BB C3 0F F0 7E 81 18")),
+        NOISE,
         Upset("abandoned I2C transfer", bytes.fromhex("0A 21 00"), "i2c"),
     )
     framing_type = UartFraming
@@ -55,11 +55,9 @@ class Sum1356m(Reader):
         parsed = framing.parse(data)
         if parsed is None or not data.strip(b"\xff"):
             return f"no frame: {spaced(data)}" if data else ""
-        return (
-            f"damaged frame: {parsed.reason}"
-            if isinstance(parsed, Damaged)
-            else framing.words(parsed[0], sent=sent)
-        )
+        if isinstance(parsed, Damaged):
+            return f"damaged frame: {parsed.reason}"
+        return framing.words(parsed[0], sent=sent)
 
     def halt(self) -> None:
         def command() -> None:

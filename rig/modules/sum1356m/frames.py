@@ -60,9 +60,8 @@ class UartFraming(Framing):
                 return None
             if data[at] == 0xAA and data[at + 1] != 0:
                 cut_off = data[at + 1] == 0xBB
-                return Damaged(
-                    "a new frame began inside it" if cut_off else "an AA in it lacks its 00", cut_off
-                )
+                why = "a new frame began inside it" if cut_off else "an AA in it lacks its 00"
+                return Damaged(why, truncated=cut_off)
             body.append(data[at])
             at += 2 if data[at] == 0xAA else 1
         if at >= len(data):

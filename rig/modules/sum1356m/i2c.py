@@ -99,7 +99,7 @@ class I2cWire:
         return data[: data[0] + 1] if data else b""
 
     def _read(self, longest: int, deadline: float) -> bytes:
-        """Empty if there was no reply. The last read begins after the deadline, so no stall fakes that."""
+        """Empty if there was no reply. One read follows the deadline, in case the host stalled."""
         self._idle, self._was_busy = b"", False
         while True:
             asked_at = self._clock.now()

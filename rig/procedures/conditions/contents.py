@@ -46,10 +46,8 @@ def sums_of(bench: Bench, reader: Reader, data: str, *, thorough: bool) -> list[
         found.append(Sums(VALUE_MAX - balance, (-(VALUE_MAX - more), VALUE_MAX - more)))
         found.append(Sums(VALUE_MAX, (-(VALUE_MAX - less), VALUE_MAX - less, -more)))
     if data == "uniform":
-        signed = reader.values_are_signed
-        found.append(
-            Sums(-1, (-1, VALUE_MAX, -0x7FFFFFFD)) if signed else Sums(0, (VALUE_MAX, -VALUE_MAX, 1))
-        )
+        signed, unsigned = Sums(-1, (-1, VALUE_MAX, -0x7FFFFFFD)), Sums(0, (VALUE_MAX, -VALUE_MAX, 1))
+        found.append(signed if reader.values_are_signed else unsigned)
     if data == "uniform" and thorough:
         found.append(Sums(0, (1,)))
     if data == "alternating":

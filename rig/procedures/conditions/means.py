@@ -40,10 +40,7 @@ class Means:
             "idle_s": levels.idle_s,
             "commands": (each for each in levels.commands if each != JUST_STARTED or self.switches_power),
         }
-        return {
-            name: [level for level in dict.fromkeys(each) if level is not None]
-            for name, each in found.items()
-        }
+        return {name: [each for each in dict.fromkeys(found[name]) if each is not None] for name in found}
 
     def table(self, levels: Levels) -> dict[str, list[Level]]:
         """As ``values``, with the module's own state for a condition that would have no value."""
@@ -82,12 +79,9 @@ class Means:
         if not self.switches_power and reader.behaviour.has_gone("rate_changes_at_next_start"):
             # Each further rate would cost the operator two prompts.
             rates = [rate for rate in rates if rate in (reader.baud, reader.ratings.baud)]
-        named: dict[str | int, list[int]] = {
-            "shipping": [reader.ratings.baud],
-            "fastest": rates[-1:],
-            "all": rates,
-        }
-        return named.get(level, [rate for rate in rates if rate == level])
+        if level == "shipping":
+            return [reader.ratings.baud]
+        return rates[-1:] if level == "fastest" else [rate for rate in rates if level in ("all", rate)]
 
     def _gap_mm(self, level: str | float) -> float | None:
         stage = self.bench.stage

@@ -12,23 +12,16 @@ from rig.modules.framing import spaced
 from rig.modules.values import WatchMode
 from rig.procedures.blocks import inverted
 from rig.procedures.card import bring_card, check_card, check_kind, check_uid, keyed_block, refuses
-from rig.procedures.card_states import first_report
+from rig.procedures.card_states import REPORT_WITHIN_S, first_report, is_halted
 from rig.procedures.conditions.transaction import Failed, Transaction
 from rig.procedures.recovery import restarts
 from rig.text import phrase
 
 T = TypeVar("T")
 
-_REPORT_WITHIN_S = 1.0
 _LOOKS_S = 0.1
 _WAITS = "waits_for_card_to_enter"
 _EEPROM_BYTES = 16
-_LIST_STEPS: list[tuple[WatchMode, bool]] = [
-    ("enrol", True),
-    ("check", True),
-    ("remove", True),
-    ("check", False),
-]
 
 
 @dataclass(frozen=True)
@@ -101,12 +94,8 @@ class OtherCommands:
             check_uid(self.bench, reader)
 
     def _halts(self) -> bool:
-        reader, place = self.reader, self.transaction.place
-        reader.halt()
-        if reader.has(Feature.SELECT_NOT_HALTED):
-            return reader.find_card(halted_too=False) is None
-        with reader.bare():
-            return refuses(partial(reader.read_block, place.data, place.key))
+        self.reader.halt()
+        return is_halted(self.reader, self.transaction.place.data, self.transaction.place.key)
 
     def _field(self) -> None:
         reader, auto_request = self.reader, self.reader.field_state[1]
@@ -135,7 +124,7 @@ class OtherCommands:
     def _report(self, next_report: Callable[[float], T | None]) -> T:
         """The unit looks for the card by itself, so the time allows for one more look."""
         limit_s = self.transaction.reply_s
-        report = next_report(limit_s + _LOOKS_S if limit_s else _REPORT_WITHIN_S + self.reader.patience_s)
+        report = next_report(limit_s + _LOOKS_S if limit_s else REPORT_WITHIN_S + self.reader.patience_s)
         never_waits = self.reader.profile and self.reader.profile.goes(_WAITS) is False
         if report is None and not never_waits:
             # One missed exchange can have hidden that this module reports only a card that enters.
@@ -148,8 +137,10 @@ class OtherCommands:
         return report
 
     def _card_list(self) -> None:
-        for mode, expected in _LIST_STEPS:
-            self._watch(mode, expected)
+        self._watch("enrol", True)
+        self._watch("check", True)
+        self._watch("remove", True)
+        self._watch("check", False)
 
     def _wrong_key(self) -> None:
         reader, (block, purse, _, right) = self.reader, self.transaction.place

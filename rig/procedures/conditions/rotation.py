@@ -26,9 +26,9 @@ _CANDIDATES = 12
 
 def rotation(values: Values, rows: int) -> list[list[Choice]]:
     """The rows of each of 20 units."""
-    count = max(
-        rows, *map(len, values.values()), _own_sectors(values) + max(len(values[n]) for n in _ADDRESS)
-    )
+    # Any key but the transport key has its own sector, so its rows try none of the table's addresses.
+    keyed = sum(key != "transport" for key in values["key"])
+    count = max(rows, *map(len, values.values()), keyed + max(len(values[name]) for name in _ADDRESS))
     wanted, chance = pairs_of(values), random.Random(0)
     units = [_unit(values, count, wanted, chance) for _ in range(UNITS)]
     # What the thrifty order cannot reach gets rows of its own.
@@ -52,10 +52,6 @@ def all_pairs(values: Values, done: Sequence[Choice]) -> list[Choice]:
     return sorted(_covering(values, wanted), key=cost_order)
 
 
-def usual(values: Values) -> Choice:
-    return {name: levels[0] for name, levels in values.items()}
-
-
 def pairs_of(values: Values) -> dict[Pair, None]:
     """Every pair of values that can occur together, in a fixed order."""
     varied = [name for name in values if len(values[name]) > 1]
@@ -76,10 +72,6 @@ def in_force(row: Choice) -> Choice:
     if row.get("key", "transport") == "transport":
         return row
     return {name: level for name, level in row.items() if name not in _ADDRESS}
-
-
-def _own_sectors(values: Values) -> int:
-    return sum(key != "transport" for key in values["key"])
 
 
 def _gain(row: Choice, name: str, level: Level, wanted: Mapping[Pair, None]) -> int:
@@ -147,11 +139,8 @@ def _arranged(
         # A start can pass while the card moves. It must follow any row that needs many commands.
         chosen.remove(JUST_STARTED)
         chosen.sort(key=lambda level: not isinstance(level, int))
-        at = (
-            moves[0]
-            if thrifty and moves
-            else chance.randint(sum(isinstance(n, int) for n in chosen), len(chosen))
-        )
+        earliest = sum(isinstance(level, int) for level in chosen)
+        at = moves[0] if thrifty and moves else chance.randint(earliest, len(chosen))
         chosen = [*chance.sample(chosen[:at], at), JUST_STARTED, *chosen[at:]]
     elif name == "idle_s" and thrifty and moves:
         longest = chosen.index(max(chosen, key=float))

@@ -18,11 +18,11 @@ from rig.procedures.conditions.diagnosis import conditions_of, diagnose, differi
 from rig.procedures.conditions.history import Place
 from rig.procedures.conditions.means import Means
 from rig.procedures.conditions.other_commands import OtherCommands
-from rig.procedures.conditions.rotation import UNITS, Choice, all_pairs, rotation, usual
+from rig.procedures.conditions.rotation import UNITS, Choice, all_pairs, rotation
 from rig.procedures.conditions.setting import Setter
 from rig.procedures.conditions.summary import summary
 from rig.procedures.conditions.table import ANYTHING, JUST_STARTED, ConditionTable, Level, Regression, Row
-from rig.procedures.conditions.transaction import Demands, Failed, Transaction
+from rig.procedures.conditions.transaction import Failed, Transaction
 from rig.procedures.readiness import power_cycle
 from rig.procedures.travel import Travel
 from rig.reading import Reading
@@ -30,7 +30,7 @@ from rig.text import phrase
 
 _TURN = "conditions"
 _SAME_MISS = 3
-"""So often in a row must the same step be missed, before that is no longer chance."""
+"""A step that is missed this many times in a row is a failure, and not chance."""
 _MOST_TRIES = 6
 _OLD_CARD = "The test card has no key of zeros, so some bits of a key were tried at one level only."
 
@@ -44,9 +44,6 @@ class Depth(IntEnum):
 
 
 class _Bounds(Protocol):
-    @property
-    def low(self) -> float | None: ...
-
     @property
     def high(self) -> float | None: ...
 
@@ -91,7 +88,7 @@ class ConditionRun:
         return any(row.supply == volts for row in self._passed)
 
     def highest_current(self) -> Reading:
-        """Of all rows. Beyond its limit, the detail names the conditions that only such readings have."""
+        """The highest of all rows. If it is too high, its detail names what only the high rows share."""
         if not self._currents:
             self._travel.within_reach()
             return self._bench.supply.read_current()
@@ -107,7 +104,8 @@ class ConditionRun:
             if all(getattr(other, name) == level for other in high)
             and all(getattr(other, name) != level for other in normal)
         ]
-        where = conditions_of(row, names or self._unusual(row)) if normal else "under every condition tried"
+        names = names or differing(row, self._usual)
+        where = conditions_of(row, names) if normal else "under every condition tried"
         where = where or "under the usual conditions"
         return replace(reading, detail=phrase("with a card in the field, {condition}", condition=where))
 
@@ -152,7 +150,8 @@ class ConditionRun:
         self._travel.within_reach()
         self._means = Means(self._bench, self._reader, self._measure.wants, self._travel.write_limit_mm)
         values = self._means.table(table.conditions)
-        self._usual, self._fastest = _row(usual(values)), max(map(int, values["baud"]))
+        self._usual = _row({name: levels[0] for name, levels in values.items()})
+        self._fastest = max(map(int, values["baud"]))
         self._has_checksum = True in values["checksum"]
         self._audit.forget()
         return values
@@ -165,41 +164,40 @@ class ConditionRun:
 
     def _go_through(self, rows: list[tuple[Row, Depth]]) -> None:
         for row, self._depth in rows:
-            self._hold_to(row)
+            self._test_row(row)
         changed = self._measure.wants("baud_change")
         self._setter.set_link(self._reader.ratings.baud if changed else self._reader.baud, checksum=False)
 
-    def _hold_to(self, row: Row) -> None:
+    def _test_row(self, row: Row) -> None:
         """Return once the transaction has worked under this row; else raise what fails, and when."""
         self._at_new_corner = row.supply != self._usual.supply and not self.worked_at(row.supply)
-        blips: list[Failed] = []
-        if failure := self._steady_failure(row, blips):
+        transient: list[Failed] = []
+        if failure := self._steady_failure(row, transient):
             raise UnitError(self._explain(row, failure))
-        for blip in blips:
-            if not blip.declined:
-                where = conditions_of(row, self._unusual(row)) or "under the usual conditions"
+        for fault in transient:
+            if not fault.declined:
+                where = conditions_of(row, differing(row, self._usual)) or "under the usual conditions"
                 said = "{operations} failed once and then worked, {where}: {seen}"
-                raise UnitError(phrase(said, operations=blip.operations, where=where, seen=blip))
-            self._count_miss(blip)
+                raise UnitError(phrase(said, operations=fault.operations, where=where, seen=fault))
+            self._count_miss(fault)
         if isinstance(row.commands, int):
             row = replace(row, commands=min(row.commands, self._setter.commands_reached))
         self._passed.append(row)
 
-    def _steady_failure(self, row: Row, blips: list[Failed]) -> Failed | None:
-        """What fails every time under this row, if anything. ``blips`` gets what failed and then worked."""
+    def _steady_failure(self, row: Row, transient: list[Failed]) -> Failed | None:
+        """What fails every time under this row, if anything. Each failed try is added to ``transient``."""
         missed: Counter[int] = Counter()
         for _ in range(_MOST_TRIES):
             transaction, failure = self._attempt(row)
             steps = dict(transaction.missed if transaction else {})
             if failure:
-                blips.append(failure)
-                if sum(not each.declined for each in blips) > 1:
+                transient.append(failure)
+                if sum(not each.declined for each in transient) > 1:
                     return failure
                 steps[transaction.steps if transaction else 0] = failure.operations
             # Only a step that has been missed in each of the latest tries is still in doubt.
-            missed = Counter(
-                {step: missed[step] + 1 for step in steps if step in missed or failure or not missed}
-            )
+            doubtful = [step for step in steps if step in missed or failure or not missed]
+            missed = Counter({step: missed[step] + 1 for step in doubtful})
             for step in (step for step, count in missed.items() if count == _SAME_MISS):
                 return failure or Failed(steps[step], "one has to be repeated every time")
             if not (failure or missed):
@@ -217,8 +215,8 @@ class ConditionRun:
             if depth >= Depth.BLOCKS_AROUND:
                 self._audit.before(self._setter.place(row))
             self._place = self._setter.set(row)
-            demands = Demands(reply_ms and reply_ms / 1000, thorough)
-            transaction = Transaction(self._bench, reader, self._place, row.before, demands)
+            reply_s = reply_ms and reply_ms / 1000
+            transaction = Transaction(self._bench, reader, self._place, row, reply_s, thorough)
             self._work(row, transaction)
         except Failed as failure:
             self._audit.forget()
@@ -289,9 +287,6 @@ class ConditionRun:
         works(initialise)
         again = changes.get(failure.operations, initialise)
         reader.witness.missed(failure.operations, partial(works, again), place.purse)
-
-    def _unusual(self, row: Row) -> list[str]:
-        return differing(row, self._usual)
 
     def _high(self, name: str) -> float | None:
         return self._measure.limit(name).high if self._measure.wants(name) else None

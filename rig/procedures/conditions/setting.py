@@ -7,6 +7,7 @@ from rig.bench import Bench
 from rig.bench.cards import KEY_A, KEY_B, KEYED_BLOCKS, ZERO_KEY, ZERO_KEY_SECTOR
 from rig.errors import UnitError
 from rig.modules import Feature, Key, NoReply, Reader
+from rig.modules.reader import CARD_RESET_S
 from rig.procedures.brackets import until_answer
 from rig.procedures.card import bring_card, has_zero_key
 from rig.procedures.conditions.history import Place
@@ -15,7 +16,6 @@ from rig.procedures.conditions.transaction import during
 from rig.procedures.readiness import answers_poll, note_failed_start, power_cycle
 from rig.text import joined, phrase
 
-_CARD_RESET_S = 0.01
 _POLLING_S, _POLLING_S_EACH = 5.0, 0.015
 _PORT_SWITCH_S = 0.5
 """What a start on I2C may take longer, since SPS changes while the unit starts."""
@@ -138,7 +138,7 @@ class Setter:
             with during("field switches"):
                 reader.set_field(False)
         if dark or row.idle_s or row.commands == JUST_STARTED:
-            bench.clock.sleep(max(row.idle_s, _CARD_RESET_S if dark else 0.0))
+            bench.clock.sleep(max(row.idle_s, CARD_RESET_S if dark else 0.0))
             bench.stage.wait()
         else:
             self._move(row.gap)

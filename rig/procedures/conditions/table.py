@@ -129,7 +129,7 @@ def load_conditions(path: Path) -> ConditionTable:
 
 @dataclass(frozen=True)
 class Row:
-    """The conditions of one transaction, with every word of the table that stands for a number filled in."""
+    """The conditions of one transaction, with words such as "nominal" replaced by their numbers."""
 
     supply: float
     port: Literal["uart", "i2c"]

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from typing import NamedTuple
 
 from rig.bench import Bench
 from rig.errors import CannotMeasure, FatalUnitError, UnitError
@@ -13,7 +12,7 @@ from rig.procedures.blocks import compare, inverted
 from rig.procedures.card import check_card
 from rig.procedures.conditions.contents import Sums, blocks_of, sums_of
 from rig.procedures.conditions.history import History, Place
-from rig.procedures.conditions.table import BYTE_RANGES
+from rig.procedures.conditions.table import BYTE_RANGES, Row
 from rig.procedures.purse import check_reported, purse_block
 from rig.text import phrase
 
@@ -23,12 +22,6 @@ class Failed(UnitError):
         """``operations`` is a plural, such as "writes". One that was ``declined`` may be a chance miss."""
         super().__init__(seen)
         self.operations, self.declined = operations, declined
-
-
-class Demands(NamedTuple):
-    reply_s: float | None
-    """The limit on each reply's time."""
-    thorough: bool
 
 
 @contextmanager
@@ -46,22 +39,23 @@ class Transaction:
     """Raises Failed at the first thing that is wrong, even a reply that was only late or repeated."""
 
     def __init__(
-        self, bench: Bench, reader: Reader, place: Place, before: str | float, demands: Demands
+        self, bench: Bench, reader: Reader, place: Place, row: Row, reply_s: float | None, thorough: bool
     ) -> None:
-        self._bench, self._reader, self._demands = bench, reader, demands
-        self.place, self.reply_s = place, demands.reply_s
-        self.history = History(bench, reader, place, before)
+        """``reply_s`` is the limit on each reply's time. ``thorough`` adds more sums and more reads."""
+        self._bench, self._reader, self._thorough = bench, reader, thorough
+        self.place, self.reply_s = place, reply_s
+        self.history = History(bench, reader, place, row.before)
         self.steps = 0
         self.missed: dict[int, str] = {}
         """The operations of each step in which an exchange was missed, and worked when repeated."""
 
     def run(self, data: str) -> None:
         cards, place = self._bench.cards, self.place
-        # Noted first, so that a sector that does not open is put to the reference reader.
+        # Noted first, so that a sector that does not open is checked on the reference reader.
         cards.count_write(place.data, 0)
         with self.command("selects"):
             check_card(self._bench, self._reader.select())
-        first, *further = sums_of(self._bench, self._reader, data, thorough=self._demands.thorough)
+        first, *further = sums_of(self._bench, self._reader, data, thorough=self._thorough)
         # The purse is made before the writes and used after them, so that each shows harm done by the other.
         self._initialise(first.balance)
         written = self._write(data)
@@ -71,7 +65,7 @@ class Transaction:
         for sums in further:
             self._initialise(sums.balance)
             balance = self._calculate(sums)
-            if self._demands.thorough and data not in BYTE_RANGES:
+            if self._thorough and data not in BYTE_RANGES:
                 self._back_up(balance)
         cards.held(place.data, place.purse)
 
@@ -135,15 +129,13 @@ class Transaction:
         reader, place, balance = self._reader, self.place, sums.balance
         self._expect(balance, "purse initialisations or reads", "it was initialised")
         for amount in sums.amounts:
-            operations, change = (
-                ("increments", reader.increment) if amount > 0 else ("decrements", reader.decrement)
-            )
+            operations = "increments" if amount > 0 else "decrements"
+            change = reader.increment if amount > 0 else reader.decrement
             with self.command(operations, on_block=True):
                 self._bench.cards.count_write(place.purse)
                 check_reported(change(place.purse, abs(amount), place.key), balance + amount)
-            self._expect(
-                balance + amount, operations, f"{balance} {'+' if amount > 0 else '-'} {abs(amount)}"
-            )
+            step = f"{balance} {'+' if amount > 0 else '-'} {abs(amount)}"
+            self._expect(balance + amount, operations, step)
             balance += amount
         return balance
 
@@ -157,7 +149,7 @@ class Transaction:
     def _back_up(self, balance: int) -> None:
         """Into the data block. Both are then read as plain blocks, in one command if the module has it."""
         reader, place = self._reader, self.place
-        purses = [place.purse] if self._demands.thorough else []
+        purses = [place.purse] if self._thorough else []
         if reader.has(Feature.BACKUP_VALUE):
             with self.command("purse backups", on_block=True):
                 self._bench.cards.count_write(place.data)
@@ -166,7 +158,7 @@ class Transaction:
         if reader.has(Feature.READ_SECTOR):
             with self.command("sector reads", on_block=True):
                 sector = reader.read_sector(place.data // 4, place.key)
-            if self._demands.thorough:
+            if self._thorough:
                 self._compare_sector(sector)
             found = {block: sector[BLOCK_SIZE * (block % 4) :][:BLOCK_SIZE] for block in purses}
         else:
