@@ -49,7 +49,7 @@ class Replies:
         few = len(sizes) < 5
         due = joined(map(str, sizes), " or ") if few else phrase("{low} to {high}", low=min(sizes), high=most)
         got = phrase("expected {sizes} bytes of data, and got {size}", sizes=due, size=size)
-        raise bad_reply(self.name(command), joined([got, spaced(reply.data)], ": "))
+        raise bad_reply(self.name(command), phrase("{got}: {data}", got=got, data=spaced(reply.data)))
 
     def note(self, command: Frame, reply: Frame, seconds: float, wire_s: float | None) -> None:
         """Count an exchange. ``wire_s`` is the time that its bytes take on the UART; None on I2C."""
