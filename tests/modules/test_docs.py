@@ -44,8 +44,8 @@ def install(folder, source, entry_points):
 
 
 def install_example(folder):
-    project = tomllib.loads(blocks("adding-a-module.md", "toml")[0])["project"]
-    install(folder, blocks("adding-a-module.md", "python")[0], project["entry-points"]["rig.modules"])
+    project = tomllib.loads(blocks("how-to/add-a-module.md", "toml")[0])["project"]
+    install(folder, blocks("how-to/add-a-module.md", "python")[0], project["entry-points"]["rig.modules"])
     return {**os.environ, "PYTHONPATH": str(folder)}
 
 
@@ -53,7 +53,13 @@ def install_example(folder):
 def test_the_library_example_needs_only_a_serial_port(model, tmp_path):
     environment = install_example(tmp_path)
     with sim(model.replace("acme1", "sum1356m"), tmp_path, "--powered"):
-        command = [sys.executable, "-c", blocks("library.md", "python")[0], model, tmp_path / "uart"]
+        command = [
+            sys.executable,
+            "-c",
+            blocks("reference/library.md", "python")[0],
+            model,
+            tmp_path / "uart",
+        ]
         done = subprocess.run(command, capture_output=True, text=True, timeout=120, env=environment)
     assert done.returncode == 0, done.stderr
     for line in ("Block 8 holds b'sixteen bytes...'", "Balance -30", "Refused: ", "Link errors: 0"):
@@ -61,11 +67,11 @@ def test_the_library_example_needs_only_a_serial_port(model, tmp_path):
 
 
 def test_the_example_module_passes_the_plans(tmp_path):
-    limits = blocks("adding-a-module.md", "toml")[1]
+    limits = blocks("how-to/add-a-module.md", "toml")[1]
     environment = install_example(tmp_path)
     shutil.copytree(ROOT / "testplans", tmp_path / "plans")
     (tmp_path / "plans/limits/acme1.toml").write_text(limits)
-    arguments = blocks("adding-a-module.md", "sh")[0].splitlines()[1].split()[1:]
+    arguments = blocks("how-to/add-a-module.md", "sh")[0].splitlines()[1].split()[1:]
     with sim("sum1356m", tmp_path / "sim"):
         done = rig(*arguments, "--json", cwd=tmp_path, env=environment)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -100,8 +106,9 @@ def test_an_unknown_model_gets_the_list():
 
 
 def test_the_table_of_features_is_true():
-    rows = re.findall(
-        r"^\| `([A-Z0-9_]+)` \|.*?\|(.*)\|$", (ROOT / "docs/library.md").read_text(), re.MULTILINE
-    )
-    table = {name: [cell.strip() == "yes" for cell in cells.split("|")] for name, cells in rows}
-    assert table == {feature.name: [driver.has(feature) for driver in DRIVERS] for feature in Feature}
+    page = (ROOT / "docs/reference/library.md").read_text()
+    table = dict(re.findall(r"^\| `([A-Z0-9_]+)` \|.*\| (.*) \|$", page, re.MULTILINE))
+    assert table == {
+        feature.name: ", ".join(driver.model for driver in DRIVERS if driver.has(feature))
+        for feature in Feature
+    }

@@ -5,6 +5,7 @@ import re
 import pytest
 
 from rig.bringup.learn.simulated import twin_profile_text
+from rig.modules import driver_for
 from rig.profile.points import points_of
 from rig.record.limits import load_limits
 from rig.virtual import MODELS
@@ -24,10 +25,11 @@ def test_the_twins_profile_is_what_rig_learn_finds_in_it(model):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_the_modules_page_lists_each_open_point_with_the_twins_way(model):
-    page = (ROOT / "docs" / "modules" / f"{model}.md").read_text()
-    rows = re.findall(r"^\| `([a-z0-9_]+)` \| (.*?) \| (.*?) \|$", page.partition("## Open points")[2], re.M)
-    assert rows == [(point.name, point.usual, point.other) for point in points_of(model)]
+def test_the_manual_lists_each_open_point_of_the_module(model):
+    section = (ROOT / "docs/reference/modules.md").read_text().partition("## Open points")[2]
+    groups = re.findall(r"^- \*\*(.*?):\*\*(.*?)\.$", section, re.M | re.S)
+    listed = " ".join(names for titles, names in groups if driver_for(model).title.split()[0] in titles)
+    assert sorted(re.findall(r"`(\w+)`", listed)) == sorted(point.name for point in points_of(model))
 
 
 @pytest.mark.parametrize("model", MODELS)

@@ -35,7 +35,7 @@ def test_no_escape_and_no_false_fail(tmp_path, model):
 
 
 def test_the_docs_list_every_defect_that_is_beyond_end_of_line():
-    manual = (ROOT / "docs" / "proof.md").read_text()
+    manual = (ROOT / "docs/reference/defects.md").read_text()
     beyond = [each.name for each in DEFECTS.values() if each.plan != "end-of-line" or each.requires]
     assert [name for name in beyond if f"`{name}`" not in manual] == []
 

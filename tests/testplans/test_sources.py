@@ -72,13 +72,13 @@ def test_every_text_for_operator_or_certificate_has_its_chinese():
 
 
 def test_the_manual_names_every_limit():
-    named = re.findall(r"`([a-z0-9_*]+)`", (ROOT / "docs" / "plans.md").read_text())
+    named = re.findall(r"`([a-z0-9_*]+)`", (ROOT / "docs/reference/checks.md").read_text())
     names = {name for limits in LIMITS for name in limits}
     assert [name for name in names if not any(fnmatchcase(name, glob) for glob in named if "_" in glob)] == []
 
 
 def test_the_manuals_example_runs(tmp_path):
-    manual = (ROOT / "docs" / "writing-plans.md").read_text()
+    manual = (ROOT / "docs/how-to/write-a-check.md").read_text()
     code, limit = (re.search(f"```{language}\n(.*?)```", manual, re.S)[1] for language in ("python", "toml"))
     plans = copy_plans(tmp_path / "plans", test_55_read_time=code)
     with (plans / "limits" / "sum1356m.toml").open("a") as file:
