@@ -28,7 +28,7 @@ from tests.support import ROOT, rig, rig_command
 
 def blocks(language):
     return re.findall(
-        rf"```{language}\n(.*?)```", (ROOT / "docs/firmware-regression.md").read_text(), re.DOTALL
+        rf"```{language}\n(.*?)```", (ROOT / "docs/how-to/check-firmware.md").read_text(), re.DOTALL
     )
 
 

@@ -12,7 +12,7 @@ from tests.support import ROOT, rig
 
 
 def test_the_commands_of_the_manual(tmp_path):
-    manual = (ROOT / "docs/incoming-inspection.md").read_text()
+    manual = (ROOT / "docs/how-to/inspect-a-lot.md").read_text()
     blocks = dict(re.findall(r"```(\w+)\n(.*?)```", manual, re.DOTALL))
     (tmp_path / "list.csv").write_text(blocks["csv"])
     said = ""

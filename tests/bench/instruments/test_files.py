@@ -13,7 +13,7 @@ from tests.support import ROOT
 
 
 def documented_dialect():
-    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/instruments.md").read_text(), re.DOTALL)
+    blocks = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/reference/instruments.md").read_text(), re.DOTALL)
     return next(block for block in blocks if "[commands]" in block)
 
 

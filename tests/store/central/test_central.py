@@ -170,7 +170,9 @@ def test_the_commands_from_set_up_to_export(server, tmp_path):
 
 def test_the_queries_in_the_docs_run_as_a_reader(factory, tmp_path):
     upload(factory, tmp_path, [draft("A1"), draft("A2", "FAIL", seed=1)])
-    queries = re.findall(r"```sql\n(-- .*?SELECT.*?)```", (ROOT / "docs/central.md").read_text(), re.DOTALL)
+    queries = re.findall(
+        r"```sql\n(-- .*?SELECT.*?)```", (ROOT / "docs/how-to/connect-stations.md").read_text(), re.DOTALL
+    )
     assert len(queries) == 3
     for query in queries:
         assert factory.sql(re.sub(r"\$__timeFilter\(.*?\)", "TRUE", query), "grafana")
