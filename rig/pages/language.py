@@ -87,11 +87,12 @@ def translate(text: str, language: str, templates: str = "") -> str:
     arguments = {name: translate(each, language, templates) for name, each in text.arguments.items()}
     if text.template in texts:
         return fill(texts[text.template], **arguments)
-    if arguments == text.arguments:
-        return text
-    # The template only joins its arguments, with punctuation that the catalogue may have.
-    pieces = enumerate(_PLACE.split(text.template))
-    return "".join(arguments[piece] if odd % 2 else texts.get(piece, piece) for odd, piece in pieces)
+    # What is left joins its arguments, as "{a} or {b}" does, or has no translation. Go piece by piece.
+    pieces = _PLACE.split(text.template)
+    if arguments == text.arguments and not any(piece.strip().isalpha() for piece in pieces[::2]):
+        return text  # English text keeps its English punctuation.
+    parts = (arguments[piece] if odd % 2 else texts.get(piece, piece) for odd, piece in enumerate(pieces))
+    return re.sub("(?<=[。？！]) +", "", "".join(parts))
 
 
 @functools.lru_cache(maxsize=4096)

@@ -22,7 +22,7 @@ def closing_reasons(reader: Reader, plan: str, judged: Callable[[str], Value | N
         yield _failure("startup_failures", text, "Check the reset circuit and the crystal.")
     rate = miss_rate(reader)
     if judged("card_miss_rate") is None and rate.value > MOST_MISSED_PERCENT:
-        text = phrase("The unit misses the card too often: {count}.", count=rate.detail)
+        text = phrase("The unit misses the card too often: {rate}.", rate=rate.detail)
         yield _failure(
             "card_miss_rate", text, "Check the antenna, its solder joints and its matching capacitors."
         )
