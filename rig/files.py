@@ -49,11 +49,7 @@ def read_text(path: Path) -> str:
     """The text of a small file in UTF-8, or in UTF-16 with its byte order mark, with any line ends."""
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is not a file. Name the TOML file itself.")
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its rights.") from None
+    raw = read_at_most(path, MAX_FILE_BYTES + 1)
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES // 1024} KiB. Check the path.")
     encoding = next((name for mark, name in _BOMS if raw.startswith(mark)), "utf-8")
@@ -65,6 +61,14 @@ def read_text(path: Path) -> str:
     if "\0" in text:
         raise InputError(f"{path} is not UTF-8 text. Save the file as UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_at_most(path: Path, size: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(size)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its rights.") from None
 
 
 def parse_toml(text: str, schema: type[T], path: Path) -> T:
@@ -165,7 +169,7 @@ def _explain(problem: Mapping[str, Any], schema: type[Table]) -> str:
     if problem["type"] == "list_type" and isinstance(problem["input"], dict):
         return f"`{key}` is a list of tables. Head each with [[{key}]], in double brackets."
     given = repr(problem["input"])
-    return f"`{key}` is {given[:60]}{'...' * (len(given) > 60)}. {remedy}."
+    return f"`{key}` is {given[:60]}{'...' if len(given) > 60 else ''}. {remedy}."
 
 
 def _keys_at(schema: type[BaseModel], place: tuple[str | int, ...]) -> list[str]:

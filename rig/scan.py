@@ -1,4 +1,4 @@
-"""From a scan or typed text to a serial number. Every way in uses this, and it never guesses."""
+"""Reads a serial number from a scan, typed text or a packing list. It refuses whatever is ambiguous."""
 
 import re
 from collections.abc import Callable
@@ -82,7 +82,8 @@ class Scan:
 def read_serial(raw: str, settings: SerialSettings, *, pad: bool = False) -> Scan:
     """Raises ScanError. An empty line has the code "empty", and should start nothing.
 
-    ``pad`` is for spreadsheets, which drop leading zeros. A short scan may have lost any digit.
+    ``pad`` restores the leading zeros that a spreadsheet dropped. Scans are never padded, because a short
+    scan may have lost any of its digits.
     """
     try:
         if len(raw) > MAX_SCAN_LENGTH:
@@ -98,18 +99,18 @@ def read_serial(raw: str, settings: SerialSettings, *, pad: bool = False) -> Sca
                 raise ScanError("caps-lock")
             prefix, warning = prefix.swapcase(), WARNINGS["caps-lock"]
         found = _read_label(prefix, text, settings) or _checked(
-            Scan(_plain(text, settings), ""), settings, pad
+            Scan(_without_s_prefix(text, settings), ""), settings, pad
         )
         return replace(found, raw=raw, warning=found.warning or warning)
     except ScanError as error:
         raise ScanError(error.code, raw, error.detail) from None
 
 
-def _plain(text: str, settings: SerialSettings) -> str:
+def _without_s_prefix(text: str, settings: SerialSettings) -> str:
     if not settings.s_prefix or text[:1] not in ("S", "s"):
         return text
     # A serial number that itself begins with S comes without the prefix when it is typed or listed.
-    whole = settings.pattern and _matches(text.upper(), settings) and not _matches(text[1:].upper(), settings)
+    whole = settings.pattern and settings.matches(text.upper()) and not settings.matches(text[1:].upper())
     return text if whole else text[1:]
 
 
@@ -118,7 +119,7 @@ def _read_label(prefix: str, text: str, settings: SerialSettings) -> Scan | None
         raise ScanError("no-serial")
     if re.match(r"https?://", text, re.IGNORECASE | re.ASCII):
         return _checked(_from_gs1(_link_fields(text)), settings)
-    if re.match(r"\([0-9]{2,4}\).", text) and not (settings.pattern and _matches(text, settings)):
+    if re.match(r"\([0-9]{2,4}\).", text) and not (settings.pattern and settings.matches(text)):
         parts = re.split(r"\(([0-9]{2,4})\)", text)
         fields = [(name, value.strip(" ")) for name, value in zip(parts[1::2], parts[2::2], strict=True)]
         return _checked(_from_gs1(fields), settings)
@@ -126,7 +127,7 @@ def _read_label(prefix: str, text: str, settings: SerialSettings) -> Scan | None
         return _only_reading(text, _from_iso15434, settings)
     # With no prefix to say so, digits that look like a GS1 label may be a serial number.
     unmarked = (
-        not prefix and re.match(r"\x1d?01[0-9]{16}", text) and (_GS in text or not _matches(text, settings))
+        not prefix and re.match(r"\x1d?01[0-9]{16}", text) and (_GS in text or not settings.matches(text))
     )
     if prefix in _GS1_PREFIXES or unmarked:
         return _only_reading(text, lambda label: _from_gs1(_gs1_fields(label)), settings)
@@ -134,7 +135,7 @@ def _read_label(prefix: str, text: str, settings: SerialSettings) -> Scan | None
 
 
 def _only_reading(text: str, unpack: Callable[[str], Scan], settings: SerialSettings) -> Scan:
-    """A stand-in such as 029 may also be data. Try both at each place, and accept only one serial number."""
+    """A stand-in for GS, such as 029, may also be data. Try both ways; all must give one serial number."""
     for stand_in in settings.gs_stand_ins:
         if not stand_in.isalnum():
             text = text.replace(stand_in, _GS)
@@ -186,7 +187,7 @@ def _from_gs1(fields: _Fields) -> Scan:
             raise ScanError("check-digit")
     if "21" not in values:
         raise ScanError("no-separator" if "21" in (lot or "")[1:-1] else "no-serial")
-    serial = _one(fields, "21")
+    serial = _only_value(fields, "21")
     _check_characters(serial)
     if len(serial) > _GS1_MAX_LENGTH or not _GS1_TEXT.fullmatch(serial):
         raise ScanError(
@@ -212,10 +213,10 @@ def _from_iso15434(text: str) -> Scan:
         raise ScanError("bad-label")
     fields = [(match[1].upper(), match[2]) for match in matches if match]
     values = dict(fields)
-    return Scan(_one(fields, "S"), "", values.get("1T"), values.get("1P", values.get("P")))
+    return Scan(_only_value(fields, "S"), "", values.get("1T"), values.get("1P", values.get("P")))
 
 
-def _one(fields: _Fields, identifier: str) -> str:
+def _only_value(fields: _Fields, identifier: str) -> str:
     serials = {value for name, value in fields if name == identifier and value}
     if len(serials) != 1:
         raise ScanError("no-serial")
@@ -224,7 +225,7 @@ def _one(fields: _Fields, identifier: str) -> str:
 
 def _checked(scan: Scan, settings: SerialSettings, pad: bool = False) -> Scan:
     serial = scan.serial.strip(" ")
-    # Before upper(), which would make SS of ß.
+    # Checked first, because upper() would turn ß into the acceptable SS.
     _check_characters(serial)
     if settings.upper_case and serial != serial.upper():
         serial = serial.upper()
@@ -239,8 +240,8 @@ def _checked(scan: Scan, settings: SerialSettings, pad: bool = False) -> Scan:
         raise ScanError("too-long")
     if _is_doubled(serial, settings):
         raise ScanError("doubled")
-    if not _matches(serial, settings):
-        code = "caps-lock" if _matches(serial.swapcase(), settings) else "pattern"
+    if not settings.matches(serial):
+        code = "caps-lock" if settings.matches(serial.swapcase()) else "pattern"
         raise ScanError(code, detail=f"It must match {settings.pattern}")
     return replace(scan, serial=serial)
 
@@ -258,8 +259,4 @@ def _is_doubled(serial: str, settings: SerialSettings) -> bool:
     """Short repeats such as 123123 and 0A1B0A1B turn up in any run of honest numbers."""
     repeat = re.fullmatch(r"(.+?)\1+", serial)
     once = repeat[1] if repeat else ""
-    return len(once) >= (6 if once.isdigit() else 5) and not settings.width and _matches(once, settings)
-
-
-def _matches(serial: str, settings: SerialSettings) -> bool:
-    return not settings.pattern or re.fullmatch(settings.pattern, serial, re.ASCII) is not None
+    return len(once) >= (6 if once.isdigit() else 5) and not settings.width and settings.matches(once)

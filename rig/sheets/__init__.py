@@ -1,8 +1,9 @@
-"""CSV and XLSX files as people really save them. The content decides the format, never the file's name."""
+"""Reads CSV and XLSX files as people really save them. The format is told by content, not by name."""
 
 from pathlib import Path
 
 from rig.errors import InputError
+from rig.files import read_at_most
 from rig.sheets.cells import MAX_FILE_BYTES, MAX_ROWS, TOP_ROWS, Cell, CheckTop, Row, Sheet, cell_name
 from rig.sheets.delimited import read_delimited
 from rig.sheets.xlsx import read_xlsx
@@ -27,17 +28,13 @@ def read_sheets(
     delimiter: str | None = None,
     check_top: CheckTop | None = None,
 ) -> list[Sheet]:
-    """Every sheet that holds something, in order; a CSV file is one. Raises InputError, also if none does.
+    """The sheets that are not empty, in order; a CSV file is one sheet. InputError if there is none.
 
     ``encoding`` and ``delimiter`` override what is found in a CSV file. Messages call them --encoding and
     --delimiter. Before a large file is read, ``check_top`` gets at least the TOP_ROWS of each sheet, so that
     it can refuse the wrong file at once.
     """
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its rights.") from None
+    raw = read_at_most(path, MAX_FILE_BYTES + 1)
     if len(raw) > MAX_FILE_BYTES:
         raise InputError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB. Split it.")
     for start, what in _OTHER_FORMATS.items():

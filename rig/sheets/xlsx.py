@@ -36,7 +36,7 @@ _MAX_TAGS = 4 * MAX_CELLS
 _MAX_BLANK_ROWS = 2_200_000
 _MAX_LISTED = 200_000
 _TOP_BYTES = 1 << 20
-# A cell of richly formatted text has about this many tags. What has far more is no table.
+# A cell of richly formatted text has about this many tags. A file with far more is refused as damaged.
 _TAGS_OF_A_CELL, _OTHER_TAGS = 40, 2_000_000
 _TRUE = ("1", "true")
 # Built-in formats that are dates only in East Asian editions of Excel.
@@ -95,7 +95,7 @@ class _Workbook:
         return cells.sheet(name, hidden)
 
     def tops(self) -> list[Sheet]:
-        """The filled sheets' beginnings. Empty if they are much of the workbook, or one has too few rows."""
+        """The first rows of each sheet. Empty if that would save little time, or give too few rows."""
         sizes = [self.archive.getinfo(part).file_size for part, _, _ in self.listed]
         if sum(sizes) < 4 * sum(min(size, _TOP_BYTES) for size in sizes):
             return []
@@ -105,7 +105,7 @@ class _Workbook:
             return []
         return [top for top in tops if top.rows]
 
-    def spend(self, cells: int) -> None:
+    def count_cells(self, cells: int) -> None:
         self.cells_left -= cells
         if self.cells_left < 0:
             raise self.too_large(f"{MAX_CELLS:,} cells")
@@ -138,7 +138,7 @@ class _Workbook:
         parser.Parse(xml, len(xml) != most_bytes)
 
     def _check_size(self) -> None:
-        """Counting is far quicker than parsing. zipfile never gives more than a part's stated size."""
+        """Counts tags, which is far quicker than parsing. zipfile reads no more than a part's stated size."""
         parts = [part for part in self.archive.infolist() if not part.filename.startswith("xl/media/")]
         if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
             raise self.too_large(f"{MAX_UNPACKED_BYTES >> 20} MiB when unpacked")
@@ -225,7 +225,7 @@ class _Cells:
         elif tag == "rPh":
             self.phonetic = True
         elif tag == "mergeCell":
-            self.book.spend(1)
+            self.book.count_cells(1)
             self.ranges.append(attributes["ref"])
 
     def characters(self, text: str) -> None:
@@ -238,7 +238,7 @@ class _Cells:
             if (cell := self._cell("".join(self.text))) is not EMPTY:
                 self._put(self.cells, self.number, self.column, cell)
         elif tag == "row":
-            if any(cell.text.strip() or cell.kind == "formula" for cell in self.cells):
+            if any(cell.has_content for cell in self.cells):
                 self.rows.append(Row(self.number, tuple(self.cells), self.hidden))
             if len(self.rows) > MAX_ROWS:
                 raise self.book.too_large(f"{MAX_ROWS:,} rows")
@@ -257,7 +257,7 @@ class _Cells:
             first, columns = bisect_left(numbers, top), range(left, min(right + 1, width))
             source = rows[first].cell(left) if numbers[first : first + 1] == [top] else EMPTY
             for index in range(first, bisect_right(numbers, bottom)):
-                self.book.spend(len(columns) + 1)
+                self.book.count_cells(len(columns) + 1)
                 row, cells = rows[index], list(rows[index].cells)
                 for column in columns:
                     if (row.number, column) != (top, left):
@@ -270,7 +270,7 @@ class _Cells:
         if column >= MAX_COLUMNS:
             raise self.book.too_large(f"{MAX_COLUMNS} columns (cell {cell_name(row, column)} is filled)")
         if (missing := column + 1 - len(cells)) > 0:
-            self.book.spend(missing)
+            self.book.count_cells(missing)
             cells.extend([EMPTY] * missing)
         cells[column] = cell
 

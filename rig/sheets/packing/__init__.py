@@ -1,4 +1,4 @@
-"""A packing list as suppliers save it: the same result as a clean file, or an error that names the row."""
+"""Reads the serial numbers of a supplier's packing list, or refuses it and names the row at fault."""
 
 import hashlib
 from collections.abc import Iterator
@@ -12,7 +12,7 @@ from rig.sheets.packing.checks import check_alike, check_not_row_numbers, check_
 from rig.sheets.packing.layout import Table, find_tables
 from rig.sheets.packing.misread import find_label, find_unread_serial
 from rig.sheets.packing.options import ListOptions
-from rig.sheets.packing.rows import Reading
+from rig.sheets.packing.rows import ListReader
 
 __all__ = ["ListOptions", "PackingList", "read_packing_list"]
 
@@ -28,31 +28,31 @@ class PackingList:
 
 def read_packing_list(path: Path, options: ListOptions) -> PackingList:
     def tables_in(sheets: list[Sheet]) -> list[Table]:
-        with _naming(path):
+        with _errors_naming(path):
             return find_tables(sheets, options)
 
     sheets = read_sheets(path, encoding=options.encoding, delimiter=options.delimiter, check_top=tables_in)
-    tables, reading = tables_in(sheets), Reading(options)
+    tables, reader = tables_in(sheets), ListReader(options)
     others = [sheet for sheet in sheets if not any(table.sheet is sheet for table in tables)]
-    with _naming(path):
+    with _errors_naming(path):
         for table in tables:
-            reading.take(table)
-        if not reading.units:
+            reader.read_table(table)
+        if not reader.units:
             raise InputError("it lists no serial numbers under its heading. Check the file and --column.")
-        reading.notes += check_alike(reading.units, options.serial)
-        check_unique(reading.units)
-        check_not_row_numbers(reading.units, options)
-        unasked = [] if options.sheets else [sheet for sheet in others if not sheet.hidden]
-        stray = find_unread_serial(tables, unasked, reading.units, options)
-        reading.check_quantity(stray, find_label(tables, reading.units, options))
+        reader.notes += check_alike(reader.units, options.serial)
+        check_unique(reader.units)
+        check_not_row_numbers(reader.units, options)
+        visible = [] if options.sheets else [sheet for sheet in others if not sheet.hidden]
+        unread = find_unread_serial(tables, visible, reader.units, options)
+        reader.check_quantity(unread, find_label(tables, reader.units, options))
     if others:
-        reading.notes.append(f"Sheets not read: {some([repr(sheet.name) for sheet in others])}.")
+        reader.notes.append(f"Sheets not read: {some([repr(sheet.name) for sheet in others])}.")
     digest = hashlib.sha256(path.read_bytes()).hexdigest()
-    return PackingList(path.name, digest, tuple(unit.serial for unit in reading.units), tuple(reading.notes))
+    return PackingList(path.name, digest, tuple(unit.serial for unit in reader.units), tuple(reader.notes))
 
 
 @contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _errors_naming(path: Path) -> Iterator[None]:
     try:
         yield
     except InputError as error:

@@ -24,7 +24,7 @@ _FORMAT_PIECE = re.compile(r'"([^"]*)"|\\(.)|_.|\[[^]]*]|(.)')
 
 
 def text_of(cell: Cell, settings: SerialSettings) -> str:
-    """What the supplier meant to write."""
+    """The cell's text as the supplier wrote it. InputError if a spreadsheet has damaged it beyond repair."""
     text = cell.text.strip()
     if cell.kind == "number":
         return _as_shown(text, cell.number_format)
@@ -41,29 +41,29 @@ def text_of(cell: Cell, settings: SerialSettings) -> str:
         pieces = _FORMAT_PIECE.findall(cell.number_format)
         text = "".join(text if code == "@" else quoted or escaped or code for quoted, escaped, code in pieces)
     for form, what in _RUINED_FORMS:
-        if form.fullmatch(text[:100]) and not is_declared(text, settings):
+        if form.fullmatch(text[:100]) and not _fits_pattern(text, settings):
             raise InputError(f"{text[:40]!r} {what}. {AS_TEXT}")
     return text
 
 
-def is_declared(text: str, settings: SerialSettings) -> bool:
-    """The product's own pattern outranks our suspicions."""
-    return bool(settings.pattern and re.fullmatch(settings.pattern, text, re.ASCII))
+def _fits_pattern(text: str, settings: SerialSettings) -> bool:
+    """Text that fits the product's pattern is a serial number, even if it looks like a date or a range."""
+    return bool(settings.pattern) and settings.matches(text)
 
 
-def expanded(text: str, quantity: int | None, asked: bool, settings: SerialSettings) -> list[str]:
+def expanded(text: str, quantity: int | None, ranges_wanted: bool, settings: SerialSettings) -> list[str]:
     """The serial numbers of a range, or else the text alone."""
     found = _RANGE.fullmatch(text) if len(text) < 140 else None
-    if not found or is_declared(text, settings):
+    if not found or _fits_pattern(text, settings):
         return [text]
     prefix, first, dash, again, last = found.groups()
     count = int(last) - int(first) + 1
     if dash == "-" and not again:
         # 2024-2031 and SN01-02 are serial numbers too, unless the quantity or the inspector says otherwise.
         alike = len(first) == len(last) and count > 1
-        if not alike or not (count == quantity or (asked and not prefix)):
+        if not alike or not (count == quantity or (ranges_wanted and not prefix)):
             return [text]
-    if not asked:
+    if not ranges_wanted:
         raise InputError(f"{text!r} looks like a range. Give --ranges to expand it.")
     if count < 1 or (len(first) != len(last) and (first[0] == "0" or len(last) < len(first))):
         raise InputError(f"the range {text!r} runs backwards, or its ends differ in length. Correct it.")

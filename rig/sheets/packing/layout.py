@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from rig.errors import InputError
-from rig.sheets import Row, Sheet, cell_name
+from rig.sheets.cells import Row, Sheet, cell_name, column_letter
 from rig.sheets.packing.options import ListOptions
 
 MOST_TITLE_ROWS = 100
@@ -24,24 +24,25 @@ QUANTITY = re.compile("((total|shipped|lot|总|发货|出货)?(qty|quantity|数�
 class Table:
     sheet: Sheet
     start: int
-    """The position, among the sheet's rows, of the first below the heading."""
+    """The index in ``sheet.rows`` of the first row below the heading."""
     heading: Row | None
     columns: tuple[int, ...]
 
     def place(self, row: int, column: int | None = None) -> str:
         """Such as ``row 7``, or ``sheet 'Box 1', row 7 (cell B7)``."""
-        if not self.sheet.name:
-            several = column is not None and len(self.columns) > 1
-            return f"row {row}, column {_letter(column or 0)}" if several else f"row {row}"
-        cell = "" if column is None else f" (cell {cell_name(row, column)})"
-        return f"sheet {self.sheet.name!r}, row {row}{cell}"
+        place = self.sheet.place(row)
+        if column is None:
+            return place
+        if self.sheet.name:
+            return f"{place} (cell {cell_name(row, column)})"
+        return f"{place}, column {column_letter(column)}" if len(self.columns) > 1 else place
 
     def title(self, column: int) -> str:
         return self.heading.cell(column).text.strip() if self.heading else ""
 
     @property
     def description(self) -> str:
-        columns = ", ".join(f"{_letter(column)} ({self.title(column)[:40]!r})" for column in self.columns)
+        columns = _with_titles({column: self.title(column) for column in self.columns})
         where = (
             f"column {columns}, below {self.place(self.heading.number)}" if self.heading else "a bare list"
         )
@@ -50,6 +51,7 @@ class Table:
 
 
 def squeezed(text: str) -> str:
+    """Only the letters and digits, in lower case: the form in which headings are compared."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", text[:80]).casefold()))
 
 
@@ -98,7 +100,7 @@ def _table(sheet: Sheet, options: ListOptions) -> Table | None:
     if options.columns:
         return Table(sheet, at + 1, heading, tuple(sorted({*(columns if wanted else ()), *letters.values()})))
     if len(columns) > 1:
-        choices = ", ".join(f"{_letter(column)} ({heading.cell(column).text[:40]!r})" for column in columns)
+        choices = _with_titles({column: heading.cell(column).text for column in columns})
         raise InputError(
             f"row {heading.number} has several columns of serial numbers: {choices}. "
             "Name each one to read with --column."
@@ -107,7 +109,7 @@ def _table(sheet: Sheet, options: ListOptions) -> Table | None:
 
 
 def _is_label(sheet: Sheet, at: int, columns: tuple[int, ...]) -> bool:
-    """Such as "Serial No.: PL-2026-001" in a title: its code stands beside it, and none below."""
+    """Whether this is a label such as "Serial No.: PL-2026-001", with a code beside it and none below."""
     below = sheet.rows[at + 1 : at + 2]
     return len(columns) == 1 and (
         re.search(r"\d{3}", beside := sheet.rows[at].cell(columns[0] + 1).text) is not None
@@ -117,12 +119,10 @@ def _is_label(sheet: Sheet, at: int, columns: tuple[int, ...]) -> bool:
 
 
 def _without_known_heading(sheet: Sheet, columns: tuple[int, ...]) -> Table | None:
-    """Columns given by letter begin at their first code. Unasked, only a bare list of codes is taken."""
+    """Columns given by letter begin at their first code. With none given, the sheet must be a bare list."""
     if not columns:
         first = sheet.rows[0]
-        column = next(
-            at for at, cell in enumerate(first.cells) if cell.text.strip() or cell.kind == "formula"
-        )
+        column = next(at for at, cell in enumerate(first.cells) if cell.has_content)
         bare = all(row.filled == 1 and row.cell(column).text.strip() for row in sheet.rows)
         return Table(sheet, 0, None, (column,)) if bare and _is_code(first.cell(column).text) else None
     for at, row in enumerate(sheet.rows[:MOST_TITLE_ROWS]):
@@ -133,7 +133,7 @@ def _without_known_heading(sheet: Sheet, columns: tuple[int, ...]) -> Table | No
 
 def _letters(names: Iterable[str], top: list[Row]) -> dict[str, int]:
     """A name such as SN is a heading if the sheet has it, and otherwise a column's letter."""
-    columns = {_letter(column): column for column in range(max(len(row.cells) for row in top))}
+    columns = {column_letter(column): column for column in range(max(len(row.cells) for row in top))}
     texts = {squeezed(cell.text) for row in top for cell in row.cells}
     return {
         name: columns[name.upper()]
@@ -150,7 +150,7 @@ def _serial_columns(row: Row, wanted: set[str]) -> tuple[int, ...]:
 def _no_heading(sheet: Sheet, options: ListOptions) -> InputError:
     fullest = max(sheet.rows[:MOST_TITLE_ROWS], key=lambda row: row.filled)
     sought = _listed(options.columns) or "such as SN, S/N, Serial No., 序列号 or 条码"
-    where = f"sheet {sheet.name!r}, row {fullest.number}" if sheet.name else f"row {fullest.number}"
+    where = sheet.place(fullest.number)
     read_as = (
         f" It was read as {sheet.encoding}; if that is garbled, give --encoding." if sheet.encoding else ""
     )
@@ -164,8 +164,8 @@ def _is_code(text: str) -> bool:
     return re.fullmatch(r"\S*\d\S*", text[:200].strip()) is not None
 
 
-def _letter(column: int) -> str:
-    return cell_name(1, column)[:-1]
+def _with_titles(titles: dict[int, str]) -> str:
+    return ", ".join(f"{column_letter(column)} ({title[:40]!r})" for column, title in titles.items())
 
 
 def _listed(texts: Iterable[str]) -> str:

@@ -42,37 +42,37 @@ _ODD_QUANTITY = "The quantity is not 1, but one serial number counts as one unit
 
 
 @dataclass
-class Reading:
+class ListReader:
     """The units of one list, gathered table by table."""
 
     options: ListOptions
     units: list[Unit] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     _stated: list[tuple[str, set[int], set[int]]] = field(default_factory=list)
-    """Where a quantity stands, the numbers there, and the counts other than the whole that it may mean."""
+    """Each quantity that the list states: its place, its numbers, and the subtotals that it could be."""
 
-    def take(self, table: Table) -> None:
+    def read_table(self, table: Table) -> None:
         rows = _Rows(table, self.options, self.units)
         rows.read()
         self._stated += rows.stated
         self.notes += [table.description, *rows.notes()]
 
-    def check_quantity(self, stray: str, label: str) -> None:
-        """``stray`` names a cell that was not read and looks like a unit, and ``label`` the opposite."""
+    def check_quantity(self, unread: str, label: str) -> None:
+        """``unread`` names a skipped cell that looks like a unit; ``label`` a unit that looks like a label."""
         count, size = len(self.units), self.options.size
         if size not in (None, count):
             raise InputError(
                 f"it lists {count:,} serial numbers, but --size is {size:,}. Find out which is right."
             )
-        vouched = size is not None or any(count in numbers for _, numbers, _ in self._stated)
+        confirmed = size is not None or any(count in numbers for _, numbers, _ in self._stated)
         if label:
             problem = f"{label}, which looks like a label and not like the other serial numbers"
-            if not vouched:
+            if not confirmed:
                 raise InputError(f"{problem}. Delete the row; if it is a unit, give --size {count}.")
             self.notes.append(f"Taken as a unit, since the count agrees: {problem}.")
-        if stray:
-            problem = f"{stray}, which looks like a serial number but is not among the {count:,} read"
-            if not vouched:
+        if unread:
+            problem = f"{unread}, which looks like a serial number but is not among the {count:,} read"
+            if not confirmed:
                 raise InputError(
                     f"{problem}. Name every column by its letter with --column, or put the serial numbers "
                     f"under one heading; if it is no unit, give --size {count}."
@@ -100,21 +100,24 @@ class _Rows:
         self.previous: Row | None = None
         """The last row that held a unit."""
         self.quantities: dict[int, int] = {}
-        """By row: those that stand among the units, each for a carton or for the whole."""
+        """The quantities stated between the units, by row. Each is for a carton or for the whole list."""
         self.quantity_column = column_headed(table.heading, QUANTITY)
         self.product_column = column_headed(table.heading, _PRODUCT)
         self.end_column = column_headed(table.heading, _RANGE_END)
         self.products: dict[str, int] = {}
-        """The first row of each."""
+        """Each product named in the list, with its first row."""
         self.titles = {table.title(column) for column in table.columns} - {""}
 
     def read(self) -> None:
         rows, start = self.table.sheet.rows, self.table.start
         above = rows[: max(0, start - 1)]
         for row in above:
-            self._skip(row, "above the heading")
+            self.skipped.setdefault("above the heading", []).append(row.number)
         for row in rows[start:]:
-            self._row(row)
+            if why := self._why_skipped(row):
+                self.skipped.setdefault(why, []).append(row.number)
+            else:
+                self._read_row(row)
         groups = [{row.number: count} for row in above if (count := stated_in(row.cells))]
         for counts in filter(None, [*groups, stated_below_a_heading(above), self.quantities]):
             numbers = {*counts.values(), sum(counts.values())}
@@ -122,52 +125,49 @@ class _Rows:
 
     def notes(self) -> list[str]:
         products = [f"{name[:40]!r} from row {row}" for name, row in self.products.items() if name]
+        mixed = f"All units count as one lot, though the products differ: {some(products, 5)}."
         return [
-            *[f"All units count as one lot, though the products differ: {some(products, 5)}."]
-            * (len(products) > 1),
+            *([mixed] if len(products) > 1 else []),
             *(f"Skipped, {why}: row {some(rows)}." for why, rows in self.skipped.items()),
             *(f"Row {some(rows)}: {warning}" for warning, rows in self.warned.items()),
         ]
 
-    def _skip(self, row: Row, why: str) -> None:
-        self.skipped.setdefault(why, []).append(row.number)
-
-    def _row(self, row: Row) -> None:
-        cells = [(column, row.cell(column)) for column in self.table.columns]
-        filled = [(column, cell) for column, cell in cells if cell.text.strip() or cell.kind == "formula"]
+    def _why_skipped(self, row: Row) -> str:
+        """Empty for a row of units. The quantity that a skipped row states is noted here."""
+        filled = [cell for cell in map(row.cell, self.table.columns) if cell.has_content]
         if self._took_total(row):
-            return self._skip(row, "a total")
+            return "a total"
         if row.hidden and self.options.hidden == Hidden.SKIP:
-            return self._skip(row, "hidden")
-        if count := self._quantity_alone(row, [cell for _, cell in filled]):
+            return "hidden"
+        if count := self._quantity_alone(row, filled):
             self.quantities[row.number] = count
-            return self._skip(row, "a total")
+            return "a total"
         if not filled:
             if self._looks_like_a_unit(row) or self._shares_a_serial(row):
                 raise InputError(
                     f"{self.table.place(row.number)} lacks its own serial number. Add it, or delete the row."
                 )
-            return self._skip(row, "with no serial number")
-        if all(self._is_heading(cell.text) for _, cell in filled):
-            return self._skip(row, "a repeated heading")
-        if len(filled) == 1 and self._is_remark(row, filled[0][1].text):
-            return self._skip(row, "a remark")
+            return "with no serial number"
+        if all(self._is_heading(cell.text) for cell in filled):
+            return "a repeated heading"
+        return "a remark" if len(filled) == 1 and self._is_remark(row, filled[0].text) else ""
+
+    def _read_row(self, row: Row) -> None:
         if row.hidden and self.options.hidden is None:
             raise InputError(
                 f"{self.table.place(row.number)} is hidden. Say whether hidden rows belong to the lot, "
                 "with --hidden include or --hidden skip."
             )
-        for column, _ in filled:
+        for column in (at for at in self.table.columns if row.cell(at).has_content):
             try:
-                self._cell(row, column)
+                self._read_cell(row, column)
             except InputError as error:
                 raise InputError(f"{self.table.place(row.number, column)}: {error}") from None
         if self.product_column is not None:
             self.products.setdefault(row.cell(self.product_column).text.strip(), row.number)
         self.previous = row
-        return None
 
-    def _cell(self, row: Row, column: int) -> None:
+    def _read_cell(self, row: Row, column: int) -> None:
         settings, quantity = self.options.serial, None
         if self.quantity_column is not None and len(self.table.columns) == 1:
             quantity = count_in(row.cell(self.quantity_column).text)
@@ -214,7 +214,7 @@ class _Rows:
         return True
 
     def _quantity_alone(self, row: Row, filled: Sequence[Cell]) -> int | None:
-        """Of a row that states a quantity and no unit, with a label or with none."""
+        """The quantity in a row that states one, labelled or not, and holds no unit."""
         if self._looks_like_a_unit(row):
             return None
         if count := stated_in(row.cells):
@@ -229,7 +229,7 @@ class _Rows:
         return count if count_in(text) == count and shape(text) != shape(self.units[-1].serial) else None
 
     def _is_heading(self, text: str) -> bool:
-        """Repeated on a later page, or at once in a second language."""
+        """A heading may be repeated on a later page, or directly below itself in a second language."""
         return text.strip() in self.titles or (self.previous is None and is_serial_heading(text))
 
     def _is_remark(self, row: Row, text: str) -> bool:

@@ -60,23 +60,24 @@ def read_column(
     taken, notes = _data_rows(header, body, place, where)
     if not taken:
         raise InputError(f"{where}: the column {name!r} holds no numbers. Check its name.")
-    check_labels([row for row, _ in taken], place, where, bool(labels))
+    rows, numbers = [row for row, _ in taken], [written for _, written in taken]
+    check_labels(rows, place, where, bool(labels))
     for at, row in enumerate(sheet.rows[:start]):
-        if _matching(row, name) and _has_numbers_below(sheet.rows[:start], at, name)[1]:
+        if _matching(row, name) and _has_numbers_below(sheet.rows[:start], at, name):
             notes.append(
                 f"Row {row.number} names the column too, but only those below row {header.number} count."
             )
     usual = "," if sheet.delimiter == ";" and width > 1 else "."
-    values, remarks = settle([written for _, written in taken], file.decimal, usual, limits)
-    _check_unit(header.cell(place).text, [written for _, written in taken])
-    if _ends_in_bare_total([row for row, _ in taken], values):
-        notes.append(f"Left out row {taken.pop()[0].number}: it is the sum or the mean of the rest.")
+    values, remarks = settle(numbers, file.decimal, usual, limits)
+    _check_unit(header.cell(place).text, numbers)
+    if _ends_in_bare_total(rows, values):
+        notes.append(f"Left out row {rows.pop().number}: it is the sum or the mean of the rest.")
         values.pop()
     if not labels:
-        check_foot([row for row, _ in taken], place, where)
-    if hidden := [row.number for row, _ in taken if row.hidden]:
+        check_foot(rows, place, where)
+    if hidden := [row.number for row in rows if row.hidden]:
         notes.append(f"Hidden, and included: {_listed(hidden)}.")
-    return Column(values, _labels(sheet, [row for row, _ in taken], label_places, where), notes + remarks)
+    return Column(values, _labels(sheet, rows, label_places, where), notes + remarks)
 
 
 def _find_header(file: TableFile, name: str, sheets: list[Sheet]) -> tuple[Sheet, int]:
@@ -88,7 +89,8 @@ def _find_header(file: TableFile, name: str, sheets: list[Sheet]) -> tuple[Sheet
         top = sheet.rows[:TOP_ROWS]
         # A title may hold the same word, but it is narrower than the header.
         if starts := [index for index, row in enumerate(top) if _matching(row, name)]:
-            found.append((sheet, max(starts, key=lambda index: _has_numbers_below(top, index, name))))
+            best = max(starts, key=lambda index: (_width(top[index]), _has_numbers_below(top, index, name)))
+            found.append((sheet, best))
     if len(found) > 1:
         names = ", ".join(repr(sheet.name) for sheet, _ in found)
         raise InputError(f"{file.path} has a column {name!r} in the sheets {names}. Choose one with --sheet.")
@@ -97,15 +99,13 @@ def _find_header(file: TableFile, name: str, sheets: list[Sheet]) -> tuple[Sheet
     return found[0]
 
 
-def _has_numbers_below(rows: Sequence[Row], index: int, name: str) -> tuple[int, bool]:
+def _has_numbers_below(rows: Sequence[Row], index: int, name: str) -> bool:
     place = _matching(rows[index], name)[0]
-    return _width(rows[index]), any(
-        parse(row.cell(place), "").readings for row in rows[index + 1 : index + 3]
-    )
+    return any(parse(row.cell(place), "").readings for row in rows[index + 1 : index + 3])
 
 
 def _matching(row: Row, name: str) -> list[int]:
-    """Exactly; or else in any case and spacing; or else without a unit in brackets."""
+    """The columns with this name: exactly, or else in any case and spacing, or else without "(unit)"."""
 
     def loose(text: str) -> str:
         return re.sub(r"[\s_#-]", "", normalised(text).casefold())
@@ -164,7 +164,7 @@ def _data_rows(
 
 
 def _ends_in_bare_total(rows: Sequence[Row], values: Sequence[float]) -> bool:
-    """A last row with no label. Alone in its column a mean could be a reading, but a sum could not."""
+    """Whether the last row is an unlabelled sum or mean. With one column, a mean counts as a reading."""
     *rest, last = values
     if len(rest) < 4:
         return False
@@ -176,7 +176,7 @@ def _ends_in_bare_total(rows: Sequence[Row], values: Sequence[float]) -> bool:
 
 def _check_unit(heading: str, column: Sequence[Written]) -> None:
     stated = _BRACKETED.search(normalised(heading[:200]))
-    for one in column if stated else ():
+    for one in column:
         if stated and one.unit not in ("", stated[1]):
             raise one.refused(f"is not in {stated[1]}, as its heading says. Write the column in one unit.")
 

@@ -1,4 +1,4 @@
-"""Numbers as people write them. The whole column decides what a comma means; a doubt is refused."""
+"""Numbers as people write them. The whole column decides what a comma means. An unclear one is refused."""
 
 import re
 import unicodedata
@@ -18,14 +18,13 @@ _NUMBER = re.compile(
 )
 _MARKS = {
     mark: re.compile(
-        rf"([0-9]*|[1-9][0-9]{{0,2}}([{other}' ][0-9]{{2,3}})*[{other}' ][0-9]{{3}})(\{mark}[0-9]*)?".replace(
-            "\\,", ","
-        )
+        rf"([0-9]*|[1-9][0-9]{{0,2}}([{other}' ][0-9]{{2,3}})*[{other}' ][0-9]{{3}})([{mark}][0-9]*)?"
     )
     for mark, other in (".,", ",.")
 }
-# The two readings of 1,234 are a factor of 1,000 apart, so at most one is this near to anything.
+# 1,234 can be read in two ways, a factor of 1,000 apart. Only one can be within this factor of a limit.
 _SAME_SCALE = 30
+_AMBIGUOUS = "is ambiguous: its mark may separate decimals or thousands. Give --decimal . or --decimal ,"
 
 
 @dataclass(frozen=True)
@@ -114,11 +113,8 @@ def settle(
     return [one.readings[mark] for one in column], notes
 
 
-_AMBIGUOUS = "is ambiguous: its mark may separate decimals or thousands. Give --decimal . or --decimal ,"
-
-
 def _mark_of_doubtful(doubtful: Sequence[Written], usual: str, limits: Sequence[float | None]) -> str:
-    """Every mark in the column has three digits after it. It is never taken for a thousands mark unasked."""
+    """For a column in which three digits follow every mark. Only --decimal makes it a thousands mark."""
     first = doubtful[0]
     mark = "," if "," in first.text else "."
     if mixed := next((one for one in doubtful if mark not in one.text), None):
