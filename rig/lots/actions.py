@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from rig.errors import InputError
@@ -23,7 +24,7 @@ from rig.store import Archive, Store
 
 @dataclass(frozen=True, kw_only=True)
 class Delivery:
-    """What the inspector says of a lot. Checked here, before any file is touched."""
+    """What the inspector enters to open a lot. It is checked here, before any file is touched."""
 
     id: str
     model: str
@@ -50,10 +51,11 @@ def draw(population: Iterable[str], count: int, seed: str) -> list[str]:
 
 
 def standing_of(archive: Archive, supplier: str, model: str, simulated: bool | None) -> tuple[Standing, bool]:
-    """And whether that is the simulated history, which serves unasked only while there is no real one."""
+    """Also returns whether the simulated history was used. By default it is, if it is the only one."""
+    history = partial(switching.history, archive, supplier, model)
     if simulated is None:
-        simulated = switching.only_simulated(archive, supplier, model)
-    return switching.standing(switching.history(archive, supplier, model, simulated)), simulated
+        simulated = bool(history(True)) and not history(False)
+    return switching.standing(history(simulated)), simulated
 
 
 def open_lot(store: Store, delivery: Delivery, plan: SamplingPlan, packing: PackingList | None) -> LotStatus:
@@ -67,7 +69,7 @@ def open_lot(store: Store, delivery: Delivery, plan: SamplingPlan, packing: Pack
         plan = plan.at(standing.severity)
         population = packing.serials if packing else map(str, range(1, plan.lot_size + 1))
         drawn = set(draw(population, plan.sample_size, seed))
-        # A rehearsal must never set the severity for real units.
+        # A severity that comes from simulated lots must not apply to real units.
         rehearsed = simulated_history and plan.severity not in (None, Severity.NORMAL)
         lot = Lot(
             at=_now(),
@@ -86,7 +88,7 @@ def open_lot(store: Store, delivery: Delivery, plan: SamplingPlan, packing: Pack
             list_name=packing.name.encode(errors="replace").decode() if packing else "",
             list_sha256=packing.sha256 if packing else "",
         )
-        # The lot comes last: an opening that is cut off leaves only a list, which the next one supersedes.
+        # The lot is stored last. If this is cut off, only a list remains, and the next attempt replaces it.
         if packing:
             Listing(at=lot.at, serials=packing.serials).add(store, lot.id)
         lot.add(store, lot.id)
@@ -94,19 +96,19 @@ def open_lot(store: Store, delivery: Delivery, plan: SamplingPlan, packing: Pack
 
 
 def replace_unit(store: Store, lot_id: str, serial: str, by: str, reason: str) -> str:
-    """For a sampled unit that is not in the box, the next of the same draw."""
+    """Replace a sampled unit that is not in the box by the next one in the same draw, and return that."""
     _check_text("--by", by, 100)
     _check_text("--reason", reason, 400)
     with store.exclusive():
-        state = progress(store, lot_id)
-        if state.closing or not state.lot.listed:
+        status = progress(store, lot_id)
+        if status.closing or not status.lot.listed:
             raise InputError(f"Lot {lot_id} is closed or has no packing list, so no unit can be replaced.")
-        if serial not in state.remaining:
+        if serial not in status.remaining:
             raise InputError(
                 f"{serial} is not an untested unit of the sample of lot {lot_id}. Check the number."
             )
-        taken = {*state.lot.sample, *(replacement.drawn for replacement in state.replacements)}
-        spare = draw(set(Listing.all(store, lot_id)[-1].serials) - taken, 1, state.lot.seed)
+        taken = {*status.lot.sample, *(replacement.drawn for replacement in status.replacements)}
+        spare = draw(set(Listing.all(store, lot_id)[-1].serials) - taken, 1, status.lot.seed)
         if not spare:
             raise InputError(
                 f"Lot {lot_id} has no unit left to draw. Abandon it, and open it with a true list."
@@ -118,25 +120,25 @@ def replace_unit(store: Store, lot_id: str, serial: str, by: str, reason: str) -
 def close_lot(
     store: Store, lot_id: str, settings: StationSettings, by: str = "", abandon: str | None = None
 ) -> tuple[LotStatus, Path, list[str]]:
-    """Fix the decision unless it is fixed already, write the report, and say what that warns of."""
+    """Close the lot if it is still open, and write its report. Returns status, report and warnings."""
     _check_text("--by", by or "nobody", 100)
     with store.exclusive():
-        state = progress(store, lot_id)
-        if not state.closing:
-            _check_may_close(state, abandon)
+        status = progress(store, lot_id)
+        if not status.closing:
+            _check_may_close(status, abandon)
             Closing(
                 at=_now(),
                 by=by,
                 lot=lot_id,
-                decision=state.decision if abandon is None else Decision.ABANDONED,
-                failed=len(state.failed),
-                simulated=state.simulated,
+                decision=status.decision if abandon is None else Decision.ABANDONED,
+                failed=len(status.failed),
+                simulated=status.simulated,
                 last_record=_newest_record(store),
                 reason=abandon or "",
             ).add(store, lot_id)
-    state = progress(store, lot_id)
-    background = background_of(store, state)
-    return state, write_report(store, state, background, settings), cautions.of_closed(state, background)
+    status = progress(store, lot_id)
+    background = background_of(store, status)
+    return status, write_report(store, status, background, settings), cautions.of_closed(status, background)
 
 
 def switch(
@@ -167,30 +169,31 @@ def _check_may_open(store: Store, delivery: Delivery, standing: Standing, simula
     if find_lot(store, delivery.id):
         raise InputError(f"Lot {delivery.id} exists already; see `rig lot status`. A new lot needs a new ID.")
     if standing.stopped:
+        note = " Those lots were simulated; open a real one with --real." if simulated_history else ""
         raise InputError(
             f"Acceptance of {delivery.model} from {delivery.supplier} is stopped. {standing.why} After the "
-            "supplier's corrective action, restart with `rig lot switch --to tightened`."
-            + " Those lots were simulated; open a real one with --real."
-            * simulated_history
+            f"supplier's corrective action, restart with `rig lot switch --to tightened`.{note}"
         )
     source = source_key(delivery.supplier, delivery.model)
     for other in open_lots(store):
         if source_key(other.supplier, other.model) == source:
-            state = progress(store, other.id)
-            if state.decision == Decision.REJECTED:
+            status = progress(store, other.id)
+            if status.decision == Decision.REJECTED:
                 raise InputError(
                     f"Lot {other.id} of this supplier is rejected, which bears on this lot's plan. "
                     "Close it first, with `rig lot close`."
                 )
 
 
-def _check_may_close(state: LotStatus, abandon: str | None) -> None:
-    if abandon is None and state.decision == Decision.OPEN:
-        raise InputError(f"{state.summary} Test the other {len(state.remaining)}, or give --abandon REASON.")
+def _check_may_close(status: LotStatus, abandon: str | None) -> None:
+    if abandon is None and status.decision == Decision.OPEN:
+        raise InputError(
+            f"{status.summary} Test the other {len(status.remaining)}, or give --abandon REASON."
+        )
     if abandon is not None:
         _check_text("--abandon", abandon, 400)
-        if state.decision != Decision.OPEN:
-            raise InputError(f"{state.summary} A decided lot cannot be abandoned; close it.")
+        if status.decision != Decision.OPEN:
+            raise InputError(f"{status.summary} A decided lot cannot be abandoned; close it.")
 
 
 def _check_text(what: str, text: str, longest: int) -> None:

@@ -1,4 +1,4 @@
-"""What an inspector should hear of a lot: each may be meant, so none is a refusal."""
+"""Warnings about a lot. What they point out may be intended, so none of them refuses it."""
 
 import difflib
 
@@ -23,7 +23,7 @@ def of_lot(archive: Archive, lot: Lot) -> list[str]:
     return cautions
 
 
-def of_closed(state: LotStatus, background: Background) -> list[str]:
+def of_closed(status: LotStatus, background: Background) -> list[str]:
     """What the report warns of, for those who read only the command's output."""
     cautions = []
     signs = [f"{each.series.title} has shifted" for each in background.comparisons if each.shifted]
@@ -31,7 +31,7 @@ def of_closed(state: LotStatus, background: Background) -> list[str]:
         signs.insert(0, f"the firmware is {' and '.join(map(repr, background.firmware))}")
     if signs:
         cautions.append(f"A part or the firmware may have been substituted: {'; '.join(signs)}.")
-    standing, plan = background.standing, state.lot.plan
+    standing, plan = background.standing, status.lot.plan
     if standing.stopped:
         cautions.append(f"Acceptance from this supplier is stopped. {standing.why}")
     elif plan.aql and standing.severity != plan.severity:

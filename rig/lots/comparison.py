@@ -31,7 +31,7 @@ class Comparison:
 
 @dataclass(frozen=True)
 class Background:
-    """A closed lot in its supplier's history, as that stood at the closing."""
+    """A closed lot compared with its supplier's history up to the time of its closing."""
 
     standing: switching.Standing
     earlier: list[LotStatus]
@@ -44,16 +44,16 @@ class Background:
         return [text for text in self.firmware if self.earlier_firmware and text not in self.earlier_firmware]
 
 
-def background_of(archive: Archive, state: LotStatus) -> Background:
-    assert state.closing
-    lot = state.lot
-    events = switching.history(archive, lot.supplier, lot.model, state.simulated)
-    events = [event for event in events if switching.order_of(event) <= state.closing.order]
+def background_of(archive: Archive, status: LotStatus) -> Background:
+    assert status.closing
+    lot = status.lot
+    events = switching.history(archive, lot.supplier, lot.model, status.simulated)
+    events = [event for event in events if switching.order_of(event) <= status.closing.order]
     others = [event[0].id for event in events if isinstance(event, tuple) and event[0].id != lot.id]
     earlier = [progress(archive, other) for other in others[-EARLIER_LOTS:]]
-    comparisons = compare(archive, state, earlier)
+    comparisons = compare(archive, status, earlier)
     return Background(
-        switching.standing(events), earlier, comparisons, _firmware_of([state]), _firmware_of(earlier)
+        switching.standing(events), earlier, comparisons, _firmware_of([status]), _firmware_of(earlier)
     )
 
 
@@ -74,10 +74,10 @@ def _firmware_of(lots: Sequence[LotStatus]) -> list[str]:
     return sorted({run.firmware for lot in lots for run in lot.units.values() if run.firmware})
 
 
-def _values(archive: Archive, state: LotStatus) -> dict[tuple[str, str], tuple[Series, list[float]]]:
-    lot = state.lot
-    selection = Selection(lot=lot.id, model=lot.model, plan=lot.test_plan, simulated=state.simulated)
-    counted = {(run.serial, run.started_at, run.verdict) for run in state.units.values()}
+def _values(archive: Archive, status: LotStatus) -> dict[tuple[str, str], tuple[Series, list[float]]]:
+    lot = status.lot
+    selection = Selection(lot=lot.id, model=lot.model, plan=lot.test_plan, simulated=status.simulated)
+    counted = {(run.serial, run.started_at, run.verdict) for run in status.units.values()}
     found = {}
     for runs in archive.runs(selection):
         keys = zip(runs.serial, runs.started_at, runs.verdict, strict=True)
@@ -85,7 +85,7 @@ def _values(archive: Archive, state: LotStatus) -> dict[tuple[str, str], tuple[S
         for series in runs.series:
             counted_only = replace(series, by_run=array("d", (series.by_run[at] for at in places)))
             values = counted_only.values
-            # Where the good units give only "at least", the values that remain are those of the failures.
+            # If most units read only "at least", the exact values are those of failures, and would mislead.
             if len(values) > counted_only.censored:
                 found[series.name, series.unit] = (series, values)
     return found

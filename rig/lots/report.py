@@ -1,7 +1,6 @@
 """The signed report of a closed lot. It is made from the store alone, so it can be made again."""
 
 import json
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -21,58 +20,53 @@ from rig.pages.qr import qr_code
 from rig.record.record import Record
 from rig.settings.site import StationSettings
 from rig.store import Store
+from rig.store.local.certificates import LOT_REPORTS, safe_name
 from rig.store.sealing import seal
-
-FOLDER = "lots"
 
 Translate = Callable[[str], str]
 
 
-def report_path(results: Path, state: LotStatus) -> Path:
-    """The lot's place among the documents keeps apart the IDs that a file system would confuse."""
-    name = re.sub(r"^-|[^A-Za-z0-9-]", "_", state.lot.id)
-    return (
-        results
-        / FOLDER
-        / f"{name}_{'SIMULATED-' * state.simulated}{state.decision}_{state.lot.order:04d}.html"
-    )
+def report_path(results: Path, status: LotStatus) -> Path:
+    """The number at the end tells apart IDs that would get the same file name, such as `a/1` and `A_1`."""
+    decision = f"SIMULATED-{status.decision}" if status.simulated else status.decision
+    return results / LOT_REPORTS / f"{safe_name(status.lot.id)}_{decision}_{status.lot.order:04d}.html"
 
 
-def write_report(store: Store, state: LotStatus, background: Background, settings: StationSettings) -> Path:
-    assert state.closing
-    page = seal(_page(store, state, state.closing, background, settings), store.key)
-    path = report_path(store.folder, state)
+def write_report(store: Store, status: LotStatus, background: Background, settings: StationSettings) -> Path:
+    assert status.closing
+    page = seal(_page(store, status, status.closing, background, settings), store.key)
+    path = report_path(store.folder, status)
     try:
         make_folder(path.parent)
         write_atomically(path, page)
     except OSError as error:
         raise StationError(
-            f"Lot {state.lot.id} is closed, but {path} cannot be written: {error.strerror}. "
+            f"Lot {status.lot.id} is closed, but {path} cannot be written: {error.strerror}. "
             "Check the disk, and close the lot again."
         ) from None
     return path
 
 
 def _page(
-    store: Store, state: LotStatus, closing: Closing, background: Background, settings: StationSettings
+    store: Store, status: LotStatus, closing: Closing, background: Background, settings: StationSettings
 ) -> str:
     def t(text: str) -> str:
         return translate(text, settings.language, settings.templates)
 
-    lot = state.lot
+    lot = status.lot
     comparisons = background.comparisons
-    records = [record for run in state.units.values() if (record := store.get(run.id))]
+    records = [record for run in status.units.values() if (record := store.get(run.id))]
     digests = {record.id: signed.sha256 for record in records if (signed := store.signed(record.id))}
-    summary = _summary(state, closing, records, digests, comparisons)
-    decision = f"{state.decision}{' SIMULATED' * state.simulated}"
+    summary = _summary(status, closing, records, digests, comparisons)
+    decision = f"{status.decision} SIMULATED" if status.simulated else status.decision
     return render(
         "lot.html",
         language=settings.language,
         templates=settings.templates,
-        simulated=state.simulated,
+        simulated=status.simulated,
         issuer=settings.issuer,
         address=settings.address,
-        state=state,
+        state=status,
         lot=lot,
         plan=lot.plan,
         closing=closing,
@@ -96,7 +90,7 @@ def _page(
 
 
 def _summary(
-    state: LotStatus,
+    status: LotStatus,
     closing: Closing,
     records: list[Record],
     digests: dict[str, str],
@@ -107,7 +101,7 @@ def _summary(
         | {"sha256": digests[record.id]}
         for record in records
     ]
-    return state.as_json() | {
+    return status.as_json() | {
         "closed_at": closing.at.isoformat(),
         "closed_by": closing.by,
         "shifted": [each.series.name for each in comparisons if each.shifted],

@@ -19,7 +19,7 @@ class Standing:
     stopped: bool = False
     """No further lot may be opened until a person restarts inspection on tightened."""
     accepted: tuple[bool, ...] = ()
-    """The lots of the present spell, oldest first."""
+    """For each lot since the last change of severity, oldest first, whether it was accepted."""
     score: int = 0
     """ISO 2859-1's switching score."""
     standard: Standard = Standard.Z1_4
@@ -40,26 +40,17 @@ class Standing:
         return "" if count >= 10 else f"{count} of the 10 lots needed have been accepted in a row"
 
 
-def closed_lots(archive: Archive, supplier: str, model: str) -> list[tuple[Lot, Closing]]:
-    """Those with a decision, in the order of their closing."""
+def history(archive: Archive, supplier: str, model: str, simulated: bool) -> list[Event]:
+    """The decided lots and the switches, oldest first. Simulated ones form a history of their own."""
     key = source_key(supplier, model)
     lots = {lot.id: lot for lot in Lot.all(archive) if source_key(lot.supplier, lot.model) == key}
-    closings = (each for each in Closing.all(archive) if each.decision != Decision.ABANDONED)
-    return [(lots[closing.lot], closing) for closing in closings if closing.lot in lots]
-
-
-def history(archive: Archive, supplier: str, model: str, simulated: bool) -> list[Event]:
-    """Simulated lots have a history of their own, which never touches the real one."""
-    lots = [pair for pair in closed_lots(archive, supplier, model) if pair[1].simulated == simulated]
-    switches = [
-        each for each in Switch.all(archive, source_key(supplier, model)) if each.simulated == simulated
+    events: list[Event] = [
+        (lots[closing.lot], closing)
+        for closing in Closing.all(archive)
+        if closing.lot in lots and closing.decision != Decision.ABANDONED and closing.simulated == simulated
     ]
-    events: list[Event] = [*lots, *switches]
+    events += [each for each in Switch.all(archive, key) if each.simulated == simulated]
     return sorted(events, key=order_of)
-
-
-def only_simulated(archive: Archive, supplier: str, model: str) -> bool:
-    return bool(history(archive, supplier, model, True)) and not history(archive, supplier, model, False)
 
 
 def order_of(event: Event) -> int:
@@ -105,7 +96,7 @@ def _after(before: Standing, lot: Lot, closing: Closing) -> Standing:
 
 
 def _points(lot: Lot, failed: int) -> int:
-    """Towards the switching score; none resets it."""
+    """What a lot adds to the switching score. Zero points reset the score."""
     accept = lot.plan.accept
     if accept < 2:
         return 2 if failed <= accept else 0

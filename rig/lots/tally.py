@@ -49,9 +49,9 @@ class LotStatus:
     @property
     def summary(self) -> str:
         plan = self.lot.plan
+        remarks = (" (SIMULATED)" if self.simulated else "") + (", closed" if self.closing else "")
         return (
-            f"Lot {self.lot.id}: {self.decision}{' (SIMULATED)' * self.simulated}"
-            f"{', closed' * bool(self.closing)}. {self.tested} of {plan.sample_size} tested, "
+            f"Lot {self.lot.id}: {self.decision}{remarks}. {self.tested} of {plan.sample_size} tested, "
             f"{len(self.failed)} failed; accept on {plan.accept}, reject on {plan.reject}."
         )
 
@@ -81,7 +81,7 @@ def open_lots(archive: Archive) -> list[Lot]:
 
 
 def progress(archive: Archive, lot_id: str) -> LotStatus:
-    """InputError if there is no such lot."""
+    """The lot's status now. InputError if there is no such lot."""
     lot = find_lot(archive, lot_id)
     if lot is None:
         known = ", ".join(other.id for other in open_lots(archive)[-8:])
@@ -94,11 +94,10 @@ def progress(archive: Archive, lot_id: str) -> LotStatus:
         sample[sample.index(replacement.missing)] = replacement.drawn
     # A unit that was replaced while under test still counts if it failed.
     wanted, replaced = set(sample), {replacement.missing for replacement in replacements}
+    selection = Selection(lot=lot.id, model=lot.model, plan=lot.test_plan, kind="production")
     runs = [
         run
-        for run in archive.summaries(
-            Selection(lot=lot.id, model=lot.model, plan=lot.test_plan, kind="production")
-        )
+        for run in archive.summaries(selection)
         if lot.after_record < run.sequence <= (closing.last_record if closing else run.sequence)
         and (
             not lot.listed or run.serial in wanted or (run.serial in replaced and run.verdict == Verdict.FAIL)
@@ -118,11 +117,11 @@ def progress(archive: Archive, lot_id: str) -> LotStatus:
 
 def admit(archive: Archive, lot_id: str, model: str, serial: str, *, plan: str, simulated: bool) -> LotStatus:
     """InputError unless testing this unit now would count for the lot. Call it before anything is powered."""
-    state = progress(archive, lot_id)
-    _check_job(state, model, plan, simulated)
-    lot = state.lot
-    # The first real unit sets aside whatever was rehearsed on the virtual bench.
-    units = state.units if simulated == state.simulated else {}
+    status = progress(archive, lot_id)
+    _check_job(status, model, plan, simulated)
+    lot = status.lot
+    # Simulated runs stop counting as soon as a real unit is tested.
+    units = status.units if simulated == status.simulated else {}
     if serial in units:
         raise InputError(
             f"{serial} was scanned before: its {units[serial].verdict} counts for lot {lot.id}, "
@@ -131,7 +130,7 @@ def admit(archive: Archive, lot_id: str, model: str, serial: str, *, plan: str, 
     if not lot.listed:
         if len(units) >= lot.plan.sample_size:
             raise InputError(f"The sample of lot {lot.id} is complete. Close the lot.")
-    elif serial not in state.sample:
+    elif serial not in status.sample:
         listed = Listing.all(archive, lot.id)[-1].serials
         if serial.lstrip("0") in listed and serial not in listed:
             raise InputError(
@@ -143,12 +142,12 @@ def admit(archive: Archive, lot_id: str, model: str, serial: str, *, plan: str, 
                 f"{serial} is not in the sample of lot {lot.id}. Put it back and take one that is."
             )
         raise InputError(f"{serial} is not on the packing list of lot {lot.id}. Set it aside and report it.")
-    return state
+    return status
 
 
-def _check_job(state: LotStatus, model: str, plan: str, simulated: bool) -> None:
-    lot = state.lot
-    if state.closing:
+def _check_job(status: LotStatus, model: str, plan: str, simulated: bool) -> None:
+    lot = status.lot
+    if status.closing:
         raise InputError(
             f"Lot {lot.id} is closed. To inspect it again, open it under a new name as resubmitted."
         )
@@ -156,7 +155,7 @@ def _check_job(state: LotStatus, model: str, plan: str, simulated: bool) -> None
         raise InputError(f"Lot {lot.id} holds {lot.model} units, not {model}. Check the lot and the model.")
     if plan != lot.test_plan:
         raise InputError(f"Lot {lot.id} is tested by the plan {lot.test_plan}. Give --plan {lot.test_plan}.")
-    real = lot.simulated is False or (not state.simulated and bool(state.units or state.unjudged))
+    real = lot.simulated is False or (not status.simulated and bool(status.units or status.unjudged))
     if simulated and real:
         raise InputError(
             f"Lot {lot.id} is real, and a simulated unit cannot count for it. Use the real fixture."

@@ -4,27 +4,23 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from rig.store.archive import Archive, Group
-from rig.store.audit import Findings
-from rig.store.documents import Document
+from rig.store.audit import Verification
 from rig.store.keys import KEYS_FOLDER, PublicKey
 from rig.store.local.archive import DATABASE_FILE, LocalArchive
 from rig.store.local.certificates import FOLDER
 from rig.store.local.head import HEAD_FILE
 from rig.store.local.store import Store
 from rig.store.local.verify import verify_local
-from rig.store.rows import Signed, Summary
+from rig.store.rows import Summary
 from rig.store.selection import Selection
 from rig.store.values import Runs, Series
 
 __all__ = [
     "Archive",
-    "Document",
-    "Findings",
     "Group",
     "Runs",
     "Selection",
     "Series",
-    "Signed",
     "Store",
     "Summary",
     "belongs_to_store",
@@ -44,8 +40,8 @@ def open_archive(results: Path, central: str | None = None) -> Archive:
 
 def verify_store(
     results: Path, trusted: Sequence[PublicKey] | None = None, central: str | None = None
-) -> Findings:
-    """Of the central database if a URL is given. Without `trusted`, the store's own public keys are used."""
+) -> Verification:
+    """Verifies the central database if given its URL. Without `trusted`, the store's own keys are trusted."""
     if central:
         from rig.store.central.verify import verify_central
 

@@ -71,7 +71,7 @@ class Archive(ABC):
 
     def count(self, selection: Selection = EVERYTHING) -> int:
         where, given = self._where(selection)
-        return int(self._all(f"SELECT count(*) FROM records r WHERE {where}", given)[0][0])
+        return int(self.rows(f"SELECT count(*) FROM records r WHERE {where}", given)[0][0])
 
     def verdicts(self, selection: Selection = EVERYTHING) -> dict[Verdict, int]:
         """Runs by verdict; all four are present."""
@@ -95,17 +95,17 @@ class Archive(ABC):
         """Every measured value of the selection as columns, for each model and plan."""
         where, given = self._where(selection)
         final, given_final = self._final(selection)
-        rows = self._all(
+        rows = self.rows(
             f"SELECT {values.COLUMNS}, {final} FROM records r "
             f"JOIN packed_values v ON v.record = r.{self.KEY} WHERE {where} {self._order()}",
             given_final + given,
         )
-        layouts = dict(self._all("SELECT layout, description FROM layouts"))
+        layouts = dict(self.rows("SELECT layout, description FROM layouts"))
         return values.as_columns(rows, layouts.__getitem__, self.read_time)
 
     def trace(self, record: Record) -> bytes:
         """The wire trace, as it was given to `save`."""
-        rows = self._all("SELECT compressed FROM traces WHERE sha256 = ?", [record.trace])
+        rows = self.rows("SELECT compressed FROM traces WHERE sha256 = ?", [record.trace])
         trace = unpack_trace(rows[0][0], record.trace) if rows else None
         if trace is None:
             raise StationError(f"The trace of record {record.sequence} is missing or damaged here.")
@@ -114,7 +114,7 @@ class Archive(ABC):
     def documents(self, kind: str, key: str | None = None) -> list[Document]:
         """Oldest first."""
         where, given = ("kind = ?", [kind]) if key is None else ("kind = ? AND key = ?", [kind, _text(key)])
-        rows = self._all(f"SELECT body FROM documents WHERE {where} ORDER BY {self._DOCUMENT_ORDER}", given)
+        rows = self.rows(f"SELECT body FROM documents WHERE {where} ORDER BY {self._DOCUMENT_ORDER}", given)
         try:
             return [Document.model_validate_json(body) for (body,) in rows]
         except ValidationError:
@@ -131,7 +131,8 @@ class Archive(ABC):
     def _stream(self, sql: str, given: Sequence[object] = ()) -> Iterator[Any]:
         """The rows of a query, fetched a few at a time. Its parameters are marked with ?."""
 
-    def _all(self, sql: str, given: Sequence[object] = ()) -> list[Any]:
+    def rows(self, sql: str, given: Sequence[object] = ()) -> list[Any]:
+        """The result of one query. Only the store's own modules write SQL."""
         with self.snapshot() as query:
             return query(sql, given)
 
@@ -146,7 +147,7 @@ class Archive(ABC):
 
     def _count_by(self, expression: str, selection: Selection) -> list[Any]:
         where, given = self._where(selection)
-        return self._all(f"SELECT {expression}, count(*) FROM records r WHERE {where} GROUP BY 1", given)
+        return self.rows(f"SELECT {expression}, count(*) FROM records r WHERE {where} GROUP BY 1", given)
 
     def _order(self, newest_first: bool = False, limit: int | None = None) -> str:
         order = ", ".join(f"r.{name}{' DESC' if newest_first else ''}" for name in self._ORDER)

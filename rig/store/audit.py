@@ -1,7 +1,7 @@
-"""Compares every row of a store, local or central, with the signed bytes that it follows from."""
+"""Compares every row of a store, local or central, with the signed bytes that it was derived from."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -31,7 +31,9 @@ Entry = TypeVar("Entry", Record, Document)
 
 
 @dataclass
-class Findings:
+class Verification:
+    """What `rig verify` found."""
+
     records: int = 0
     documents: int = 0
     certificates: int = 0
@@ -65,7 +67,9 @@ class Checked:
 
 
 class Audit:
-    def __init__(self, archive: Archive, query: Query, trusted: Iterable[PublicKey], found: Findings) -> None:
+    def __init__(
+        self, archive: Archive, query: Query, trusted: Iterable[PublicKey], found: Verification
+    ) -> None:
         self._archive = archive
         self._query = query
         self._keys = {key.fingerprint: key for key in trusted}
@@ -89,7 +93,7 @@ class Audit:
                 stored = Summary(*columns)
                 name = f"Record {stored.sequence} of {stored.station!r} ({stored.serial!r})"
                 if record := self._genuine(Record, name, body, sha256, signer, signature):
-                    self._compare(name, record, columns, taken[number], (layout, packed))
+                    self._compare(name, record, stored, taken[number], (layout, packed))
                     self._trace(name, record, need_traces)
                     yield Checked(number, record, body.encode(), sha256)
 
@@ -141,9 +145,8 @@ class Audit:
         return None
 
     def _compare(
-        self, name: str, record: Record, columns: Sequence[Any], taken: list[Any], values: tuple[int, bytes]
+        self, name: str, record: Record, stored: Summary, taken: list[Any], values: tuple[int, bytes]
     ) -> None:
-        stored = Summary(*columns)
         stored = stored._replace(started_at=self._time(stored.started_at))
         pairs = zip(Summary._fields, stored, summary_of(record), strict=True)
         if wrong := [column for column, kept, signed in pairs if kept != signed]:

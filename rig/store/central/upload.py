@@ -1,8 +1,8 @@
 """Uploads what the central database lacks, exactly once.
 
-Entries go up in the order of their chain, so the central database holds a beginning of it. Each upload asks
-for the newest local hash that is there and goes on from that. It trusts no note of earlier uploads, which is
-why a restore of either side from a backup needs no special step.
+Records and documents go up in the order of their chain. Each upload asks for the newest local hash that the
+central database has, and goes on from there. It does not rely on any note of earlier uploads, so nothing
+special is needed after either side has been restored from a backup.
 """
 
 import json
@@ -24,15 +24,12 @@ from rig.store.central.insert import insert_documents, insert_keys, insert_recor
 from rig.store.central.schema import check_current
 from rig.store.documents import Document
 from rig.store.keys import PublicKey, trusted_keys
-from rig.store.local.archive import LocalArchive
+from rig.store.local.archive import CHAINS, LocalArchive
 from rig.store.rows import Signed, digest
 from rig.store.traces import unpack_trace
 
 PROGRESS_FILE = "uploaded.json"
 BATCH = 50
-
-# The central table, and the local table and column of the same chain.
-_CHAINS = {"records": ("bodies", "record"), "documents": ("documents", "sequence")}
 
 
 @dataclass
@@ -64,11 +61,11 @@ class Uploader:
     def backlog(self) -> int:
         """Records and documents that were not there at the last contact. Uses no network."""
         progress, waiting = self._progress(), 0
-        for chain, (table, column) in _CHAINS.items():
+        for chain in CHAINS:
             number, sha256 = progress.get(chain, (0, ""))
             # After a restore of this store the note may name an entry that it no longer has.
-            same = self._local(f"SELECT 1 FROM {table} WHERE {column} = ? AND sha256 = ?", number, sha256)
-            waiting += self._newest(chain) - (number if same else 0)
+            same = bool(sha256) and self._store.hash_at(chain, number) == sha256
+            waiting += self._store.newest(chain)[0] - (number if same else 0)
         return waiting
 
     def upload(self, *, everything: bool = False) -> Sent:
@@ -87,31 +84,31 @@ class Uploader:
 
     def _missing(self, connection: Connection, chain: str, everything: bool) -> Iterator[list[Any]]:
         """Batches, oldest first. Progress is noted when the caller comes back for the next."""
-        table, column = _CHAINS[chain]
-        reached = (0, "") if everything else self._common(connection, chain)
+        table, column = CHAINS[chain]
+        reached = (0, "") if everything else self._newest_uploaded(connection, chain)
         self._note(chain, reached)
         select = f"SELECT {column}, sha256, signer, signature, CAST(body AS BLOB) FROM {table}"
         while not self.stopping.is_set():
-            rows = self._local(f"{select} WHERE {column} > ? ORDER BY 1 LIMIT {BATCH}", reached[0])
+            rows = self._store.rows(f"{select} WHERE {column} > ? ORDER BY 1 LIMIT {BATCH}", reached[:1])
             if not rows:
                 return
-            there = _there(connection, chain, rows)
+            there = _uploaded_hashes(connection, chain, rows)
             if missing := [row for row in rows if row[1] not in there]:
                 yield missing
             reached = rows[-1][:2]
             self._note(chain, reached)
 
-    def _common(self, connection: Connection, chain: str) -> tuple[int, str]:
+    def _newest_uploaded(self, connection: Connection, chain: str) -> tuple[int, str]:
         """The newest local entry that the central database has."""
-        table, column = _CHAINS[chain]
+        table, column = CHAINS[chain]
         select = f"SELECT {column}, sha256 FROM {table} WHERE {column} < ? ORDER BY 1 DESC LIMIT ?"
-        rows = self._local(select, 2**63 - 1, 8)
+        rows = self._store.rows(select, [2**63 - 1, 8])
         while rows:
-            there = _there(connection, chain, rows)
+            there = _uploaded_hashes(connection, chain, rows)
             for number, sha256 in rows:
                 if sha256 in there:
                     return number, sha256
-            rows = self._local(select, rows[-1][0], 1000)
+            rows = self._store.rows(select, [rows[-1][0], 1000])
         return 0, ""
 
     def _traces_of(self, records: list[tuple[Record, Signed]], sent: Sent) -> dict[str, bytes]:
@@ -119,29 +116,19 @@ class Uploader:
         for record, _ in records if self._traces else ():
             if record.trace in traces:
                 continue
-            rows = self._local("SELECT compressed FROM traces WHERE sha256 = ?", record.trace)
+            rows = self._store.rows("SELECT compressed FROM traces WHERE sha256 = ?", [record.trace])
             if rows and unpack_trace(rows[0][0], record.trace) is not None:
                 traces[record.trace] = rows[0][0]
             else:
                 sent.problem = f"The trace of record {record.sequence} is damaged here. Run `rig verify`."
         return traces
 
-    def _newest(self, chain: str) -> int:
-        table, column = _CHAINS[chain]
-        return int(self._local(f"SELECT coalesce(max({column}), 0) FROM {table}")[0][0])
-
-    def _local(self, sql: str, *given: object) -> list[Any]:
-        with self._store.snapshot() as query:
-            return query(sql, given)
-
     def _progress(self) -> dict[str, tuple[int, str]]:
         try:
             noted = json.loads((self._results / PROGRESS_FILE).read_bytes())
             if noted["database"] != self._server.name:
                 return {}
-            return {
-                chain: (int(noted[chain][0]), str(noted[chain][1])) for chain in _CHAINS if chain in noted
-            }
+            return {chain: (int(noted[chain][0]), str(noted[chain][1])) for chain in CHAINS if chain in noted}
         except (OSError, ValueError, LookupError, TypeError):
             return {}
 
@@ -154,12 +141,9 @@ class Uploader:
                 write_atomically(self._results / PROGRESS_FILE, json.dumps(noted).encode())
 
 
-def _there(connection: Connection, chain: str, rows: list[Any]) -> set[str]:
-    asked = [str(row[1]) for row in rows]
-    return {
-        found
-        for (found,) in connection.execute(f"SELECT sha256 FROM {chain} WHERE sha256 = ANY(%s)", [asked])
-    }
+def _uploaded_hashes(connection: Connection, chain: str, rows: list[Any]) -> set[str]:
+    sql = f"SELECT sha256 FROM {chain} WHERE sha256 = ANY(%s)"
+    return {sha256 for (sha256,) in connection.execute(sql, [[str(row[1]) for row in rows]])}
 
 
 def _genuine(
@@ -168,13 +152,8 @@ def _genuine(
     """A station cannot take back what it uploaded, so nothing damaged may go up."""
     for number, sha256, signer, signature, body in rows:
         key = keys.get(signer)
-        with suppress(ValidationError):
-            if (
-                key
-                and isinstance(signature, bytes)
-                and key.verify(body, signature)
-                and digest(body) == sha256
-            ):
+        if key and isinstance(signature, bytes) and key.verify(body, signature) and digest(body) == sha256:
+            with suppress(ValidationError):
                 yield sort.model_validate_json(body), Signed(body, sha256, signer, signature)
                 continue
         sent.problem = f"{sort.__name__} {number} is not genuine and was not uploaded. Run `rig verify`."

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 
 from rig.store.archive import Query
-from rig.store.audit import MAX_PROBLEMS, Audit, Findings
+from rig.store.audit import MAX_PROBLEMS, Audit, Verification
 from rig.store.central.archive import CentralArchive
 from rig.store.keys import PublicKey
 
@@ -14,15 +14,17 @@ _NAMES = {
 }
 
 
-def verify_central(url: str, trusted: Sequence[PublicKey] | None) -> Findings:
-    found = Findings()
+def verify_central(url: str, trusted: Sequence[PublicKey] | None) -> Verification:
+    found = Verification()
     with CentralArchive(url) as archive, archive.snapshot() as query:
         audit = Audit(archive, query, _uploaded_keys(query, found) if trusted is None else trusted, found)
         records = audit.records(need_traces=False)
-        _links(query, "records", ((one.number, one.record.previous) for one in records), found)
-        _links(query, "documents", ((number, one.previous) for number, one, _ in audit.documents()), found)
+        _check_previous(query, "records", ((one.number, one.record.previous) for one in records), found)
+        _check_previous(
+            query, "documents", ((number, one.previous) for number, one, _ in audit.documents()), found
+        )
         for table in _NAMES:
-            _chains(query, table, found)
+            _check_chains(query, table, found)
     if audit.without_trace:
         found.notes.append(f"Records without their trace here: {audit.without_trace}.")
     return found
@@ -30,10 +32,10 @@ def verify_central(url: str, trusted: Sequence[PublicKey] | None) -> Findings:
 
 def uploaded_keys(url: str) -> list[PublicKey]:
     with CentralArchive(url) as archive, archive.snapshot() as query:
-        return _uploaded_keys(query, Findings())
+        return _uploaded_keys(query, Verification())
 
 
-def _uploaded_keys(query: Query, found: Findings) -> list[PublicKey]:
+def _uploaded_keys(query: Query, found: Verification) -> list[PublicKey]:
     keys = []
     for fingerprint, pem in query("SELECT fingerprint, public_key FROM keys", ()):
         try:
@@ -46,7 +48,7 @@ def _uploaded_keys(query: Query, found: Findings) -> list[PublicKey]:
     return keys
 
 
-def _links(query: Query, table: str, signed: Iterator[tuple[int, str]], found: Findings) -> None:
+def _check_previous(query: Query, table: str, signed: Iterator[tuple[int, str]], found: Verification) -> None:
     while batch := dict(islice(signed, 1000)):
         sql = f"SELECT number, previous, {_NAMES[table]} FROM {table} t WHERE number = ANY(?)"
         for number, previous, name in query(sql, [list(batch)]):
@@ -54,7 +56,7 @@ def _links(query: Query, table: str, signed: Iterator[tuple[int, str]], found: F
                 found.add(f"{name}: its columns differ from what was signed (previous).")
 
 
-def _chains(query: Query, table: str, found: Findings) -> None:
+def _check_chains(query: Query, table: str, found: Verification) -> None:
     """`sha256` and `previous` were compared with the signed bytes, so SQL can follow the links."""
     before = f"SELECT 1 FROM {table} p WHERE p.sha256 = t.previous"
     for (name,) in query(

@@ -1,4 +1,4 @@
-"""The read side of a station's own store: SQLite in the results folder."""
+"""Reads a station's own store, which is SQLite in the results folder."""
 
 import fcntl
 import os
@@ -18,8 +18,10 @@ from rig.store.local import schema
 from rig.store.rows import Signed, plain, stored_time
 
 DATABASE_FILE = "records.sqlite"
+CHAINS = {"records": ("bodies", "record"), "documents": ("documents", "sequence")}
+"""For each signed chain, the table that holds its hashes and the column that numbers them."""
 _PATIENCE_S = 60.0
-_CIRCUMSTANCES = tuple(
+_NOT_DAMAGE = tuple(
     f"SQLITE_{name}" for name in ("BUSY", "CANTOPEN", "FULL", "IOERR", "LOCKED", "NOMEM", "PERM", "READONLY")
 )
 
@@ -60,12 +62,24 @@ class LocalArchive(Archive):
 
     def signed(self, id: str) -> Signed | None:
         """A record's own bytes and their signature."""
-        rows = self._all(
+        rows = self.rows(
             "SELECT CAST(body AS BLOB), sha256, signer, signature FROM bodies "
             "WHERE record = (SELECT sequence FROM records WHERE id = ?)",
             [plain(id)],
         )
         return Signed(*rows[0]) if rows else None
+
+    def hash_at(self, chain: str, number: int) -> str:
+        """The hash of a record or a document, by its sequence number; empty if there is none."""
+        table, column = CHAINS[chain]
+        rows = self.rows(f"SELECT sha256 FROM {table} WHERE {column} = ?", [number])
+        return rows[0][0] if rows else ""
+
+    def newest(self, chain: str) -> tuple[int, str]:
+        """The sequence number and hash of the newest record or document."""
+        table, column = CHAINS[chain]
+        rows = self.rows(f"SELECT {column}, sha256 FROM {table} ORDER BY 1 DESC LIMIT 1")
+        return rows[0] if rows else (0, "")
 
     def as_json(self, record: Record) -> dict[str, Any]:
         """With the certificate's path joined to the folder as it was given."""
@@ -103,7 +117,7 @@ class LocalArchive(Archive):
         )
 
     def _exists(self) -> bool:
-        """SQLite would make a new database of a file that was cut to nothing, and delete its log."""
+        """An empty file does not count: SQLite would take it for a new database, and delete its log."""
         return self._path.exists() and self._path.stat().st_size > 0
 
     @contextmanager
@@ -113,9 +127,7 @@ class LocalArchive(Archive):
         except (OSError, sqlite3.Error) as error:
             cause = getattr(error, "strerror", None) or error
             said = f"The store in {self.folder} cannot be {verb}: {cause}."
-            if isinstance(error, OSError) or getattr(error, "sqlite_errorname", "").startswith(
-                _CIRCUMSTANCES
-            ):
+            if isinstance(error, OSError) or getattr(error, "sqlite_errorname", "").startswith(_NOT_DAMAGE):
                 raise StationError(f"{said} Check the disk's space and rights.") from None
             raise Damaged(f"{said} Keep the folder as it is, and restore a backup.") from None
 
@@ -159,7 +171,7 @@ class LocalArchive(Archive):
 
 
 def connect(path: Path, mode: str = "rw") -> sqlite3.Connection:
-    # Even a reader makes the -wal file if no station has. One who may not reads the database alone.
+    # Even a reader creates the -wal file. A user who may not must open the database as immutable.
     if not os.access(path.parent, os.W_OK) and not path.with_name(f"{path.name}-wal").exists():
         mode = "ro&immutable=1"
     connection = sqlite3.connect(

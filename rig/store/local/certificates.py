@@ -11,16 +11,22 @@ from rig.files import make_folder, put_in_place
 from rig.record.record import Record
 
 FOLDER = "certificates"
+LOT_REPORTS = "lots"
 # Only the holder of the store's lock writes a certificate, so one temporary name is enough.
 _PARTIAL = ".next.part"
 
 
 def certificate_name(record: Record) -> str:
     """Valid on Windows too: the number tells serial `a1` from `A1`, and no name is just `CON`."""
-    serial, id = (re.sub(r"[^A-Za-z0-9-]", "_", text) for text in (record.serial[:48], record.id[:8]))
+    serial, id = safe_name(record.serial[:48]), re.sub(r"[^A-Za-z0-9-]", "_", record.id[:8])
     verdict = f"SIMULATED-{record.verdict}" if record.simulated else record.verdict
     day = record.started_at.astimezone(UTC)
-    return f"{FOLDER}/{day:%Y-%m/%d}/{re.sub('^-', '_', serial)}_{verdict}_{record.sequence:06d}_{id}.html"
+    return f"{FOLDER}/{day:%Y-%m/%d}/{serial}_{verdict}_{record.sequence:06d}_{id}.html"
+
+
+def safe_name(text: str) -> str:
+    """Fit to begin a file's name. A leading hyphen would be taken for an option."""
+    return re.sub(r"^-|[^A-Za-z0-9-]", "_", text)
 
 
 def certificate_files(results: Path) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""The write side of a station's store.
+"""Adds records and documents to a station's store.
 
 A save reserves the certificate's space, commits the record, publishes the certificate, and advances the
 signed head, in that order and under one lock. The commit is the one moment that decides: before it there is
@@ -39,7 +39,7 @@ class Store(LocalArchive):
 
     def __init__(self, folder: Path, *, create: bool = False) -> None:
         self._key: StationKey | None = None
-        self._logging_ahead = False
+        self._in_wal_mode = False
         self.folder = Path(folder)
         if create:
             with self._faults("written"):
@@ -103,14 +103,14 @@ class Store(LocalArchive):
             with certificates.reserved(self._root, record.certificate, len(page)) as partial:
                 with self._writing() as connection:
                     schema.insert_record(connection, record, signed, compressed)
-                with _standing(f"Record {record.sequence}"):
+                with _after_commit(f"Record {record.sequence}"):
                     certificates.publish(partial, page, self._root / record.certificate)
                     reached = head._replace(records=record.sequence, record_sha256=signed.sha256)
                     write_head(self._root, reached, self.key)
             return record
 
     def seal(self, placed: Record) -> tuple[Record, Signed]:
-        """A record that has its place in the chain, as it will read back, with its bytes signed."""
+        """Names the certificate and signs the record. Returns the record as it will read back."""
         try:
             named = placed.model_copy(update={"certificate": certificates.certificate_name(placed)})
             body = named.model_dump_json().encode()
@@ -134,14 +134,14 @@ class Store(LocalArchive):
         with self.exclusive():
             if self._exists():
                 return
-            # A head that outlived its database is evidence, and stays.
+            # A head without a database shows that records were removed, so it is kept.
             if not (self._root / HEAD_FILE).exists():
                 write_head(self._root, Head(), self.key)
-            # So does its log, which may hold records, but not where the new database would take it up.
+            # An old log may hold records. It is kept too, under a name that the new database ignores.
             with suppress(FileNotFoundError):
                 (self._root / f"{DATABASE_FILE}-wal").replace(self._root / f"{DATABASE_FILE}-wal.orphan")
             (self._root / f"{DATABASE_FILE}-shm").unlink(missing_ok=True)
-            # Nobody sees a database without its tables.
+            # Built under another name, so that no reader finds a database without tables.
             partial = self._path.with_name(f".{DATABASE_FILE}.part")
             partial.unlink(missing_ok=True)
             with closing(connect(partial, "rwc")) as connection:
@@ -156,10 +156,10 @@ class Store(LocalArchive):
         with self._connection("written") as connection:
             # A release that was installed meanwhile may have migrated the store.
             schema.is_current(connection, self._path)
-            if not self._logging_ahead:
+            if not self._in_wal_mode:
                 # A backup has a rollback journal, so that it opens on a read-only medium.
                 connection.execute("PRAGMA journal_mode = WAL")
-                self._logging_ahead = True
+                self._in_wal_mode = True
             connection.execute("BEGIN IMMEDIATE")
             yield connection
             connection.commit()
@@ -187,11 +187,12 @@ class Store(LocalArchive):
         if head != newest:
             late = "SELECT CAST(body AS BLOB), signature FROM bodies WHERE record > ? ORDER BY record"
             keys = trusted_keys(self._root)
-            for body, signature in self._all(late, [head.records]):
+            for body, signature in self.rows(late, [head.records]):
                 # Signing the certificate or the head of a planted record would vouch for it.
                 if not (isinstance(signature, bytes) and any(key.verify(body, signature) for key in keys)):
-                    self._report(f"A record after {head.records} was not signed by this station.", newest)
-                    return self._newest()
+                    return self._record_incident(
+                        f"A record after {head.records} was not signed by this station."
+                    )
                 self._finish(body, settings)
             write_head(self._root, newest, self.key)
         return newest
@@ -210,17 +211,15 @@ class Store(LocalArchive):
             certificates.publish(partial, page, path)
 
     def _checked_head(self) -> Head:
-        """The head. What contradicts it is put on record first, or the next head would hide it."""
+        """The signed head. If the database contradicts it, that is recorded before a new head hides it."""
         self._check_in_place()
         head = read_head(self._root, [self.key.public]) or read_head(self._root, trusted_keys(self._root))
         newest = self._newest()
         if head is None:
             finding = f"{HEAD_FILE} was missing or not genuine"
-        elif head != Head(
-            head.records,
-            self._hash_at("bodies", "record", head.records),
-            head.documents,
-            self._hash_at("documents", "sequence", head.documents),
+        elif (
+            self.hash_at("records", head.records) != head.record_sha256
+            or self.hash_at("documents", head.documents) != head.document_sha256
         ):
             finding = (
                 f"The signed head named record {head.records} and document {head.documents}, "
@@ -228,14 +227,16 @@ class Store(LocalArchive):
             )
         else:
             return head
-        self._report(
-            f"{finding}; it ended at record {newest.records} and document {newest.documents}.", newest
+        return self._record_incident(
+            f"{finding}; it ended at record {newest.records} and document {newest.documents}."
         )
-        return self._newest()
 
-    def _report(self, finding: str, newest: Head) -> None:
+    def _record_incident(self, finding: str) -> Head:
+        """Adds a signed note that the store was tampered with. Returns the head after that note."""
         _log.warning("The store in %s was changed. %s Run `rig verify`.", self.folder, finding)
+        newest = self._newest()
         self._append(INCIDENT, str(newest.records), {"finding": finding}, newest)
+        return self._newest()
 
     def _append(self, kind: str, key: str, body: Mapping[str, Any], head: Head) -> Document:
         newest = self._newest()
@@ -250,27 +251,18 @@ class Store(LocalArchive):
         signed = self._sign(document.model_dump_json().encode())
         with self._writing() as connection:
             schema.insert_document(connection, document, signed)
-        with _standing(f"Document {document.sequence}"):
-            write_head(
-                self._root,
-                head._replace(documents=document.sequence, document_sha256=signed.sha256),
-                self.key,
-            )
+        with _after_commit(f"Document {document.sequence}"):
+            reached = head._replace(documents=document.sequence, document_sha256=signed.sha256)
+            write_head(self._root, reached, self.key)
         return Document.model_validate_json(signed.body)
 
     def _newest(self) -> Head:
-        record = self._all("SELECT record, sha256 FROM bodies ORDER BY record DESC LIMIT 1")
-        document = self._all("SELECT sequence, sha256 FROM documents ORDER BY sequence DESC LIMIT 1")
-        return Head(*(record[0] if record else (0, "")), *(document[0] if document else (0, "")))
-
-    def _hash_at(self, table: str, column: str, number: int) -> str:
-        rows = self._all(f"SELECT sha256 FROM {table} WHERE {column} = ?", [number])
-        return rows[0][0] if rows else ""
+        return Head(*self.newest("records"), *self.newest("documents"))
 
 
 @contextmanager
-def _standing(what: str) -> Iterator[None]:
-    """After the commit the entry stands, so no fault may report it as not stored."""
+def _after_commit(what: str) -> Iterator[None]:
+    """Logs a fault instead of raising it, because the entry is already stored."""
     try:
         yield
     except (OSError, RigError) as error:

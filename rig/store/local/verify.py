@@ -5,15 +5,15 @@ from pathlib import Path
 
 from rig.errors import StationError
 from rig.store.archive import Query
-from rig.store.audit import Audit, Checked, Findings
+from rig.store.audit import Audit, Checked, Verification
 from rig.store.keys import PublicKey, trusted_keys
 from rig.store.local.archive import DATABASE_FILE, Damaged, LocalArchive
 from rig.store.local.certificates import certificate_files
 from rig.store.local.head import HEAD_FILE, Head, read_head
 
 
-def verify_local(results: Path, trusted: Sequence[PublicKey] | None = None) -> Findings:
-    found = Findings()
+def verify_local(results: Path, trusted: Sequence[PublicKey] | None = None) -> Verification:
+    found = Verification()
     keys = trusted_keys(results) if trusted is None else trusted
     try:
         # A station may be saving. Files and head are looked at first, so the database is never behind them.
@@ -34,7 +34,7 @@ def _verify(
     keys: Sequence[PublicKey],
     head: Head | None,
     files: set[str],
-    found: Findings,
+    found: Verification,
 ) -> None:
     for (line,) in query("PRAGMA integrity_check(5)", ()):
         if line != "ok":
@@ -55,13 +55,13 @@ def _verify(
         found.add(f"{name!r} has no record: its record was removed, or the file does not belong here.")
     if not (archive.folder / DATABASE_FILE).exists():
         found.notes.append(f"{archive.folder} has no {DATABASE_FILE}.")
-    # A store's head is written before its database, so a record without one is never an accident of timing.
+    # A new store gets its head before its database, so records without a head are never just bad timing.
     if head is None and found.records and read_head(archive.folder, keys) is None:
         found.add(f"{HEAD_FILE} is missing or not genuine, so the newest records may have been removed.")
 
 
 def _certificate(
-    results: Path, checked: Checked, keys: Sequence[PublicKey], finished: bool, found: Findings
+    results: Path, checked: Checked, keys: Sequence[PublicKey], finished: bool, found: Verification
 ) -> None:
     from rig.store.sealing import NotGenuine, verify_certificate
 
@@ -85,7 +85,7 @@ def _certificate(
 
 
 class _Chain:
-    def __init__(self, what: str, head: int, head_sha256: str, found: Findings) -> None:
+    def __init__(self, what: str, head: int, head_sha256: str, found: Verification) -> None:
         self._what = what
         self._head = head, head_sha256
         self._found = found
@@ -101,7 +101,7 @@ class _Chain:
         self._last = sequence, sha256
 
     def end(self, numbers: list[int]) -> None:
-        """Given the places of all rows, genuine or not."""
+        """Reports the gaps in ``numbers``, the sequence numbers of all rows, genuine or not."""
         before = 0
         for number in [*numbers, self._head[0] + 1]:
             if number == before + 2:
