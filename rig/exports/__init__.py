@@ -1,4 +1,4 @@
-"""Records in the formats that other systems take. Each export streams, so its memory stays flat."""
+"""Records in the formats that other systems take. No export holds all of them in memory."""
 
 from enum import StrEnum
 from pathlib import Path
@@ -11,7 +11,7 @@ from rig.exports.stdf import shared_fields, write_stdf
 from rig.exports.wsjf import write_wsjf
 from rig.store import Archive, Selection
 
-__all__ = ["Format", "export", "write_junit"]
+__all__ = ["Format", "export"]
 
 
 class Format(StrEnum):
@@ -24,7 +24,7 @@ class Format(StrEnum):
 def export(
     archive: Archive, selection: Selection, format: Format, output: Path, *, process_code: int = 10
 ) -> int:
-    """Gives the number of runs written."""
+    """Returns the number of runs written."""
     if selection.simulated is None or selection.kind is None:
         raise InputError(
             "An export never mixes simulated or reference runs with production. Select one sort."

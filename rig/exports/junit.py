@@ -1,8 +1,8 @@
 """JUnit XML: a suite for each run, a case for each measurement, and one for the verdict."""
 
 import re
-from collections.abc import Iterable
-from datetime import UTC
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
 from typing import BinaryIO
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -28,7 +28,7 @@ def write_junit(records: Iterable[Record], file: BinaryIO) -> int:
 
 
 def write_suites(suites: Iterable[Element], file: BinaryIO) -> int:
-    """Each suite gets its totals here."""
+    """Adds each suite's totals, and returns the number of suites."""
     file.write(b'<?xml version="1.0" encoding="UTF-8"?>\n<testsuites name="rfid-rig">\n')
     count = 0
     for suite in suites:
@@ -42,25 +42,26 @@ def write_suites(suites: Iterable[Element], file: BinaryIO) -> int:
     return count
 
 
+def new_suite(name: str, started_at: datetime, properties: Mapping[str, str], **attributes: str) -> Element:
+    timestamp = f"{started_at.astimezone(UTC):%Y-%m-%dT%H:%M:%S}"
+    suite = Element("testsuite", {"name": name, "timestamp": timestamp, **attributes})
+    listed = SubElement(suite, "properties")
+    for key, value in properties.items():
+        SubElement(listed, "property", name=key, value=value)
+    return suite
+
+
 def _suite(record: Record) -> Element:
     name = f"{record.model} {record.plan} {record.serial} attempt {record.attempt}"
-    suite = Element(
-        "testsuite",
-        name=f"SIMULATED {name}" if record.simulated else name,
-        timestamp=f"{record.started_at.astimezone(UTC):%Y-%m-%dT%H:%M:%S}",
-        hostname=record.station,
-        time=f"{record.duration_s:.3f}",
-    )
-    properties = SubElement(suite, "properties")
-    for key, value in context(record).items():
-        SubElement(properties, "property", name=key, value=value)
+    name, time = f"SIMULATED {name}" if record.simulated else name, f"{record.duration_s:.3f}"
+    suite = new_suite(name, record.started_at, context(record), hostname=record.station, time=time)
     group = f"{record.model}.{record.plan}"
     for taken in record.measurements:
         case = SubElement(suite, "testcase", classname=group, name=taken.name)
         if tag := _OUTCOMES.get(taken.outcome):
             SubElement(case, tag, type=taken.outcome.value, message=describe(taken))
         SubElement(case, "system-out").text = describe(taken)
-    case = SubElement(suite, "testcase", classname=group, name="verdict", time=f"{record.duration_s:.3f}")
+    case = SubElement(suite, "testcase", classname=group, name="verdict", time=time)
     if tag := _VERDICTS.get(record.verdict):
         why = reasons(record) or [record.verdict.value]
         SubElement(case, tag, type=record.verdict.value, message=why[0]).text = "\n".join(why)

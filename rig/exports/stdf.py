@@ -16,8 +16,8 @@ MIXED = "MIXED"
 
 _HEAD, _ALL_HEADS, _UNKNOWN = 1, 255, 2**32 - 1
 _HARD_BINS = {Verdict.PASS: 1, Verdict.FAIL: 2, Verdict.ERROR: 3, Verdict.INCOMPLETE: 4}
-# An unjudged part is "abnormal end, no verdict". It also has the failed bit, which is then void, for the
-# readers that look at no other.
+# An unjudged part is "abnormal end, no verdict". The standard then ignores the failed bit, but we set it
+# for the programs that look at no other.
 _PART_FLAGS = {Verdict.PASS: 0x00, Verdict.FAIL: 0x08, Verdict.ERROR: 0x1C, Verdict.INCOMPLETE: 0x1C}
 _RETEST = 0x01
 _TEST_FLAGS = {
@@ -31,10 +31,11 @@ _TEST_FLAGS = {
 _NO_VALUE, _UNRELIABLE, _NOT_EXECUTED = 0x02, 0x04, 0x10
 _INCLUSIVE, _ABOVE, _BELOW = 0xC0, 0x08, 0x10
 _NO_SPEC_LIMITS, _NO_LOW, _NO_HIGH = 0x0E, 0x40, 0x80
+_NO_STATISTICS = (0xFF, 0, 0, 0, 0, 0)
 
 
 def shared_fields(archive: Archive, selection: Selection) -> dict[str, str]:
-    """What the file's header can name only once: each is its one value, empty, or MIXED."""
+    """The header's model, plan, station and lot. Each is the value that all runs share, empty, or MIXED."""
     total, fields = archive.count(selection), dict[str, str]()
     groups: tuple[Group, ...] = ("model", "plan", "station", "lot")
     for group in groups:
@@ -66,7 +67,7 @@ def _header(first: Record | None, shared: Mapping[str, str]) -> bytes:
 
 
 class _Numbers(dict[str, int]):
-    """Numbers that follow from names, and so agree from file to file."""
+    """Gives each name a number from its checksum, so that a name has the same number in every file."""
 
     def __init__(self, first: int, count: int) -> None:
         self._first, self._count = first, count
@@ -113,27 +114,11 @@ class _Lot:
         )
 
     def summary(self) -> bytes:
-        written = [
-            pack(
-                "TSR",
-                *(_ALL_HEADS, 0, b"P" if is_numeric(taken) else b"F", test),
-                *(
-                    self._executed[test],
-                    self._failed[test],
-                    0,
-                    taken.name,
-                    "",
-                    taken.title,
-                    0xFF,
-                    0,
-                    0,
-                    0,
-                    0,
-                    0,
-                ),
-            )
-            for test, taken in self._tests.items()
-        ]
+        written = []
+        for test, taken in self._tests.items():
+            identity = _ALL_HEADS, 0, b"P" if is_numeric(taken) else b"F", test
+            runs, names = (self._executed[test], self._failed[test], 0), (taken.name, "", taken.title)
+            written.append(pack("TSR", *identity, *runs, *names, *_NO_STATISTICS))
         hard_bins = {(_HARD_BINS[verdict], verdict.value): count for verdict, count in self.verdicts.items()}
         for kind, bins in (("HBR", hard_bins), ("SBR", self._soft_bins)):
             for (bin, name), count in sorted(bins.items()):

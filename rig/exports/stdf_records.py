@@ -34,9 +34,8 @@ def _field(code: str, value: float | str | bytes) -> bytes:
         return value
     if isinstance(value, str):
         # The format has ASCII only, and one common reader stops at anything else.
-        text = (value if value.isascii() else value.translate(_PLAIN)).encode("ascii", "backslashreplace")[
-            :255
-        ]
+        plain = value if value.isascii() else value.translate(_PLAIN)
+        text = plain.encode("ascii", "backslashreplace")[:255]
         return bytes([len(text)]) + text
     if code == "f" and abs(value) > _FLOAT_MAX:
         value = math.inf if value > 0 else -math.inf

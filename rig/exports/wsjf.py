@@ -28,7 +28,7 @@ _FILES_AT_ONCE = 32
 
 
 def write_wsjf(records: Iterable[Record], output: Path, process_code: int) -> int:
-    """Into a folder. A single run may go to a file whose name ends in .json."""
+    """``output`` is a folder. For a single run it may be a file whose name ends in .json."""
     rest = iter(records)
     first = list(islice(rest, 2))
     single = len(first) == 1 and output.suffix.lower() == ".json" and not output.is_dir()

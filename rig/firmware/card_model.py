@@ -34,7 +34,7 @@ BLOCKLESS = ("read_sector", "select", "halt", "field_cycle")
 class CardCommand(Table):
     do: Action
     block: int = Field(default=0, ge=0, le=2)
-    """Counted within whichever scratch sector is next, so that a saved step can reach no other block."""
+    """An index within the scratch sector in use, so that a saved command cannot reach any other block."""
     amount: int = Field(default=0, ge=LOWEST, le=HIGHEST)
     target: int = Field(default=0, ge=0, le=2)
     data: str = Field(default="00" * 16, pattern="^[0-9A-Fa-f]{32}$")
@@ -68,12 +68,9 @@ class CardCommand(Table):
 
 @dataclass(frozen=True)
 class Purse:
-    """A value block that the unit made. Its address byte is the writer's to choose."""
+    """A value block that the unit made. Only its balance is known, since any address byte is valid."""
 
     balance: int
-
-    def __str__(self) -> str:
-        return f"a purse of {self.balance}"
 
 
 Content = Purse | bytes
@@ -97,40 +94,38 @@ def agrees(content: Content, read: bytes) -> bool:
 
 def shown(content: Content) -> str:
     balance = balance_of(content)
-    return (
-        content.hex(" ").upper()
-        if isinstance(content, bytes) and balance is None
-        else f"a purse of {balance}"
-    )
+    if isinstance(content, bytes) and balance is None:
+        return content.hex(" ").upper()
+    return f"a purse of {balance}"
 
 
 class CardModel:
     def __init__(self) -> None:
         self.blocks: list[Content] = [value_block(balance) for balance in OPENING_BALANCES]
 
-    def refuses(self, step: CardCommand) -> bool | None:
+    def refuses(self, command: CardCommand) -> bool | None:
         """None where cards differ: a genuine one refuses an overflow, and some clones wrap round."""
-        if step.wrong_key:
+        if command.wrong_key:
             return True
-        if step.do not in ("value", "increment", "decrement", "backup"):
+        if command.do not in ("value", "increment", "decrement", "backup"):
             return False
-        if (result := self._result(step)) is None:
+        if (result := self._new_balance(command)) is None:
             return True
         return False if LOWEST <= result <= HIGHEST else None
 
-    def carry_out(self, step: CardCommand) -> None:
-        if step.do == "write":
-            self.blocks[step.block] = bytes.fromhex(step.data)
-        elif step.do == "init":
-            self.blocks[step.block] = Purse(step.amount)
-        elif step.do in WRITES and (result := self._result(step)) is not None:
-            self.blocks[changed_by(step)] = Purse((result - LOWEST) % 2**32 + LOWEST)
+    def carry_out(self, command: CardCommand) -> None:
+        if command.do == "write":
+            self.blocks[command.block] = bytes.fromhex(command.data)
+        elif command.do == "init":
+            self.blocks[command.block] = Purse(command.amount)
+        elif command.do in WRITES and (result := self._new_balance(command)) is not None:
+            self.blocks[changed_by(command)] = Purse((result - LOWEST) % 2**32 + LOWEST)
 
-    def _result(self, step: CardCommand) -> int | None:
-        balance = balance_of(self.blocks[step.block])
-        sign = {"increment": 1, "decrement": -1}.get(step.do, 0)
-        return None if balance is None else balance + sign * step.amount
+    def _new_balance(self, command: CardCommand) -> int | None:
+        balance = balance_of(self.blocks[command.block])
+        sign = {"increment": 1, "decrement": -1}.get(command.do, 0)
+        return None if balance is None else balance + sign * command.amount
 
 
-def changed_by(step: CardCommand) -> int:
-    return step.target if step.do == "backup" else step.block
+def changed_by(command: CardCommand) -> int:
+    return command.target if command.do == "backup" else command.block

@@ -1,4 +1,4 @@
-"""What a soak repeats. A cycle raises UnitError if the unit fails it, and may name how it came out."""
+"""The cycles that a soak repeats. Each raises UnitError on a failure, or returns its outcome, if any."""
 
 import random
 from contextlib import suppress
@@ -18,7 +18,7 @@ class Mode(StrEnum):
 
 
 class Cycles:
-    """The card is close up."""
+    """``run()`` does one cycle of the chosen mode. The card must already be close to the antenna."""
 
     def __init__(self, bench: Bench, reader: Reader, mode: Mode) -> None:
         self.writes = 0
@@ -62,7 +62,9 @@ class Cycles:
         if (read := reader.read_block(block)) != data:
             raise UnitError(f"block {block} reads {shown(read)} after a write of {shown(data)}")
         purse = bench.cards.block("purse")
-        self._change(purse, self._change(purse, self._open_purse(purse), +1), -1)
+        balance = self._open_purse(purse)
+        for sign in (1, -1):
+            balance = self._expect(purse, balance + self._change(purse, sign))
         return ""
 
     def _power_cut(self) -> str:
@@ -72,10 +74,8 @@ class Cycles:
         block, neighbour = bench.cards.purse_blocks()
         untouched = reader.read_block(neighbour)
         opening = self._open_purse(block)
-        # A whole change first: it gives this module's bytes for the command, and how long that takes.
-        amount = self._chance.choice((-1, 1)) * self._chance.randint(1, 2**28)
-        self._count_write(block)
-        (reader.increment if amount > 0 else reader.decrement)(block, abs(amount))
+        # First change the purse without a cut, to learn the command's bytes and how long it takes.
+        amount = self._change(block, self._chance.choice((-1, 1)))
         rehearsal = reader.stats.exchanges[-1]
         self._expect(block, old := opening + amount)
 
@@ -84,7 +84,7 @@ class Cycles:
         reader._prepare(block, Key(), only_try=True)
         reader.send_debug(bytes([rehearsal.command.code]) + rehearsal.command.data)
         began = bench.clock.now()
-        # Never within the command: half a frame would test nothing.
+        # Cut only after the whole command has been sent, or the unit would never begin the write.
         bench.ports.uart.drain()
         bench.clock.sleep(self._chance.random() * (began + rehearsal.seconds - bench.clock.now()))
         power_cycle(bench, reader)
@@ -115,11 +115,12 @@ class Cycles:
         self._reader.init_value(block, balance)
         return self._expect(block, balance)
 
-    def _change(self, block: int, balance: int, sign: int) -> int:
+    def _change(self, block: int, sign: int) -> int:
+        """Returns the random amount, with its sign."""
         amount = self._chance.randint(1, 2**28)
         self._count_write(block)
         (self._reader.increment if sign > 0 else self._reader.decrement)(block, amount)
-        return self._expect(block, balance + sign * amount)
+        return sign * amount
 
     def _expect(self, block: int, balance: int) -> int:
         if (value := self._reader.read_value(block)) != balance:

@@ -2,25 +2,22 @@
 
 import re
 from pathlib import Path
-from typing import TypeVar
 
 import tomli_w
 
 from rig.errors import InputError
 from rig.exports.output import write_output
-from rig.files import MAX_FILE_BYTES, Table, parse_toml, read_text
-
-T = TypeVar("T", bound=Table)
+from rig.files import MAX_FILE_BYTES, T, Table, parse_toml, read_text
 
 FORMAT = 1
 
 
 def load(path: Path, schema: type[T], content: str) -> T:
-    """``content`` is what the file must call itself, so that the wrong file gets one clear message."""
+    """The file's key `content` must equal ``content``, so that a wrong file gets one clear message."""
     text = read_text(path)
     if re.search(r"^<{7} ", text, re.MULTILINE):
         raise InputError(f"{path} holds a merge conflict. Keep one side whole, or save it anew.")
-    if not _calls_itself(text, content):
+    if not _declares(text, content):
         raise InputError(f"{path} is no {content}. Check the path.")
     stated = re.search(r"^[ \t]*format\s*=\s*(\d{1,9})", text, re.MULTILINE)
     if stated and int(stated[1]) > FORMAT:
@@ -40,10 +37,10 @@ def save(path: Path, document: Table) -> None:
 
 
 def require_replaceable(path: Path, content: str) -> None:
-    """A slip in a path must not cost somebody another file."""
-    if path.exists() and (text := read_text(path)).strip() and not _calls_itself(text, content):
+    """Refuse to overwrite a file of another kind, in case the path was mistyped."""
+    if path.exists() and (text := read_text(path)).strip() and not _declares(text, content):
         raise InputError(f"{path} is there already, and is no {content}. Name another file.")
 
 
-def _calls_itself(text: str, content: str) -> bool:
+def _declares(text: str, content: str) -> bool:
     return bool(re.search(rf"""^[ \t]*content\s*=\s*["']{content}["']""", text, re.MULTILINE))

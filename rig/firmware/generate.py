@@ -38,39 +38,39 @@ _WEIGHTS: dict[Action, int] = {
     "field_cycle": 1,
 }
 _PURSE: tuple[Action, ...] = ("init", "increment", "decrement")
-# Carries, borrows, and bytes that mean something to one framing or another.
+# Amounts that cause a carry or a borrow, or that hold a byte which some framing treats specially.
 _EDGES = (0, 1, 0xAA, 0xAB, 0xFF, 0x100, 0xAABB, 0xBBAA, 0xFFFF, 0x10000, 0xFFFFFF, 0x1000000, HIGHEST)
 
 
 def generate(driver: type[Reader], seed: int, count: int = DEFAULT_STEPS) -> list[CardCommand]:
-    """Any commands, and between them every order of three purse changes, which chance alone would miss."""
-    return list(islice(_steps(driver, random.Random(seed)), count))
+    """Random commands, mixed with every order of three purse changes, which chance alone would miss."""
+    return list(islice(_commands(driver, random.Random(seed)), count))
 
 
-def _steps(driver: type[Reader], chance: random.Random) -> Iterator[CardCommand]:
+def _commands(driver: type[Reader], chance: random.Random) -> Iterator[CardCommand]:
     weights = {do: weight for do, weight in _WEIGHTS.items() if do not in NEEDS or driver.has(NEEDS[do])}
     card = CardModel()
 
-    def taken(step: CardCommand) -> CardCommand:
-        if card.refuses(step) is False:
-            card.carry_out(step)
-        return step
+    def applied(command: CardCommand) -> CardCommand:
+        if card.refuses(command) is False:
+            card.carry_out(command)
+        return command
 
     while True:
         orders = list(product(_PURSE, repeat=3))
         chance.shuffle(orders)
         for order in orders:
             for do in chance.choices(list(weights), list(weights.values()), k=chance.randint(1, 5)):
-                yield taken(_any_step(do, chance))
+                yield applied(_any_command(do, chance))
             block = chance.randrange(3)
             balance = balance_of(card.blocks[block])
-            # Far from both ends, so that all three are carried out.
+            # Start far from the purse's limits, so that none of the three changes can overflow.
             opening: tuple[Action, ...] = ("init",) if balance is None or abs(balance) > 2**30 else ()
             for do in (*opening, *order):
-                yield taken(CardCommand(do=do, block=block, amount=_amount(do, chance, 2**28)))
+                yield applied(CardCommand(do=do, block=block, amount=_amount(do, chance, 2**28)))
 
 
-def _any_step(do: Action, chance: random.Random) -> CardCommand:
+def _any_command(do: Action, chance: random.Random) -> CardCommand:
     if do in BLOCKLESS:
         return CardCommand(do=do)
     block, wrong_key = chance.randrange(3), chance.random() < 0.1

@@ -1,11 +1,10 @@
 """A regression as JUnit XML. Only what is new is a failure, so CI shows what the exit code says."""
 
 from collections.abc import Iterator
-from datetime import UTC
 from typing import BinaryIO
-from xml.etree.ElementTree import Element, SubElement
+from xml.etree.ElementTree import SubElement
 
-from rig.exports.junit import write_suites
+from rig.exports.junit import new_suite, write_suites
 from rig.firmware.comparison import failure_text
 from rig.firmware.regression import Regression
 
@@ -14,21 +13,15 @@ _Case = tuple[str, str, str, str]
 
 
 def write_regression(result: Regression, file: BinaryIO) -> None:
-    suite = Element(
-        "testsuite",
-        name=f"{'SIMULATED ' * result.simulated}{result.model} firmware regression",
-        timestamp=f"{result.started_at.astimezone(UTC):%Y-%m-%dT%H:%M:%S}",
-        time=f"{sum(record.duration_s for record in result.records):.3f}",
-    )
-    properties = SubElement(suite, "properties")
+    title = f"{'SIMULATED ' if result.simulated else ''}{result.model} firmware regression"
+    duration_s = sum(record.duration_s for record in result.records)
     context = {
         "id": result.id,
         "serial": result.order.unit.serial,
         "firmware": result.label,
         "baseline": result.baseline.label if result.baseline else "",
     }
-    for name, value in context.items():
-        SubElement(properties, "property", name=name, value=value)
+    suite = new_suite(title, result.started_at, context, time=f"{duration_s:.3f}")
     for group, name, tag, text in _cases(result):
         case = SubElement(suite, "testcase", classname=f"{result.model}.{group}", name=name)
         if tag:

@@ -32,7 +32,7 @@ def require_writable(path: Path, *, folder: bool = False) -> None:
 
 
 def save_baseline(result: Regression, path: Path, *, accept_failures: bool) -> None:
-    """Only from a job that came to its end. A failure in a baseline raises no alarm, so it needs consent."""
+    """Saves only a complete job. Later builds may repeat a baseline's failures, so those need consent."""
     failing = result.verdict == Verdict.FAIL
     if result.build is None or result.errors or result.gaps or (failing and not accept_failures):
         return
@@ -64,7 +64,7 @@ def publish(result: Regression, store: Store, folder: Path | None) -> None:
 
 
 def _remove_earlier(sequence: Path, result: Path) -> None:
-    """An earlier build's sequence must not lie beside this one's report. The user's own file stays."""
+    """Remove the sequence that an earlier regression left in this folder, but not one of the user's own."""
     with suppress(OSError, ValueError, LookupError, TypeError):
         if json.loads(result.read_bytes())["files"]["sequence"]:
             sequence.unlink()

@@ -1,4 +1,4 @@
-"""Plays steps on a unit, and holds every answer and every written block against the card's model."""
+"""Plays card commands on a unit, and compares each answer and each written block with the card's model."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -21,7 +21,7 @@ class Mismatch:
 
 
 class Player:
-    """Each play takes the next three scratch blocks."""
+    """Each call of `play` uses the next three scratch blocks of the card."""
 
     def __init__(self, bench: Bench, reader: Reader) -> None:
         self.writes = 0
@@ -29,15 +29,15 @@ class Player:
         self._card = CardModel()
         self._blocks: tuple[int, ...] = ()
 
-    def play(self, steps: Sequence[CardCommand]) -> Mismatch | None:
-        """From a power-up and the opening balances, so that the same steps meet the same state."""
+    def play(self, commands: Sequence[CardCommand]) -> Mismatch | None:
+        """Starts from a power-up and the opening balances, so that a replay meets the same state."""
         self._card, self._blocks = CardModel(), self._bench.cards.blocks("purse")
         taken, when = 0, "Before the first step"
         try:
             self._begin()
-            for taken, step in enumerate(steps, 1):
-                when = f"At step {taken} ({step})"
-                self._strictly(step)
+            for taken, command in enumerate(commands, 1):
+                when = f"At step {taken} ({command})"
+                self._play_one(command)
             when = "After the last step"
             for index in range(3):
                 self._verify(index)
@@ -55,59 +55,57 @@ class Player:
             self._count_write(index)
             self._reader.write_block(self._blocks[index], content)
 
-    def _strictly(self, step: CardCommand) -> None:
+    def _play_one(self, command: CardCommand) -> None:
         stats = self._reader.stats
         errors = stats.errors
-        self._take(step)
-        if stats.errors > errors:
-            raise UnitError(f"a reply went wrong, though the driver got over it. {stats.problems[-1]}")
-
-    def _take(self, step: CardCommand) -> None:
-        card, must_refuse = self._card, self._card.refuses(step)
-        if step.do in WRITES:
-            self._count_write(changed_by(step))
+        card, must_refuse = self._card, self._card.refuses(command)
+        if command.do in WRITES:
+            self._count_write(changed_by(command))
         try:
-            answer = self._send(step)
+            answer = self._send(command)
         except CardRefused:
             if must_refuse is False:
                 raise
         else:
             if must_refuse:
                 raise UnitError("the unit reports success, and a card refuses this")
-            card.carry_out(step)
-            self._judge(step, answer)
-        if step.do in WRITES:
-            self._verify(changed_by(step))
+            card.carry_out(command)
+            self._judge(command, answer)
+        if command.do in WRITES:
+            self._verify(changed_by(command))
+        if stats.errors > errors:
+            raise UnitError(f"a reply went wrong, though the driver got over it. {stats.problems[-1]}")
 
-    def _send(self, step: CardCommand) -> object:
-        reader, block, key = self._reader, self._blocks[step.block], _WRONG_KEY if step.wrong_key else Key()
-        commands: dict[str, Callable[[], object]] = {
-            "write": lambda: reader.write_block(block, bytes.fromhex(step.data), key),
+    def _send(self, command: CardCommand) -> object:
+        reader, block = self._reader, self._blocks[command.block]
+        key = _WRONG_KEY if command.wrong_key else Key()
+        calls: dict[str, Callable[[], object]] = {
+            "write": lambda: reader.write_block(block, bytes.fromhex(command.data), key),
             "read": lambda: reader.read_block(block, key),
             "read_sector": lambda: reader.read_sector(block // 4),
-            "init": lambda: reader.init_value(block, step.amount, key),
+            "init": lambda: reader.init_value(block, command.amount, key),
             "value": lambda: reader.read_value(block, key),
-            "increment": lambda: reader.increment(block, step.amount, key),
-            "decrement": lambda: reader.decrement(block, step.amount, key),
-            "backup": lambda: reader.backup_value(block, self._blocks[step.target], key),
+            "increment": lambda: reader.increment(block, command.amount, key),
+            "decrement": lambda: reader.decrement(block, command.amount, key),
+            "backup": lambda: reader.backup_value(block, self._blocks[command.target], key),
             "select": lambda: check_uid(self._bench, reader),
             "halt": reader.halt,
             "field_cycle": self._cycle_field,
         }
-        return commands[step.do]()
+        return calls[command.do]()
 
     def _cycle_field(self) -> None:
         for on in (False, True):
             self._reader.set_field(on, auto_request=on and self._reader.has(Feature.AUTO_REQUEST))
             self._bench.clock.sleep(_CARD_WAKES_S)
 
-    def _judge(self, step: CardCommand, answer: object) -> None:
+    def _judge(self, command: CardCommand, answer: object) -> None:
         if isinstance(answer, bytes):
-            indexes = range(3) if step.do == "read_sector" else [step.block]
+            indexes = range(3) if command.do == "read_sector" else [command.block]
             for at, index in enumerate(indexes):
                 self._compare(index, answer[16 * at :][:16])
-        elif step.do in ("value", "increment", "decrement"):
-            balance = balance_of(self._card.blocks[step.block])
+        elif command.do in ("value", "increment", "decrement"):
+            balance = balance_of(self._card.blocks[command.block])
             if answer not in (None, balance):
                 raise UnitError(f"the unit reports {answer}, and the purse should hold {balance}")
 

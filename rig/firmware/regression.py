@@ -1,4 +1,4 @@
-"""One build from flashing to verdict."""
+"""Takes one build from flashing to its verdict."""
 
 import uuid
 from collections.abc import Callable
@@ -122,7 +122,7 @@ def regress(
             _flash(build_bench, result)
         _run_plans(build_bench, result, runs, say)
         if not _is_shorted(result.records[-1]):
-            _beyond_the_plan(build_bench, result, quantities, say)
+            _startup_and_sequence(build_bench, result, quantities, say)
     except StationError as error:
         result.errors.append(str(error))
     except (CannotMeasure, UnitError) as error:
@@ -143,7 +143,7 @@ def regress(
 
 
 def _left_unjudged(baseline: Snapshot, records: list[Record]) -> list[str]:
-    """FAIL outranks INCOMPLETE, so a known failure would hide that a run judged less than the baseline's."""
+    """The checks that the baseline always judged and this build did not. A known failure would hide them."""
     always = {
         name
         for name, check in baseline.checks.items()
@@ -198,7 +198,7 @@ def _is_shorted(record: Record) -> bool:
     return any(each.name == "current_no_short" and each.outcome == "FAIL" for each in record.measurements)
 
 
-def _beyond_the_plan(
+def _startup_and_sequence(
     build_bench: BuildBench, result: Regression, quantities: dict[str, Quantity], say: Callable[[str], None]
 ) -> None:
     order = result.order
@@ -213,8 +213,8 @@ def _beyond_the_plan(
             quantities.update(survey_startup(bench, reader, order.runs))
         if order.steps:
             say(f"Playing {order.steps} random commands")
-            steps = generate(driver_for(result.model), order.sequence_seed, order.steps)
-            keep(play(bench, reader, steps, on_found=keep))
+            commands = generate(driver_for(result.model), order.sequence_seed, order.steps)
+            keep(play(bench, reader, commands, on_found=keep))
 
 
 def _sequence_check(result: Regression) -> dict[str, Check]:

@@ -1,7 +1,7 @@
-"""The random sequence as a whole: play it, blame with evidence, shrink a failure, and keep it for replay."""
+"""Plays a sequence of card commands, shrinks it if it fails, and saves or loads it for a replay."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -38,7 +38,7 @@ class Played:
     finding: str = ""
     """Empty if the unit agreed with the model throughout."""
     steps: list[CardCommand] = field(default_factory=list)
-    """Those that lead to the finding."""
+    """The commands that lead to the failure."""
     failed_at: int = 0
     shrunk: Literal["fully", "partly", "not repeatable", "no"] = "no"
 
@@ -55,31 +55,31 @@ class Played:
         return how[self.shrunk] + self.finding
 
     def as_json(self) -> dict[str, Any]:
-        return {**vars(self), "steps": [step.model_dump(exclude_defaults=True) for step in self.steps]}
+        return {**vars(self), "steps": [each.model_dump(exclude_defaults=True) for each in self.steps]}
 
 
 def play(
     bench: Bench,
     reader: Reader,
-    steps: list[CardCommand],
+    commands: list[CardCommand],
     *,
     shrinking: bool = True,
     on_found: Callable[[Played], None] = lambda played: None,
 ) -> Played:
-    """``on_found`` gets a failure before it is shrunk, which may be interrupted."""
+    """``on_found`` gets a failure before shrinking begins, so that an interruption does not lose it."""
     player = Player(bench, reader)
     try:
         ready_to_write(bench, reader)
-        first = player.play(steps)
+        first = player.play(commands)
     except FatalUnitError as error:
-        return Played(len(steps), player.writes, str(error))
+        return Played(len(commands), player.writes, str(error))
     except UnitError as error:
         first = Mismatch(0, sentence(f"Before the first step: {error}"))
     if first is None:
-        return Played(len(steps), player.writes)
+        return Played(len(commands), player.writes)
     confirm_station(bench, reader)
-    failing = steps[: first.steps_taken]
-    found = Played(len(steps), player.writes, first.text, failing, first.steps_taken)
+    failing = commands[: first.steps_taken]
+    found = Played(len(commands), player.writes, first.text, failing, first.steps_taken)
     on_found(found)
     if not (shrinking and failing):
         return found
@@ -87,21 +87,19 @@ def play(
 
     def fails(candidate: list[CardCommand]) -> int | None:
         mismatch = player.play(candidate)
-        # A unit that fails before any step shows nothing about these steps.
+        # A failure before the first command says nothing about these commands.
         if mismatch is None or not mismatch.steps_taken:
             return None
         findings[tuple(candidate[: mismatch.steps_taken])] = mismatch.text
         return mismatch.steps_taken
 
     if (taken := fails(failing)) is None:
-        return Played(len(steps), player.writes, first.text, failing, first.steps_taken, "not repeatable")
+        return replace(found, writes=player.writes, shrunk="not repeatable")
     shortest, ended = shrink(failing[:taken], fails)
-    # A card that went missing meanwhile would have made any steps fail.
+    # A card that went missing meanwhile would have made any commands fail.
     confirm_station(bench, reader)
-    finding = findings[tuple(shortest)]
-    return Played(
-        len(steps), player.writes, finding, shortest, first.steps_taken, "fully" if ended else "partly"
-    )
+    found = replace(found, writes=player.writes, finding=findings[tuple(shortest)], steps=shortest)
+    return replace(found, shrunk="fully" if ended else "partly")
 
 
 def save_sequence(path: Path, model: str, played: Played) -> None:
@@ -111,8 +109,8 @@ def save_sequence(path: Path, model: str, played: Played) -> None:
 
 
 def load_sequence(path: Path, driver: type[Reader]) -> list[CardCommand]:
-    steps = documents.load(path, SavedSequence, CONTENT).steps
-    for at, step in enumerate(steps, 1):
-        if step.do in NEEDS and not driver.has(NEEDS[step.do]):
-            raise InputError(f"{path}: the {driver.title} has no command for step {at} ({step}). Remove it.")
-    return steps
+    commands = documents.load(path, SavedSequence, CONTENT).steps
+    for at, each in enumerate(commands, 1):
+        if each.do in NEEDS and not driver.has(NEEDS[each.do]):
+            raise InputError(f"{path}: the {driver.title} has no command for step {at} ({each}). Remove it.")
+    return commands

@@ -4,19 +4,18 @@ Some forty are compared at once, so Holm's weighted procedure shares one false-a
 Times and distances come in steps and may show no noise at all, which is why a t test alone is not enough.
 """
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from statistics import fmean, median, variance
+from statistics import median
 
 from rig.firmware.snapshot import FEWEST_RUNS, Quantity
 from rig.pages import number
-from rig.stats.distributions import t_tails
+from rig.stats.significance import significant, t_test
 
 FALSE_ALARM_RATE = 0.005
 _DRIFT = 0.01
-"""Runs in a row do not show how a bench drifts from day to day, so less than this share is never a shift."""
+"""A change of less than this share is never a shift, because a bench may drift so much between two days."""
 _IGNORE_BELOW = {"icc_delay_*": 100.0}
 """ICC follows the module's own search for cards, whose phase is anywhere within its period."""
 
@@ -42,7 +41,7 @@ class Shift:
         if abs(self.size) <= self.resolution / 100:
             return "none"
         share = f" ({100 * self.size / abs(self.was):+.1f} %)" if self.was else ""
-        return f"{'+' * (self.size > 0)}{number(round(self.size, 6), 2)} {self.now.unit}{share}"
+        return f"{'+' if self.size > 0 else ''}{number(round(self.size, 6), 2)} {self.now.unit}{share}"
 
     @property
     def text(self) -> str:
@@ -62,13 +61,8 @@ def find_shifts(
         and (before[name].unit, before[name].kind) == (quantity.unit, quantity.kind)
         and min(len(before[name].values), len(quantity.values)) >= FEWEST_RUNS
     ]
-    beyond_noise = set()
-    weight_left = sum(map(_weight, tested))
-    for shift in sorted(tested, key=lambda shift: shift.p / _weight(shift)):
-        if shift.p > FALSE_ALARM_RATE * _weight(shift) / weight_left:
-            break
-        beyond_noise.add(shift.name)
-        weight_left -= _weight(shift)
+    weights = {shift.name: _weight(shift) for shift in tested}
+    beyond_noise = significant({shift.name: shift.p for shift in tested}, weights, FALSE_ALARM_RATE)
     return [
         replace(shift, changed=shift.name in beyond_noise and abs(shift.size) > shift.resolution)
         for shift in tested
@@ -81,7 +75,7 @@ def typical(quantity: Quantity) -> float:
 
 
 def _weight(shift: Shift) -> int:
-    """Dozens of reply times, which noise hardly limits, must not use up the main quantities' share."""
+    """The main quantities get most of the false-alarm rate. Reply times are many, but have little noise."""
     return 10 if shift.now.kind == "reading" or shift.name.startswith("startup_") else 1
 
 
@@ -92,15 +86,12 @@ def _setting_for(name: str, least: Mapping[str, float]) -> float:
 def _test(name: str, before: Quantity, now: Quantity, least: float) -> Shift:
     (old, old_u), (new, new_u) = _undisturbed(before), _undisturbed(now)
     was, became = typical(before), typical(now)
-    # Two brackets must not touch. An instrument's error is mostly the same on both sides, so it counts once.
+    # Two brackets differ only if they do not overlap. An instrument's error affects both builds alike.
     unresolved = max(old_u, new_u) if now.kind == "reading" else old_u + new_u
     resolution = max(unresolved, _DRIFT * abs(was), least)
-    df = len(old) + len(new) - 2
-    pooled = ((len(old) - 1) * variance(old) + (len(new) - 1) * variance(new)) / df
-    # Readings that are all alike have less noise than can be seen, but not none.
-    noise = max(math.sqrt(pooled), unresolved / 20, 1e-9)
-    t = (fmean(new) - fmean(old)) / (noise * math.sqrt(1 / len(old) + 1 / len(new)))
-    return Shift(name, before, now, was, became, resolution, t_tails(t, df))
+    # Readings that are all equal still have noise; it is only too small to show.
+    p = t_test(old, new, least_noise=max(unresolved / 20, 1e-9))
+    return Shift(name, before, now, was, became, resolution, p)
 
 
 def _undisturbed(quantity: Quantity) -> tuple[list[float], float]:

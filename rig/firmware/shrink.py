@@ -8,12 +8,12 @@ MOST_TRIES = 150
 """Each try costs a power cycle, and wears the card."""
 
 Fails = Callable[[list[CardCommand]], int | None]
-"""Plays steps on a freshly started unit: how many of them it took to fail, or None."""
+"""Plays commands on a freshly started unit. Returns how many it took to fail, or None if it passed."""
 
 
-def shrink(steps: list[CardCommand], fails: Fails) -> tuple[list[CardCommand], bool]:
-    """Also whether it came to an end: no step, nor any run of steps, can be left out of the result."""
-    best, tried = steps, {tuple(steps)}
+def shrink(commands: list[CardCommand], fails: Fails) -> tuple[list[CardCommand], bool]:
+    """Returns the shortest failing sequence found, and whether the search ended within MOST_TRIES."""
+    best, tried = commands, {tuple(commands)}
     while True:
         for candidate in _simpler(best):
             if tuple(candidate) in tried:
@@ -28,26 +28,26 @@ def shrink(steps: list[CardCommand], fails: Fails) -> tuple[list[CardCommand], b
             return best, True
 
 
-def _simpler(steps: list[CardCommand]) -> Iterator[list[CardCommand]]:
-    """Most failures need only their last few steps, and those are the cheapest to try."""
-    count = len(steps)
+def _simpler(commands: list[CardCommand]) -> Iterator[list[CardCommand]]:
+    """Sequences to try. The last few commands come first: they are cheap, and most often enough."""
+    count = len(commands)
     for kept in (1 << power for power in range(count.bit_length())):
-        yield steps[-kept:]
+        yield commands[-kept:]
     sizes = (
         range(count - 1, 0, -1) if count <= 8 else (count >> power for power in range(1, count.bit_length()))
     )
     for size in sizes:
         for start in range(0, count - size + 1, 1 if count <= 8 else size):
-            yield steps[:start] + steps[start + size :]
-    if steps and (block := steps[-1].block):
-        yield [_renumbered(step, block) for step in steps]
-    for at, step in enumerate(steps):
-        if step.amount not in (0, 1):
-            yield [*steps[:at], step.model_copy(update={"amount": 1}), *steps[at + 1 :]]
+            yield commands[:start] + commands[start + size :]
+    if commands and (block := commands[-1].block):
+        yield [_renumbered(command, block) for command in commands]
+    for at, command in enumerate(commands):
+        if command.amount not in (0, 1):
+            yield [*commands[:at], command.model_copy(update={"amount": 1}), *commands[at + 1 :]]
 
 
-def _renumbered(step: CardCommand, first: int) -> CardCommand:
-    if step.do in BLOCKLESS:
-        return step
-    target = (step.target - first) % 3 if step.do == "backup" else 0
-    return step.model_copy(update={"block": (step.block - first) % 3, "target": target})
+def _renumbered(command: CardCommand, first: int) -> CardCommand:
+    if command.do in BLOCKLESS:
+        return command
+    target = (command.target - first) % 3 if command.do == "backup" else 0
+    return command.model_copy(update={"block": (command.block - first) % 3, "target": target})

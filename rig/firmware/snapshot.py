@@ -1,4 +1,4 @@
-"""What several runs showed of one build. Saved, it is a baseline; a later field needs a default."""
+"""What several runs showed of one build. A baseline is a saved snapshot, so any new field needs a default."""
 
 from pathlib import Path
 from typing import Literal, Self
@@ -80,7 +80,7 @@ class Snapshot(Table):
     quantities: dict[str, Quantity] = Field(default_factory=dict)
     dialogues: list[Dialogue] = Field(default_factory=list)
     parts: int
-    """How many checks, quantities and dialogues there are: a file that lost its end must not compare less."""
+    """The number of checks, quantities and dialogues, by which a truncated file is recognised."""
 
     @property
     def label(self) -> str:

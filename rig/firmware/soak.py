@@ -23,7 +23,7 @@ from rig.procedures import confirm_station
 from rig.record.record import Verdict
 from rig.runner import Unit
 from rig.stats.distributions import rate_upper_bound
-from rig.text import sentence
+from rig.text import capitalised, sentence
 
 DOCUMENT = "soak"
 MOST_IN_A_ROW = 10
@@ -64,7 +64,7 @@ class Soak:
 
     @property
     def verdict(self) -> Verdict:
-        """Each failure was counted on a station found healthy just after, so a later fault cannot undo it."""
+        """FAIL outranks ERROR here, because the station was checked and found healthy after each failure."""
         if self.failures:
             return Verdict.FAIL
         if self.errors:
@@ -78,10 +78,8 @@ class Soak:
     def note_failure(self, error: UnitError) -> None:
         self.failures += 1
         if len(self.findings) < _KEPT_FAILURES:
-            text = sentence(str(error))
-            self.findings.append(
-                {"cycle": self.cycles, "at_s": round(self.elapsed_s, 3), "text": text[:1].upper() + text[1:]}
-            )
+            text = capitalised(sentence(str(error)))
+            self.findings.append({"cycle": self.cycles, "at_s": round(self.elapsed_s, 3), "text": text})
 
 
 def read_duration(text: str) -> float:
@@ -131,7 +129,7 @@ def run_soak(
     soak: Soak, build_bench: BuildBench, on_cycle: Callable[[Soak], None] = lambda soak: None
 ) -> None:
     """Stored at its start, at its first failure, every five minutes and at its end, however that comes."""
-    _keep(soak, build_bench)
+    _save(soak, build_bench)
     try:
         with build_bench.open() as (bench, reader):
             _soak(soak, build_bench, bench, reader, on_cycle)
@@ -144,12 +142,12 @@ def run_soak(
     soak.ended = True
     try:
         with uninterrupted():
-            _keep(soak, build_bench)
+            _save(soak, build_bench)
     except RigError as error:
         soak.errors.append(str(error))
 
 
-def _keep(soak: Soak, build_bench: BuildBench) -> None:
+def _save(soak: Soak, build_bench: BuildBench) -> None:
     found = as_json(soak, build_bench)
     build_bench.store.add_document(DOCUMENT, soak.id, found)
     write_output(result_path(soak, build_bench), json.dumps(found, indent=2).encode() + b"\n")
@@ -193,23 +191,20 @@ def _repeat(
     cycles: Cycles,
     on_cycle: Callable[[Soak], None],
 ) -> None:
-    began, kept_at, in_a_row = bench.clock.now(), time.monotonic(), 0
+    began, saved_at, in_a_row = bench.clock.now(), time.monotonic(), 0
     while soak.share_done < 1:
         outcome = _one_cycle(bench, reader, cycles)
-        soak.cycles, soak.elapsed_s, soak.card_writes = (
-            soak.cycles + 1,
-            bench.clock.now() - began,
-            cycles.writes,
-        )
+        soak.cycles += 1
+        soak.elapsed_s, soak.card_writes = bench.clock.now() - began, cycles.writes
         if isinstance(outcome, UnitError):
             soak.note_failure(outcome)
         elif outcome:
             soak.outcomes[outcome] += 1
         in_a_row = in_a_row + 1 if isinstance(outcome, UnitError) else 0
-        if (in_a_row and soak.failures == 1) or time.monotonic() - kept_at >= CHECKPOINT_S:
-            _keep(soak, build_bench)
+        if (in_a_row and soak.failures == 1) or time.monotonic() - saved_at >= CHECKPOINT_S:
+            _save(soak, build_bench)
             bench.cards.save()
-            kept_at = time.monotonic()
+            saved_at = time.monotonic()
         on_cycle(soak)
         if in_a_row == MOST_IN_A_ROW and soak.share_done < 1:
             soak.gaps.append(f"The soak ended after {MOST_IN_A_ROW} failures in a row.")

@@ -2,19 +2,19 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from rig.exports.wording import number
-from rig.firmware.exchanges import Timed, TracedCommand, exchanges_of
 from rig.firmware.snapshot import CONTENT, Check, Dialogue, Quantity, Reply, Snapshot
+from rig.firmware.traced import Timed, TracedCommand, traced_commands
 from rig.modules import driver_for
 from rig.record.record import Measurement, Outcome, Record, Verdict
 from rig.record.wording import limit_text
 
 # A reply is seen when the host next looks: the I2C bus is read every 2 ms, a UART's bytes come as they are.
 _REPLY_RESOLUTION_MS = {"uart": 1.5, "i2c": 2.5}
-# This reading is of whichever commands a run got to. Reply times are compared command by command instead.
+# This measurement depends on how far a run got. Reply times are compared command by command instead.
 _SLOWEST_REPLY = "reply_time"
 
 
@@ -23,11 +23,11 @@ class Run:
     """What is kept of a run once its trace has been read."""
 
     record: Record
-    exchanges: tuple[TracedCommand, ...]
+    commands: tuple[TracedCommand, ...]
 
     @classmethod
     def read(cls, record: Record, trace: bytes) -> "Run":
-        return cls(record, tuple(exchanges_of(record, trace, driver_for(record.model))))
+        return cls(record, tuple(traced_commands(record, trace, driver_for(record.model))))
 
 
 def summarise(
@@ -37,12 +37,12 @@ def summarise(
     checks: Mapping[str, Check] | None = None,
     quantities: Mapping[str, Quantity] | None = None,
 ) -> Snapshot:
-    """The keywords add what was found outside the plan. A run that the station spoilt shows nothing."""
+    """The keywords add what was found outside the plan. Runs that ended in ERROR are left out."""
     first = runs[0].record
     sound = [run for run in runs if run.record.verdict != Verdict.ERROR]
     records = [run.record for run in sound]
     all_checks = {**_checks(records), **(checks or {})}
-    all_quantities = {**(quantities or {}), **dict(_measured(records)), **dict(_reply_times(sound))}
+    all_quantities = {**(quantities or {}), **_measured(records), **_reply_times(sound)}
     dialogues = _dialogues(sound)
     return Snapshot(
         content=CONTENT,
@@ -101,7 +101,7 @@ def _checks(records: Sequence[Record]) -> dict[str, Check]:
     }
 
 
-def _measured(records: Sequence[Record]) -> Iterator[tuple[str, Quantity]]:
+def _measured(records: Sequence[Record]) -> dict[str, Quantity]:
     taken: dict[str, list[tuple[Measurement, float]]] = defaultdict(list)
     for each in (each for record in records for each in record.measurements):
         # A count or a setting has its limit to judge it, and "at least" is no value to compare.
@@ -113,30 +113,30 @@ def _measured(records: Sequence[Record]) -> Iterator[tuple[str, Quantity]]:
             and each.name != _SLOWEST_REPLY
         ):
             taken[each.name].append((each, value))
-    for name, readings in taken.items():
-        limit = readings[0][0]
-        yield (
-            name,
-            Quantity(
-                title=limit.title,
-                unit=limit.unit,
-                kind="bracket" if limit.unit in ("ms", "s") else "reading",
-                low=limit.low,
-                high=limit.high,
-                values=[_rounded(value) for _, value in readings],
-                uncertainties=[_rounded(each.uncertainty or 0.0) for each, _ in readings],
-            ),
-        )
+    return {name: _quantity(readings) for name, readings in taken.items()}
 
 
-def _reply_times(runs: Sequence[Run]) -> Iterator[tuple[str, Quantity]]:
-    """For each command, bus and rate, each run's fastest exchange of the longest form, which is success."""
+def _quantity(readings: list[tuple[Measurement, float]]) -> Quantity:
+    first = readings[0][0]
+    return Quantity(
+        title=first.title,
+        unit=first.unit,
+        kind="bracket" if first.unit in ("ms", "s") else "reading",
+        low=first.low,
+        high=first.high,
+        values=[_rounded(value) for _, value in readings],
+        uncertainties=[_rounded(each.uncertainty or 0.0) for each, _ in readings],
+    )
+
+
+def _reply_times(runs: Sequence[Run]) -> dict[str, Quantity]:
+    """Each run's fastest reply, by command, bus and rate. Only the longest form counts, which is success."""
     found: dict[tuple[str, int, int], list[tuple[int, Timed]]] = defaultdict(list)
     for index, run in enumerate(runs):
-        for each in run.exchanges:
+        for each in run.commands:
             if timed := each.timed:
                 found[each.bus, timed.baud if each.bus == "uart" else 0, timed.code].append((index, timed))
-    jitters_ms = [_jitter_ms(run) for run in runs]
+    jitters_ms, quantities = [_jitter_ms(run) for run in runs], {}
     for (bus, baud, code), times in sorted(found.items()):
         sizes = max(timed.sizes for _, timed in times)
         fastest_ms: dict[int, float] = {}
@@ -144,27 +144,23 @@ def _reply_times(runs: Sequence[Run]) -> Iterator[tuple[str, Quantity]]:
             if timed.sizes == sizes:
                 fastest_ms[index] = min(timed.ms, fastest_ms.get(index, timed.ms))
         where = f"at {baud} baud" if baud else "on I2C"
-        yield (
-            f"reply_{code:02X}_{baud or bus}_{sizes[0]}_{sizes[1]}",
-            Quantity(
-                title=f"Reply to {times[0][1].name} {where}",
-                unit="ms",
-                kind="fastest",
-                values=[_rounded(ms) for ms in fastest_ms.values()],
-                uncertainties=[
-                    round(_REPLY_RESOLUTION_MS[bus] + jitters_ms[index] / 2, 2) for index in fastest_ms
-                ],
-            ),
+        quantities[f"reply_{code:02X}_{baud or bus}_{sizes[0]}_{sizes[1]}"] = Quantity(
+            title=f"Reply to {times[0][1].name} {where}",
+            unit="ms",
+            kind="fastest",
+            values=[_rounded(ms) for ms in fastest_ms.values()],
+            uncertainties=[round(_REPLY_RESOLUTION_MS[bus] + jitters_ms[at] / 2, 2) for at in fastest_ms],
         )
+    return quantities
 
 
 def _jitter_ms(run: Run) -> float:
-    """How much the host delayed nine replies in ten at most, seen in the commands that the run repeats.
+    """The 90th percentile of the delay that the host adds, from the commands that the run repeats.
 
-    On a busy host a command that is sent once a run may be late in every run.
+    It widens each uncertainty: on a busy host, a command that is sent only once may be late in every run.
     """
     alike: dict[object, list[float]] = defaultdict(list)
-    for each in run.exchanges:
+    for each in run.commands:
         if each.timed:
             alike[each.bus, each.timed.baud, each.command, each.reply].append(each.timed.ms)
     delays_ms = sorted(ms - min(times) for times in alike.values() if len(times) > 2 for ms in times)
@@ -174,7 +170,7 @@ def _jitter_ms(run: Run) -> float:
 def _dialogues(runs: Sequence[Run]) -> list[Dialogue]:
     heard: dict[tuple[str, str], dict[str, dict[int, TracedCommand]]] = defaultdict(lambda: defaultdict(dict))
     for index, run in enumerate(runs):
-        for each in run.exchanges:
+        for each in run.commands:
             step = each.step.name if each.step else ""
             heard[step, f"{each.bus} {each.command}"][each.reply].setdefault(index, each)
     dialogues = []

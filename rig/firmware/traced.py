@@ -1,7 +1,7 @@
-"""A wire trace as commands and their replies, in forms that do not change from run to run.
+"""Reads a wire trace as commands and their replies, in forms that do not change from run to run.
 
-Scratch blocks rotate and patterns are new in each run, so a command's form is its code and length. A reply's
-is its code with its status, or with only the length of longer data: the plan itself judges that data.
+Each run uses other scratch blocks and other data. So the form of a command is only its code and length. The
+form of a reply is its code and status, or the length of its data if that is too long to be a status.
 """
 
 import json
@@ -21,7 +21,7 @@ _LONGEST_WORDS = 90
 @dataclass(frozen=True)
 class TracedCommand:
     step: Step | None
-    """None for a poll, which any step sends as often as its timing has it."""
+    """None for a poll, since timing alone decides how many polls a step sends."""
     bus: str
     command: str
     command_words: str
@@ -32,7 +32,7 @@ class TracedCommand:
 
 @dataclass(frozen=True)
 class Timed:
-    """A command that was carried out, from its hand-over to the port until its reply was whole."""
+    """The time of a successful command, from writing it to the port until its reply was complete."""
 
     code: int
     name: str
@@ -51,16 +51,16 @@ class _Turn:
     heard: list[tuple[float, bytes]] = field(default_factory=list)
 
 
-def exchanges_of(record: Record, trace: bytes, driver: type[Reader]) -> Iterator[TracedCommand]:
+def traced_commands(record: Record, trace: bytes, driver: type[Reader]) -> Iterator[TracedCommand]:
     steps = sorted((step for step in record.steps if step.duration_s), key=lambda step: step.start_s)
     starts_s = [step.start_s for step in steps]
     framings = {"uart": driver.framing_type(), "i2c": (driver.i2c_framing_type or driver.framing_type)()}
     for turn in _turns(trace, driver.ratings.baud) if steps else ():
         step = steps[max(0, bisect_right(starts_s, turn.at_s) - 1)]
-        # At the field's edge it is chance how a command fails.
+        # Distance tests work at the edge of the field, where chance decides how a command fails.
         at_the_edge = any(name.endswith("_distance") for name in step.measures)
-        if not at_the_edge and (exchange := _exchange(turn, step, framings[turn.bus], driver)):
-            yield exchange
+        if not at_the_edge and (traced := _traced(turn, step, framings[turn.bus], driver)):
+            yield traced
 
 
 def _turns(trace: bytes, baud: int) -> list[_Turn]:
@@ -79,7 +79,7 @@ def _turns(trace: bytes, baud: int) -> list[_Turn]:
     return turns
 
 
-def _exchange(turn: _Turn, step: Step, framing: Framing, driver: type[Reader]) -> TracedCommand | None:
+def _traced(turn: _Turn, step: Step, framing: Framing, driver: type[Reader]) -> TracedCommand | None:
     command = _first_frame(framing, turn.sent)
     is_poll = command == framing.poll
     reply, answered_s = _reply_to(command, turn, framing)
@@ -89,7 +89,7 @@ def _exchange(turn: _Turn, step: Step, framing: Framing, driver: type[Reader]) -
         form = spaced(bytes([reply.code]) + status) + _more(reply.data[len(status) :])
         words = framing.words(reply, sent=False)
     elif is_poll or (command is None and len(stray) != 1):
-        # Polls go to units that are starting or at another rate, and nobody waits for an upset's answer.
+        # Silence is normal after a poll (the unit may be starting) and after a deliberately broken frame.
         return None
     elif len(stray) == 1:
         form, words = spaced(stray), driver.describe(stray, sent=False, bus=turn.bus)
@@ -108,7 +108,7 @@ def _exchange(turn: _Turn, step: Step, framing: Framing, driver: type[Reader]) -
 
 
 def _reply_to(command: Frame | None, turn: _Turn, framing: Framing) -> tuple[Frame | None, float]:
-    """The first frame under an awaited code, or else the last: late answers to polls come before it."""
+    """The first frame with an expected code, or else the last one: late answers to polls come first."""
     awaited = framing.reply_codes(command.code) if command else ()
     decoder, last = Decoder(framing), None
     for at_s, data in turn.heard:
@@ -117,7 +117,7 @@ def _reply_to(command: Frame | None, turn: _Turn, framing: Framing) -> tuple[Fra
             if frame.code in awaited:
                 return frame, at_s
             last = frame
-    # What follows a poll under another code belongs to an upset before it.
+    # After a poll, a frame with another code answers a broken frame that was sent before the poll.
     return (None if command == framing.poll else last), 0.0
 
 
@@ -127,7 +127,7 @@ def _first_frame(framing: Framing, data: bytes) -> Frame | None:
 
 
 def _more(data: bytes) -> str:
-    return f" + {len(data)} byte{'s' * (len(data) > 1)}" if data else ""
+    return f" + {len(data)} byte{'s' if len(data) > 1 else ''}" if data else ""
 
 
 def _short(words: str) -> str:
