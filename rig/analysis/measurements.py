@@ -1,4 +1,4 @@
-"""One measurement across a line: its capability, and what each slot makes of it."""
+"""One measurement across a line: its capability, and a control chart for each slot."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -19,7 +19,7 @@ from rig.store import Series
 
 CHARTED = 100
 IN_HISTOGRAM = 2000
-# The values that remain beside censored ones are the low ones, so their spread would mislead.
+# Where more than this share read only "at least", the exact values are the low ones and would mislead.
 _MOST_CENSORED = 0.01
 _FEWEST_FOR_LIMITS = 10
 
@@ -74,7 +74,7 @@ def printed_index(value: float | None) -> str:
 
 def measured(series: Series, places: Mapping[Place, Sequence[int]]) -> Measured:
     """``places`` gives the positions of each slot's runs."""
-    # math.dist would copy a list into a tuple.
+    # A tuple, because the statistics call math.dist, which would copy a list.
     values = tuple(filterfalse(math.isnan, series.by_run))
     usable = bool(values) and series.censored <= _MOST_CENSORED * (len(values) + series.censored)
     found = capability(values, series.low, series.high) if usable else None
@@ -112,7 +112,7 @@ def _slot_chart(series: Series, place: Place, runs: Sequence[int]) -> SlotChart:
     size = baseline_size(len(oldest))
     drift = find_drift(oldest[:size], newest[size - len(oldest) :], series.low, series.high)
     watched = len(oldest) >= FEWEST
-    # A defective unit among the first would widen the limits for good.
+    # Readings outside the limits are left out, or one early defect would widen the control limits.
     typical = within(oldest[:size] if watched else oldest, series.low, series.high)
     control = control_limits(typical) if len(typical) >= _FEWEST_FOR_LIMITS else None
     return SlotChart(*place, watched, control, drift, newest)

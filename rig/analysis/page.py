@@ -15,10 +15,8 @@ from rig.store import Archive, Selection
 _FILTERS = ("model", "plan", "station", "slot", "lot", "firmware")
 
 
-def statistics_page(
-    archive: Archive, selection: Selection, *, language: str = "en", templates: str = ""
-) -> str:
-    return render_statistics(summarise(archive, selection), language=language, templates=templates)
+def statistics_page(archive: Archive, selection: Selection) -> str:
+    return render_statistics(summarise(archive, selection))
 
 
 def served_page(
@@ -39,9 +37,8 @@ def served_page(
         since=datetime.now(UTC) - timedelta(days) if days else None,
         simulated=simulated,
     )
-    return render_statistics(
-        summarise(archive, selection), language=language, templates=templates, query=query
-    )
+    statistics = summarise(archive, selection)
+    return render_statistics(statistics, language=language, templates=templates, query=query)
 
 
 def render_statistics(

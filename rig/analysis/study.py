@@ -41,7 +41,7 @@ class StudyResult(Generic[T]):
 def turns(
     serials: Sequence[str], operators: Sequence[str], slots: Sequence[int], trials: int, name: str
 ) -> list[Turn]:
-    """Each appraiser gets the parts in another order, so that warming up does not pass for a part's value."""
+    """Each appraiser gets the parts in another order, so that drift is not taken for a part's effect."""
     for what, given in (("--serial", serials), ("--operator", operators), ("--slot", slots)):
         if len(set(given)) < len(given):
             raise InputError(f"A value of {what} is given twice. Give each once.")
@@ -83,9 +83,9 @@ def conduct(
 def analyse(
     records: dict[Turn, Record], method: Callable[[Readings, Measurement], T]
 ) -> list[StudyResult[T]]:
-    """One finding for each measurement with a low or a high limit."""
+    """One result for each measurement with a low or a high limit."""
     taken = {turn: {one.name: one for one in record.measurements} for turn, record in records.items()}
-    findings: list[StudyResult[T]] = []
+    results: list[StudyResult[T]] = []
     for limit in list(records.values())[-1].measurements:
         if limit.equals is not None or limit.outcome == Outcome.WAIVED:
             continue
@@ -95,17 +95,14 @@ def analyse(
             for turn, one in found.items()
             if isinstance(one.value, int | float) and one.outcome in JUDGED and one.unit == limit.unit
         ]
+        remark = ""
         if any(one.at_least for one in found.values()):
-            findings.append(
-                StudyResult(limit.name, limit.unit, None, 'known only as "at least" in this plan')
-            )
+            remark = 'known only as "at least" in this plan'
         elif missing := len(records) - len(readings):
-            findings.append(
-                StudyResult(limit.name, limit.unit, None, f"not taken in {missing} of {len(records)} runs")
-            )
-        else:
-            findings.append(StudyResult(limit.name, limit.unit, method(readings, limit)))
-    return findings
+            remark = f"not taken in {missing} of {len(records)} runs"
+        result = None if remark else method(readings, limit)
+        results.append(StudyResult(limit.name, limit.unit, result, remark))
+    return results
 
 
 def _counts(record: Record) -> bool:

@@ -1,13 +1,14 @@
 """The statistics and the gauge studies as plain text."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any
 
 from rich.cells import cell_len
 
 from rig.analysis.measurements import printed_index
 from rig.analysis.proposal import Proposal
 from rig.analysis.study import StudyResult
-from rig.analysis.summary import Product, Statistics
+from rig.analysis.summary import Product, Statistics, Yield
 from rig.pages import number, percent
 from rig.record.wording import range_text
 from rig.stats.capability import Capability
@@ -22,7 +23,7 @@ _MOST_ROWS = 12
 
 
 def show(lines: Iterable[str]) -> None:
-    """Names from records and files cannot steer the terminal."""
+    """Prints the lines without any control codes that came from a record or a file."""
     for line in lines:
         print(printable(line, "?"))
 
@@ -56,33 +57,25 @@ def capability_lines(found: Capability) -> Iterator[str]:
     yield "   ".join(f"{name} {_fixed(getattr(found, name.lower()))}" for name in _INDICES)
 
 
-def type_one_lines(findings: Sequence[StudyResult[TypeOne]]) -> Iterator[str]:
+def type_one_lines(results: Sequence[StudyResult[TypeOne]]) -> Iterator[str]:
     def cells(found: TypeOne) -> list[object]:
         figures = [number(found.mean, 5), number(found.s, 3), number(found.bias, 3), _fixed(found.p_bias, 3)]
-        return [found.n, *figures, _fixed(found.cg), _fixed(found.cgk), _rating(found)]
+        return [found.n, *figures, _fixed(found.cg), _fixed(found.cgk)]
 
-    rows = [
-        [_named(one), *(cells(one.result) if one.result else [*[""] * 7, one.remark])] for one in findings
-    ]
-    yield from table(["Measurement", "n", "Mean", "s", "Bias", "p", "Cg", "Cgk", "Rating"], rows)
-    for convention in {one.result.convention for one in findings if one.result}:
+    yield from _study_table(results, ["n", "Mean", "s", "Bias", "p", "Cg", "Cgk"], cells)
+    for convention in {one.result.convention for one in results if one.result}:
         yield f"Cg: {convention}; 1.33 or more is good. Bias and Cgk need --reference."
 
 
-def crossed_lines(findings: Sequence[StudyResult[Crossed]]) -> Iterator[str]:
+def crossed_lines(results: Sequence[StudyResult[Crossed]]) -> Iterator[str]:
     def cells(found: Crossed) -> list[object]:
         sigmas = [number(sigma) for sigma in (found.ev, found.av, found.grr, found.pv)]
         shares = [_fixed(share) for share in (found.percent_of_study.get("grr"), found.percent_of_tolerance)]
-        return [*sigmas, *shares, number(found.ndc), _rating(found)]
+        return [*sigmas, *shares, number(found.ndc)]
 
-    rows = [
-        [_named(one), *(cells(one.result) if one.result else [*[""] * 7, one.remark])] for one in findings
-    ]
-    yield from table(
-        ["Measurement", "EV", "AV", "GRR", "PV", "% study", "% tolerance", "ndc", "Rating"], rows
-    )
+    yield from _study_table(results, ["EV", "AV", "GRR", "PV", "% study", "% tolerance", "ndc"], cells)
     yield "Rated by 6 GRR / tolerance (with no limits, by % study): under 10 % is good, over 30 % unfit."
-    if len(findings) == 1 and (found := findings[0].result):
+    if len(results) == 1 and (found := results[0].result):
         yield ""
         sources = [
             [name, row.df, _fixed(row.ss, 4), _fixed(row.ms, 4), _fixed(row.f, 3), _fixed(row.p, 3), ""]
@@ -93,15 +86,10 @@ def crossed_lines(findings: Sequence[StudyResult[Crossed]]) -> Iterator[str]:
 
 
 def proposal_lines(proposals: Sequence[Proposal]) -> Iterator[str]:
-    rows = [
-        [
-            one.name,
-            range_text(one.old_low, one.old_high),
-            range_text(one.low, one.high) if one.changed else "",
-            one.reason,
-        ]
-        for one in proposals
-    ]
+    rows = []
+    for one in proposals:
+        proposed = range_text(one.low, one.high) if one.changed else ""
+        rows.append([one.name, range_text(one.old_low, one.old_high), proposed, one.reason])
     return table(["House limit", "Now", "Proposed", "Why"], rows)
 
 
@@ -122,26 +110,22 @@ def _product_lines(product: Product) -> Iterator[str]:
         yield from table(
             ["Failure", "Units", ""], [[one.check or one.title, one.units, ""] for one in product.failures]
         )
-    for name, shares in product.by.items():
-        if len(shares) > 1:
+    for by, yields in product.by.items():
+        if len(yields) > 1:
             yield ""
-            shown = shares if name in ("station", "slot") else shares[-_MOST_ROWS:]
-            rows = [
-                [
-                    f"{share.station} / {share.group}" if name == "slot" else share.group or "not given",
-                    share.units,
-                    *map(percent, (share.first_pass_yield, share.final_yield)),
-                    "",
-                ]
-                for share in shown
-            ]
-            heading = name.capitalize() + (
-                f" (last {len(shown)} of {len(shares)})" if shown != shares else ""
-            )
-            yield from table([heading, "Units", "First pass", "Final", ""], rows)
+            yield from _yield_table(by, yields)
     yield ""
     yield from table(["Measurement", "Limits", "n", "Mean", "s", *_INDICES, ""], _capability_rows(product))
     yield ""
+
+
+def _yield_table(by: str, yields: list[Yield]) -> Iterator[str]:
+    shown, rows = yields if by in ("station", "slot") else yields[-_MOST_ROWS:], []
+    for one in shown:
+        group = f"{one.station} / {one.group}" if by == "slot" else one.group or "not given"
+        rows.append([group, one.units, percent(one.first_pass_yield), percent(one.final_yield), ""])
+    part = f" (last {len(shown)} of {len(yields)})" if shown != yields else ""
+    return table([by.capitalize() + part, "Units", "First pass", "Final", ""], rows)
 
 
 def _capability_rows(product: Product) -> Iterator[list[object]]:
@@ -151,13 +135,8 @@ def _capability_rows(product: Product) -> Iterator[list[object]]:
             figures = [number(found.mean), number(found.sigma_overall, 3)]
             figures += [printed_index(getattr(found, name.lower())) for name in _INDICES]
         remark = "Below 1.33." if one.marginal else one.remark
-        yield [
-            one.name,
-            f"{range_text(one.low, one.high)} {one.unit}".rstrip(),
-            one.printed_n,
-            *figures,
-            remark,
-        ]
+        limits = f"{range_text(one.low, one.high)} {one.unit}".rstrip()
+        yield [one.name, limits, one.printed_n, *figures, remark]
 
 
 def _rating(found: TypeOne | Crossed) -> str:
@@ -168,8 +147,15 @@ def _rating(found: TypeOne | Crossed) -> str:
     return f"not computable: {cause}"
 
 
-def _named(finding: StudyResult[TypeOne] | StudyResult[Crossed]) -> str:
-    return f"{finding.name} ({finding.unit})" if finding.unit else finding.name
+def _study_table(
+    results: Sequence[StudyResult[Any]], headings: list[str], cells: Callable[[Any], list[object]]
+) -> Iterator[str]:
+    rows = []
+    for one in results:
+        name, found = f"{one.name} ({one.unit})" if one.unit else one.name, one.result
+        rest = [*cells(found), _rating(found)] if found else [*[""] * len(headings), one.remark]
+        rows.append([name, *rest])
+    return table(["Measurement", *headings, "Rating"], rows)
 
 
 def _fixed(value: float | None, decimals: int = 2) -> str:

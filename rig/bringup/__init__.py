@@ -1,1 +1,1 @@
-"""From a box of parts to a first certificate: the station folder, the doctor, the test card and the probe."""
+"""Setting up a station: its folder, the doctor, the test card, the probe, and learning a module's profile."""

@@ -1,4 +1,4 @@
-"""An engineer's hands on one slot: a few words each, and the decoded trace of what they did."""
+"""The commands of `rig probe`, which work one slot by hand, and the decoded trace of what they did."""
 
 import inspect
 import math
@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from rig.bench import Bench
 from rig.errors import InputError
 from rig.modules import Key, Reader
+from rig.modules.dialogue import BUSES
 
 MAX_COMMAND = 1000
-_BUSES = ("uart", "i2c")
-_TALK = ("port", "find", "select", "read", "send")
-_NEED_POWER = (*_TALK, "connect", "dip", "reset")
+_NEED_CONNECTION = ("port", "find", "select", "read", "send")
+_NEED_POWER = (*_NEED_CONNECTION, "connect", "dip", "reset")
 _INSTRUMENTS = ("supply", "meter", "stage")
 
 
@@ -64,7 +64,7 @@ class Transcript:
             said = event.data
         else:
             said = event.data.hex(" ").upper()
-            if event.channel in _BUSES and event.kind.startswith(("tx", "rx")):
+            if event.channel in BUSES and event.kind.startswith(("tx", "rx")):
                 said += f"  {self._driver.describe(event.data, sent=event.kind != 'rx', bus=event.channel)}"
         times = f"  ({event.times} times)" if event.times > 1 else ""
         return f"{event.at_s:8.3f}  {event.channel:<6} {event.kind:<12} {said}{times}"
@@ -81,7 +81,7 @@ class Probe:
         name, words = self.parse(line)
         if name in _NEED_POWER and not self._bench.power.is_on:
             raise InputError(f"The unit is off. Give `on` before `{name}`.")
-        if name in _TALK and not self._bench.power.connected:
+        if name in _NEED_CONNECTION and not self._bench.power.connected:
             raise InputError(f"The unit is isolated. Give `connect` before `{name}`.")
         return str(getattr(self, f"do_{name}")(*words) or "")
 
@@ -139,7 +139,7 @@ class Probe:
 
     def do_port(self, bus: str) -> None:
         """port uart|i2c: move SPS, and wait for an answer there"""
-        if bus not in _BUSES:
+        if bus not in BUSES:
             raise InputError("Write: port uart, or port i2c.")
         self._bench.ports.switch("i2c" if bus == "i2c" else "uart")
         self._reader.wait_ready()

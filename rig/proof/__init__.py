@@ -1,4 +1,4 @@
-"""What a PASS is worth: the real plans against known defects, good units and station faults."""
+"""Shows which defects a plan catches, by running it on virtual defects, good units and station faults."""
 
 from rig.proof.campaign import prove
 from rig.proof.page import matrix_page

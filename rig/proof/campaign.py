@@ -30,16 +30,16 @@ def prove(
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Proof:
     """`generated` is how many defects to draw; `own_defects` is a file of them that joins the catalogue."""
-    # No defect of the catalogue shows in a plan's own questions, so they get the answer of a good unit.
+    # A plan's questions to the operator are answered with yes: no defect of the catalogue would show there.
     with VirtualLine(model, plan or "end-of-line", testplans, answer=True) as line:
         VirtualBench(model)  # A module with no virtual twin is refused here.
         learnt = load_profile(profile, model).profile if profile else None
         chosen = select(model, plan, settings, good, seed, learnt, own_defects, testplans)
         drawn = drawn_cases(model, plan, settings, generated, good, seed)
-        findings = run_cases(line, chosen.cases + drawn.cases, profile, on_progress)
+        results = run_cases(line, chosen.cases + drawn.cases, profile, on_progress)
     listed = len(chosen.cases)
-    survey = Survey(drawn.plans, findings[listed:], drawn.hidden) if generated else None
-    return Proof(model, plan, findings[:listed], chosen.out_of_scope, chosen.blind_spots, survey)
+    survey = Survey(drawn.plans, results[listed:], drawn.hidden) if generated else None
+    return Proof(model, plan, results[:listed], chosen.out_of_scope, chosen.blind_spots, survey)
 
 
 def run_cases(
@@ -48,21 +48,21 @@ def run_cases(
     profile: Path | None = None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> list[CaseResult]:
-    """One finding for each case, in their order."""
+    """One result for each case, in their order."""
 
     def test(case: Case) -> CaseResult:
         options = {"profile": str(profile or ""), **case.options}
-        # A regression run is long, and only the catalogue says which check must fail.
+        # A regression run is long, and any failure catches a generated defect, so stop at the first.
         stop = case.plan == "regression" and case.kind in ("steady", "rated")
         trial = line.run(plan=case.plan, settings=case.settings, stop_at_first_failure=stop, **options)
         return CaseResult.of(case, trial)
 
-    findings = []
+    results = []
     pool = ThreadPoolExecutor(len(os.sched_getaffinity(0)) + 1)
     try:
-        for finding in pool.map(test, cases):
-            findings.append(finding)
-            on_progress(len(findings), len(cases))
+        for result in pool.map(test, cases):
+            results.append(result)
+            on_progress(len(results), len(cases))
     finally:
         pool.shutdown(cancel_futures=True)
-    return findings
+    return results

@@ -1,4 +1,4 @@
-"""What one case of a proof came to."""
+"""The result of one case of a proof."""
 
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -10,7 +10,7 @@ from rig.runner import Trial
 from rig.virtual import FAULTS
 
 _OUT_OF_TIME = "did not end within its time limit"
-"""Said both by a test's own time limit and by the supervisor's deadline."""
+"""These words are in the reason both for a test's own time limit and for the supervisor's deadline."""
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class CaseResult:
     failed: frozenset[str]
     abuses: tuple[str, ...]
     inconclusive: bool = False
-    """The run met a limit in real time. That depends on the computer's load, so it shows nothing."""
+    """The run ran out of real time. That depends on the computer's load, so it proves nothing."""
 
     @classmethod
     def of(cls, case: Case, trial: Trial) -> Self:
@@ -38,6 +38,10 @@ class CaseResult:
         ]
         reason = next((each.text for each in (*late, *record.reasons)), "")
         return cls(case, record.verdict, reason, tuple(outcomes), frozenset(failed), trial.abuses, bool(late))
+
+    @property
+    def label(self) -> str:
+        return f"{self.case.name} ({self.case.plan})"
 
     @property
     def meant(self) -> set[str]:

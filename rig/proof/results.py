@@ -1,4 +1,4 @@
-"""The findings of a proof together, and what they mean for the plan."""
+"""All the results of a proof, and what they mean for the plan."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,8 +7,6 @@ from rig.proof.case_result import CaseResult
 from rig.proof.survey import Survey
 from rig.virtual import Defect
 
-__all__ = ["CaseResult", "Proof"]
-
 _MOST_INCONCLUSIVE_SHARE = 0.1
 
 
@@ -16,19 +14,19 @@ _MOST_INCONCLUSIVE_SHARE = 0.1
 class Proof:
     model: str
     plan: str | None
-    findings: list[CaseResult]
+    results: list[CaseResult]
     out_of_scope: list[tuple[Defect, str]]
     blind_spots: list[Defect]
     generated: Survey | None = None
 
     @property
     def runs(self) -> list[CaseResult]:
-        """The catalogue's findings, and those of the drawn cases."""
-        return self.findings + (self.generated.findings if self.generated else [])
+        """The catalogue's results, and those of the drawn cases."""
+        return self.results + (self.generated.results if self.generated else [])
 
     @property
     def inconclusive(self) -> list[CaseResult]:
-        return [finding for finding in self.runs if finding.inconclusive]
+        return [result for result in self.runs if result.inconclusive]
 
     @property
     def undecided(self) -> bool:
@@ -36,35 +34,34 @@ class Proof:
         return len(self.inconclusive) > _MOST_INCONCLUSIVE_SHARE * len(self.runs)
 
     def of_kind(self, kind: str) -> list[CaseResult]:
-        return [finding for finding in self.findings if finding.case.kind == kind]
+        return [result for result in self.results if result.case.kind == kind]
 
     def flawed(self, flaw: str) -> list[CaseResult]:
-        return [finding for finding in self.findings if finding.flaw == flaw]
+        return [result for result in self.results if result.flaw == flaw]
 
     @property
     def checks(self) -> list[str]:
-        return list(dict.fromkeys(name for finding in self.of_kind("defect") for name in finding.required))
+        return list(dict.fromkeys(name for result in self.of_kind("defect") for name in result.required))
 
     @property
     def unproven(self) -> list[str]:
         """Checks that no defect made fail. Nothing shows that they work."""
-        failed = {name for finding in self.of_kind("defect") for name in finding.failed}
+        failed = {name for result in self.of_kind("defect") for name in result.failed}
         return [name for name in self.checks if name not in failed]
 
     @property
     def problems(self) -> list[str]:
         """One line for each thing that keeps the proof from holding."""
         lines = []
-        for finding in self.runs:
-            case = finding.case
-            subject = f"{case.name} ({case.plan})"
-            if finding.flaw == "missed":
-                caught_by = ", ".join(sorted(finding.failed)) or finding.reason
+        for result in self.runs:
+            case, subject = result.case, result.label
+            if result.flaw == "missed":
+                caught_by = ", ".join(sorted(result.failed)) or result.reason
                 lines.append(f"Missed: {subject} got past {case.check}, and was caught only by {caught_by}")
-            elif finding.flaw and not case.malfunction:
-                said = finding.reason or case.cause
-                lines.append(f"{finding.flaw.capitalize()}: {subject} was {finding.verdict}. {said}")
-            lines += [f"Abuse: {subject}: {abuse}" for abuse in finding.abuses[:1]]
+            elif result.flaw and not case.malfunction:
+                said = result.reason or case.cause
+                lines.append(f"{result.flaw.capitalize()}: {subject} was {result.verdict}. {said}")
+            lines += [f"Abuse: {subject}: {abuse}" for abuse in result.abuses[:1]]
         return lines
 
     def as_json(self) -> dict[str, Any]:
@@ -79,9 +76,9 @@ class Proof:
             "missed_by_their_check": len(self.flawed("missed")),
             "station_faults": len(self.of_kind("fault")),
             "misjudged": len(self.flawed("misjudged")),
-            "abuses": sum(bool(finding.abuses) for finding in self.runs),
+            "abuses": sum(bool(result.abuses) for result in self.runs),
             "inconclusive": len(self.inconclusive),
-            "inconclusive_runs": [f"{each.case.name} ({each.case.plan})" for each in self.inconclusive],
+            "inconclusive_runs": [each.label for each in self.inconclusive],
             "problems": self.problems,
             "unproven_checks": self.unproven,
             "out_of_scope": [defect.name for defect, _ in self.out_of_scope],

@@ -18,14 +18,14 @@ def summary(proof: Proof) -> str:
     lines = [_HEAD.format(**counts, all_good=counts["good_units"] + counts["control_units"])]
     if proof.inconclusive:
         lines.append(f"  {len(proof.inconclusive)} of {len(proof.runs)} runs were inconclusive")
-    late = [f"{each.case.name} ({each.case.plan}): {each.reason}" for each in proof.inconclusive]
+    late = [f"{each.label}: {each.reason}" for each in proof.inconclusive]
     sections = {
         "Problems": _shortened(proof.problems),
         "Inconclusive, because the computer was too busy or the plan hangs": _shortened(late),
         "Checks that no defect made fail": proof.unproven,
         "Beyond this plan or these settings": [f"{each.name}: {why}" for each, why in proof.out_of_scope],
         "Known blind spots": [f"{each.name}: {each.cause}" for each in proof.blind_spots],
-        **(dict(survey_sections(proof.generated)) if proof.generated else {}),
+        **(dict(_survey_sections(proof.generated)) if proof.generated else {}),
     }
     for heading, entries in sections.items():
         if entries:
@@ -33,7 +33,7 @@ def summary(proof: Proof) -> str:
     return "\n".join(lines)
 
 
-def survey_sections(survey: Survey) -> Iterator[tuple[str, list[str]]]:
+def _survey_sections(survey: Survey) -> Iterator[tuple[str, list[str]]]:
     yield "Generated defects caught", [f"{plan}: {survey.steady(plan)}" for plan in survey.plans]
     yield "Faults that come and go, caught", rate_lines(survey)
     passed = sum(each.verdict == "PASS" for each in survey.good)

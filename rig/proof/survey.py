@@ -1,4 +1,4 @@
-"""What the drawn cases came to. An escape here is a measurement of the plan, and does not fail the proof."""
+"""The results of the randomly drawn cases. An escape here is reported, but does not fail the proof."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -22,11 +22,11 @@ class Tally:
 
     @property
     def judged(self) -> int:
-        return sum(not finding.inconclusive for finding in self.findings)
+        return sum(not result.inconclusive for result in self.findings)
 
     @property
     def escapes(self) -> list[CaseResult]:
-        return [finding for finding in self.findings if finding.flaw == "escape"]
+        return [result for result in self.findings if result.flaw == "escape"]
 
     @property
     def caught(self) -> int:
@@ -49,8 +49,8 @@ class Tally:
 @dataclass(frozen=True)
 class Survey:
     plans: tuple[str, ...]
-    """The first is the one that the good units met."""
-    findings: list[CaseResult]
+    """The good units were tested by the first of these."""
+    results: list[CaseResult]
     hidden: dict[str, Malfunction]
 
     def steady(self, plan: str) -> Tally:
@@ -94,7 +94,7 @@ class Survey:
             "good_units": len(self.good),
             "false_fails": len(self.false_fails),
             "incomplete_good_units": len(self.incomplete),
-            "inconclusive": sum(each.inconclusive for each in self.findings),
+            "inconclusive": sum(each.inconclusive for each in self.results),
             "plans": {
                 plan: {**self.steady(plan).as_json(), "escaped": _listed(self.steady(plan).escapes)}
                 for plan in self.plans
@@ -111,7 +111,7 @@ class Survey:
         }
 
     def _of_kind(self, kind: str) -> list[CaseResult]:
-        return [finding for finding in self.findings if finding.case.kind == kind]
+        return [result for result in self.results if result.case.kind == kind]
 
 
 def _listed(escapes: Iterable[CaseResult]) -> list[dict[str, Any]]:

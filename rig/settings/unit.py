@@ -1,4 +1,4 @@
-"""``[unit]``: what the plans may do to a unit beyond the harmless."""
+"""``[unit]``: the opt-ins, for tests that could change a unit or leave it unusable."""
 
 from typing import Literal
 

@@ -5,8 +5,8 @@ from fnmatch import fnmatchcase
 import pytest
 import tomlkit
 
+from rig.proof.case_result import CaseResult
 from rig.proof.cases import select
-from rig.proof.results import CaseResult
 from rig.runner import VirtualLine
 from rig.virtual import DEFECTS, MODELS
 from tests.plans import write_plans

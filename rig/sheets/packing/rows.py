@@ -58,7 +58,7 @@ class ListReader:
         self.notes += [table.description, *rows.notes()]
 
     def check_quantity(self, unread: str, label: str) -> None:
-        """``unread`` names a skipped cell that looks like a unit; ``label`` a unit that looks like a label."""
+        """``unread`` names a skipped cell that looks like a unit, ``label`` a unit that looks like none."""
         count, size = len(self.units), self.options.size
         if size not in (None, count):
             raise InputError(
