@@ -17,7 +17,7 @@ from contextlib import ExitStack
 from datetime import timedelta
 from pathlib import Path
 
-from rig.analysis import statistics_page
+from rig.analysis import render_statistics, summarise
 from rig.settings.central import CentralSettings
 from rig.store import Selection, Store, open_archive
 from rig.store.central import Uploader, set_up
@@ -141,7 +141,7 @@ def measure_central(folders):
 
 
 def page(archive):
-    assert "</html>" in statistics_page(archive, PRODUCTION)
+    assert "</html>" in render_statistics(summarise(archive, PRODUCTION))
 
 
 def main():

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from rig.errors import InputError
+from rig.errors import InputError, RigError
 
 MAX_FILE_BYTES = 256 * 1024
 
@@ -63,12 +63,19 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_at_most(path: Path, size: int) -> bytes:
+@contextmanager
+def failing_as(kind: type[RigError], what: str, remedy: str) -> Iterator[None]:
+    """Turns an OSError into an error of this kind, which reads "WHAT: the system's cause. REMEDY"."""
     try:
+        yield
+    except OSError as error:
+        raise kind(f"{what}: {error.strerror}. {remedy}") from None
+
+
+def read_at_most(path: Path, size: int) -> bytes:
+    with failing_as(InputError, f"{path} cannot be read", "Check the path and its rights."):
         with path.open("rb") as file:
             return file.read(size)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path and its rights.") from None
 
 
 def parse_toml(text: str, schema: type[T], path: Path) -> T:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import cache
 from string import Formatter
-from typing import Any
+from typing import Any, TextIO
 
 Templates = dict[str, tuple[str, dict[str, str]]]
 """For the English text of each phrase, its template and its arguments."""
@@ -93,6 +93,12 @@ def with_templates(data: Any, templates: Templates) -> Any:
 def printable(text: str, instead: str = " ") -> str:
     """Without control codes, with which a file, a unit or an instrument could steer the terminal."""
     return "".join(letter if letter.isprintable() else instead for letter in text)
+
+
+def show(lines: Iterable[str], file: TextIO | None = None) -> None:
+    """Print lines that may hold text from outside."""
+    for line in lines:
+        print(printable(line, "?"), file=file, flush=True)
 
 
 @cache

@@ -9,14 +9,11 @@ from rig.analysis.charts import Charts
 from rig.analysis.measurements import CHARTED, IN_HISTOGRAM, printed_index
 from rig.analysis.summary import Statistics, summarise
 from rig.errors import InputError
-from rig.pages import render, translate
+from rig.pages import render
+from rig.pages.language import translator
 from rig.store import Archive, Selection
 
 _FILTERS = ("model", "plan", "station", "slot", "lot", "firmware")
-
-
-def statistics_page(archive: Archive, selection: Selection) -> str:
-    return render_statistics(summarise(archive, selection))
 
 
 def served_page(
@@ -60,7 +57,7 @@ def render_statistics(
         statistics=statistics,
         simulated=statistics.selection.simulated,
         filters={name: value for name, value in chosen.items() if value is not None},
-        charts=Charts(lambda text: translate(text, language, templates)),
+        charts=Charts(translator(language, templates)),
         link=None if query is None else link,
         made_at=datetime.now().astimezone(),
         index=printed_index,

@@ -13,19 +13,12 @@ from rig.pages import number, percent
 from rig.record.wording import range_text
 from rig.stats.capability import Capability
 from rig.stats.gauge import Crossed, TypeOne
-from rig.text import printable
 
 SIMULATED = "SIMULATED: no real unit was tested."
 
 _INDICES = ("Cp", "Cpk", "Pp", "Ppk")
 _CHANGES = {"up": "rose", "down": "fell", "scatter": "scatter grew"}
 _MOST_ROWS = 12
-
-
-def show(lines: Iterable[str]) -> None:
-    """Prints the lines without any control codes that came from a record or a file."""
-    for line in lines:
-        print(printable(line, "?"))
 
 
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> Iterator[str]:

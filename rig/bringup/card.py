@@ -24,7 +24,7 @@ from rig.bench.cards import (
 from rig.bench.fixture import parse_fixture
 from rig.bench.wiring import CardConfig, CardKind
 from rig.errors import InputError, StationError
-from rig.files import read_text, write_atomically
+from rig.files import failing_as, read_text, write_atomically
 from rig.modules import Card, CardRefused, Feature, Key, Reader
 from rig.modules.framing import spaced
 from rig.modules.mifare import is_trailer
@@ -147,17 +147,16 @@ def enrol(path: Path, slot: int, card: CardConfig) -> None:
     _enter(cast(Any, document)["slots"][slot - 1], card)
     text = tomlkit.dumps(document)
     parse_fixture(text, path)
-    try:
+    with failing_as(
+        StationError,
+        f"The card {card.uid} is prepared, but {path} cannot be written",
+        "Check its rights, and run this again.",
+    ):
         target = path.resolve()
         if not os.access(target, os.W_OK):
             raise PermissionError(0, "it is read-only")
         newline = "\r\n" if b"\r" in target.read_bytes() else "\n"
         write_atomically(target, text.replace("\n", newline).encode(), mode=target.stat().st_mode & 0o777)
-    except OSError as error:
-        raise StationError(
-            f"The card {card.uid} is prepared, but {path} cannot be written: {error.strerror}. "
-            "Check its rights, and run this again."
-        ) from None
 
 
 def _enter(slot: Any, card: CardConfig) -> None:

@@ -64,4 +64,4 @@ class BenchOptions:
         from rig.store import Store
 
         with Store(self.results) as store:
-            return lots.progress(store, lot).lot.test_plan
+            return lots.lot_status(store, lot).lot.test_plan

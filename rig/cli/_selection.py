@@ -33,10 +33,7 @@ Central = Annotated[
     bool, typer.Option("--central", help="Read the central database of the settings, not --results.")
 ]
 SettingsFile = Annotated[
-    Path | None,
-    typer.Option(
-        "--settings", help="The settings that name the central database; by default ./station.toml."
-    ),
+    Path | None, typer.Option("--settings", help="The settings; by default ./station.toml.")
 ]
 
 

@@ -18,13 +18,14 @@ from rig.cli import _table as table
 from rig.cli._bench import BenchOptions
 from rig.cli._groups import Without, with_groups
 from rig.errors import InputError
-from rig.files import read_text
+from rig.files import failing_as, read_text
 from rig.record.record import Measurement, Record
 from rig.runner import VIRTUAL, Job
 from rig.scan import read_serial
 from rig.sheets.readings.columns import read_column
 from rig.stats import gauge
 from rig.stats.capability import check_limits
+from rig.text import show
 
 app = typer.Typer(
     name="gauge",
@@ -79,16 +80,14 @@ def type1(
     gauge.check_convention(reference, percent, spread)
     if file and column:
         read = read_column(form.of(file), column, (), (low, high))
-        findings = [StudyResult(column, "", method(read.values, low, high))]
-        _report(findings, terminal.type_one_lines, as_json, notes=read.notes)
+        results = [StudyResult(column, "", method(read.values, low, high))]
+        _report(results, terminal.type_one_lines, as_json, notes=read.notes)
         return
     job = bench.job(plan=bench.plan, slots=[slot])
     serials = _serials(job, [serial] if serial is not None else [], 1)
     records = _study(job, bench.study, serials, [operator], repeats, column)
-    findings = analyse(records, lambda taken, limit: method([x for *_, x in taken], limit.low, limit.high))
-    _report(
-        [one for one in findings if column in (None, one.name)], terminal.type_one_lines, as_json, records
-    )
+    results = analyse(records, lambda taken, limit: method([x for *_, x in taken], limit.low, limit.high))
+    _report([one for one in results if column in (None, one.name)], terminal.type_one_lines, as_json, records)
 
 
 @app.command()
@@ -120,16 +119,16 @@ def crossed(
     if file and column:
         read = read_column(form.of(file), column, (part_column, appraiser_column), (low, high))
         readings = [(part, by, value) for (part, by), value in zip(read.labels, read.values, strict=True)]
-        findings = [StudyResult(column, "", gauge.crossed(readings, low, high))]
-        _report(findings, terminal.crossed_lines, as_json, notes=read.notes)
+        results = [StudyResult(column, "", gauge.crossed(readings, low, high))]
+        _report(results, terminal.crossed_lines, as_json, notes=read.notes)
         return
     job = bench.job(plan=bench.plan, slots=slot or [1])
     serials = _serials(job, serial or [], 10)
     if len(serials) < 2:
         raise InputError("A crossed study needs at least 2 parts, and should have 10. Repeat --serial.")
     records = _study(job, bench.study, serials, operator or [""], trials, column)
-    findings = [one for one in analyse(records, method) if column in (None, one.name)]
-    _report(findings, terminal.crossed_lines, as_json, records)
+    results = [one for one in analyse(records, method) if column in (None, one.name)]
+    _report(results, terminal.crossed_lines, as_json, records)
 
 
 @app.command()
@@ -142,49 +141,30 @@ def limits(
     allow_wider: Annotated[bool, typer.Option("--allow-wider", help="Also widen house limits.")] = False,
     plan: options.Plan = "end-of-line",
     testplans: options.Testplans = None,
-    station: only.Station = None,
-    lot: only.Lot = None,
-    firmware: only.Firmware = None,
-    since: only.Since = None,
-    until: only.Until = None,
-    simulated: only.Simulated = False,
+    runs: Annotated[only.Runs, Without("model", "plan", "slot", "reference")],
     source: only.Source,
     as_json: options.Json = False,
 ) -> None:
     """Propose house limits from a pilot run's first attempts. The limits in use are never changed."""
     job = Job(model, plan=plan, testplans=testplans)
-    present = job.limits().file
-    runs = only.Runs(
-        model=model,
-        plan=plan,
-        station=station,
-        lot=lot,
-        firmware=firmware,
-        since=since,
-        until=until,
-        simulated=simulated,
-    )
-    pilot = replace(runs.selection(), first_attempts=True)
+    present, simulated = job.limits().file, runs.simulated
+    pilot = replace(runs.selection(), model=model, plan=plan, first_attempts=True)
     with source.open() as archive:
         records = archive.records(pilot, newest_first=True, limit=proposal.MOST_UNITS)
         proposals = proposal.propose(present, records, sigmas=sigmas, allow_wider=allow_wider)
     if output:
         origin = f"a {'SIMULATED ' if simulated else ''}pilot run on {date.today()}"
         text = proposal.proposed_file(read_text(job.folder / "limits" / f"{model}.toml"), proposals, origin)
-        try:
+        with failing_as(InputError, f"{output} cannot be made", "Give --output a new name."):
             with output.open("x", encoding="utf-8") as file:
                 file.write(text)
-        except OSError as error:
-            raise InputError(
-                f"{output} cannot be made: {error.strerror}. Give --output a new name."
-            ) from None
     if as_json:
         listed = [asdict(one) | {"changed": one.changed} for one in proposals]
         print(json.dumps({"simulated": simulated, "proposals": listed}))
         return
     ending = f"Review {output}; its first line says how to accept it." if output else "--output writes them."
-    terminal.show([*[terminal.SIMULATED] * simulated, *terminal.proposal_lines(proposals)])
-    terminal.show([f"No limit in use was changed. {ending}"])
+    show([*[terminal.SIMULATED] * simulated, *terminal.proposal_lines(proposals)])
+    show([f"No limit in use was changed. {ending}"])
 
 
 def _check_source(
@@ -222,7 +202,7 @@ def _study(
 
 
 def _report(
-    findings: Sequence[StudyResult[Any]],
+    results: Sequence[StudyResult[Any]],
     lines: Callable[[Sequence[StudyResult[Any]]], Iterable[str]],
     as_json: bool,
     records: dict[Turn, Record] | None = None,
@@ -232,6 +212,6 @@ def _report(
     simulated = any(record.simulated for record in runs)
     if as_json:
         context = {"simulated": simulated, "records": [record.id for record in runs], "notes": notes}
-        print(json.dumps({"measurements": list(map(asdict, findings)), **context}))
+        print(json.dumps({"measurements": list(map(asdict, results)), **context}))
     else:
-        terminal.show([*[terminal.SIMULATED] * simulated, *lines(findings), *notes])
+        show([*[terminal.SIMULATED] * simulated, *lines(results), *notes])

@@ -16,12 +16,12 @@ from rig.cli import _options as options
 from rig.cli._bench import BenchOptions
 from rig.cli._groups import with_groups
 from rig.errors import InputError, StationError
-from rig.files import write_atomically
+from rig.files import failing_as, write_atomically
 from rig.modules import driver_for
 from rig.profile.file import FOLDER, ProfileFile, profile_path
 from rig.record.limits import load_limits
 from rig.runner import VIRTUAL, TerminalDisplay, Unit
-from rig.text import printable
+from rig.text import show
 
 app = typer.Typer()
 
@@ -61,21 +61,16 @@ def learn(
     saved = save(summary, path) if summary else None
     report = path.with_suffix(".html") if saved else results / FOLDER / f"{model}-not-learnt.html"
     _write(report, report_page(session.lessons, summary, saved.sha256 if saved else ""))
-    for line in ["", *(_learnt(summary, path) if summary else _refused(last)), f"Report: {report}"]:
-        print(printable(line), file=output)
+    show(["", *(_learnt(summary, path) if summary else _refused(last)), f"Report: {report}"], output)
     if as_json:
         print(json.dumps(_as_json(session.lessons, summary, saved, report), indent=2))
     raise typer.Exit(last.verdict.exit_code)
 
 
 def _write(path: Path, page: str) -> None:
-    try:
+    with failing_as(StationError, f"{path} cannot be written", "Check the folder's rights."):
         path.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(path, page.encode())
-    except OSError as error:
-        raise StationError(
-            f"{path} cannot be written: {error.strerror}. Check the folder's rights."
-        ) from None
 
 
 def _learnt(summary: Summary, path: Path) -> list[str]:

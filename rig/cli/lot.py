@@ -9,9 +9,9 @@ from typing import Annotated, Any
 import typer
 
 from rig.cli._options import DEFAULT_RESULTS, Json, Model, Results
-from rig.cli._selection import settings_here
+from rig.cli._selection import SettingsFile, settings_here
 from rig.errors import InputError
-from rig.lots import Decision, Lot, LotStatus, actions, cautions, progress, sampling
+from rig.lots import Decision, Lot, LotStatus, actions, cautions, lot_status, sampling
 from rig.lots.report import report_path
 from rig.lots.sampling import SamplingPlan, Severity, Standard
 from rig.pages.certificate import warm_up
@@ -44,9 +44,6 @@ Reason = Annotated[str, typer.Option(help="Why; it goes on record.")]
 Simulated = Annotated[
     bool | None,
     typer.Option("--simulated/--real", help="Virtual or real units; by default the units decide."),
-]
-SettingsFile = Annotated[
-    Path | None, typer.Option("--settings", help="The settings; by default ./station.toml.")
 ]
 
 
@@ -142,8 +139,8 @@ def status(
     """Show how far a lot is, and which units are still to test."""
     with open_archive(results) as archive:
         if lot_id is not None:
-            return _show(progress(archive, lot_id), results, as_json)
-        states = [progress(archive, lot.id) for lot in Lot.all(archive)]
+            return _show(lot_status(archive, lot_id), results, as_json)
+        states = [lot_status(archive, lot.id) for lot in Lot.all(archive)]
     lines = "\n".join(state.summary for state in states) or "No lot has been opened."
     return print(json.dumps([state.as_json() for state in states]) if as_json else lines)
 

@@ -12,7 +12,7 @@ from rig.cli._bench import BenchOptions
 from rig.cli._groups import Without, with_groups
 from rig.errors import InputError, RigError
 from rig.modules import driver_for
-from rig.text import printable
+from rig.text import show
 
 app = typer.Typer()
 
@@ -47,9 +47,9 @@ def probe(
                     if not at_terminal:
                         raise
                     said = str(error)
-                _show(*transcript.take(), *said.splitlines())
+                show([*transcript.take(), *said.splitlines()])
     finally:
-        _show(*transcript.take())
+        show(transcript.take())
 
 
 def _typed(at_terminal: bool) -> Iterator[str]:
@@ -61,8 +61,3 @@ def _typed(at_terminal: bool) -> Iterator[str]:
             return
         if command := line.partition("#")[0].strip():
             yield command
-
-
-def _show(*lines: str) -> None:
-    for line in lines:
-        print(printable(line), flush=True)

@@ -10,7 +10,7 @@ import typer
 from rig.cli import _options as options
 from rig.cli._station_files import point_out_station_files
 from rig.errors import InputError
-from rig.files import write_atomically
+from rig.files import failing_as, write_atomically
 from rig.profile.file import profile_path
 from rig.settings import load_settings
 
@@ -82,13 +82,9 @@ def prove(
         print(json.dumps(counts, indent=2))
     else:
         print(summary(proof))
-    try:
+    with failing_as(InputError, f"{page} cannot be written", "Choose another with --output."):
         page.parent.mkdir(parents=True, exist_ok=True)
         write_atomically(page, proving.matrix_page(proof).encode())
-    except OSError as error:
-        raise InputError(
-            f"{page} cannot be written: {error.strerror}. Choose another with --output."
-        ) from None
     if not as_json:
         print(f"\nMatrix: {page}")
     raise typer.Exit(1 if proof.problems else 4 if proof.undecided else 0)

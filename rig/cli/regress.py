@@ -17,7 +17,7 @@ from rig.firmware.generate import DEFAULT_STEPS, MOST_STEPS
 from rig.firmware.snapshot import CONTENT, FEWEST_RUNS, load_baseline, require_same_world
 from rig.interrupts import uninterrupted
 from rig.runner import Unit
-from rig.text import printable
+from rig.text import show
 
 if TYPE_CHECKING:
     from rig.firmware.regression import Regression
@@ -96,7 +96,7 @@ def regress(
             "No baseline was saved."
             + " To keep these failures as known, add --accept-failures." * only_failures
         )
-    print(*map(printable, lines), sep="\n", file=sys.stderr if as_json else sys.stdout)
+    show(lines, sys.stderr if as_json else sys.stdout)
     raise typer.Exit(0 if "baseline" in result.files and not result.errors else result.verdict.exit_code)
 
 

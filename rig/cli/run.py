@@ -60,7 +60,7 @@ def run(
             record = aborted.record
         display.verdict(record, job.results)
         if lot:
-            lot_summary = lots.progress(supervisor.store, lot).summary
+            lot_summary = lots.lot_status(supervisor.store, lot).summary
         if as_json:
             print(json.dumps(supervisor.store.as_json(record), indent=2), flush=True)
     display.report(report_path(job.results, record))

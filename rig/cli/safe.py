@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from rig.bench import Fixture, force_safe, load_fixture, open_panel, slot_lock
+from rig.bench import force_safe, load_fixture, open_panel, slot_lock
 from rig.errors import StationError
 
 app = typer.Typer()
@@ -25,7 +25,10 @@ def safe(
     deadline, failed = time.monotonic() + wait_s, False
     for slot in range(1, len(loaded.slots) + 1):
         try:
-            _make_safe(loaded, slot, deadline)
+            with slot_lock(loaded, slot, wait_s=deadline - time.monotonic()):
+                force_safe(loaded, slot)
+                with open_panel(loaded, slot):
+                    pass  # Opening the panel switches its lamps off.
         except StationError as error:
             print(f"Slot {slot} is not known to be safe. {error}", file=sys.stderr)
             failed = True
@@ -33,19 +36,3 @@ def safe(
             by_hand = loaded.slot(slot).supply is None and loaded.slot(slot).lines.power is None
             print(f"Slot {slot} is powered by hand: switch it off." if by_hand else f"Slot {slot} is off.")
     raise typer.Exit(3 if failed else 0)
-
-
-def _make_safe(fixture: Fixture, slot: int, deadline: float) -> None:
-    """The worker of a killed station holds its slot until it has switched off by itself."""
-    while True:
-        locked = False
-        try:
-            with slot_lock(fixture, slot):
-                locked = True
-                force_safe(fixture, slot)
-                with open_panel(fixture, slot):
-                    return
-        except StationError:
-            if locked or time.monotonic() >= deadline:
-                raise
-            time.sleep(0.05)

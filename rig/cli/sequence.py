@@ -15,7 +15,7 @@ from rig.cli._groups import Without, with_groups
 from rig.errors import CannotMeasure
 from rig.firmware.generate import DEFAULT_STEPS, MOST_STEPS, generate
 from rig.modules import driver_for
-from rig.text import printable
+from rig.text import show
 
 app = typer.Typer()
 
@@ -70,5 +70,5 @@ def sequence(
         *(f"      {at}. {step}" for at, step in enumerate(played.steps[:20], 1)),
         *([f"Sequence to replay: {saved}"] if saved else []),
     ]
-    print(*map(printable, lines), sep="\n", file=sys.stderr if as_json else sys.stdout)
+    show(lines, sys.stderr if as_json else sys.stdout)
     raise typer.Exit(1 if played.finding else 0)

@@ -18,7 +18,7 @@ from rig.firmware import soak as soaking
 from rig.firmware.build_bench import BuildBench
 from rig.firmware.cycles import Mode
 from rig.runner import Unit
-from rig.text import printable
+from rig.text import show
 
 app = typer.Typer()
 
@@ -50,8 +50,8 @@ def soak(
     state = soaking.Soak(
         unit, mode, count, None if duration is None else soaking.read_duration(duration), confidence
     )
-    with BuildBench(job, virtual_time, plans=False) as build_bench, _progress() as show:
-        soaking.run_soak(state, build_bench, show)
+    with BuildBench(job, virtual_time, plans=False) as build_bench, _progress() as on_cycle:
+        soaking.run_soak(state, build_bench, on_cycle)
     path = soaking.result_path(state, build_bench)
     if as_json:
         print(json.dumps({**soaking.as_json(state, build_bench), "file": str(path)}, indent=2), flush=True)
@@ -59,11 +59,7 @@ def soak(
         f"{state.verdict}  {unit.serial}, {mode}{', SIMULATED' * build_bench.fixture.is_simulated}",
         *_lines(state),
     ]
-    print(
-        *map(printable, [*lines, f"Result: {path}"]),
-        sep="\n",
-        file=sys.stderr if as_json else sys.stdout,
-    )
+    show([*lines, f"Result: {path}"], sys.stderr if as_json else sys.stdout)
     raise typer.Exit(state.verdict.exit_code)
 
 
@@ -98,7 +94,7 @@ def _progress() -> Iterator[Callable[[soaking.Soak], None]]:
     bar = Progress(console=console, transient=True, auto_refresh=False, disable=not console.is_terminal)
     task = bar.add_task("Starting", total=1.0)
 
-    def show(state: soaking.Soak) -> None:
+    def on_cycle(state: soaking.Soak) -> None:
         nonlocal shown_at
         if time.monotonic() - shown_at < period_s:
             return
@@ -109,4 +105,4 @@ def _progress() -> Iterator[Callable[[soaking.Soak], None]]:
             bar.update(task, completed=state.share_done, description=_tally(state), refresh=True)
 
     with bar:
-        yield show
+        yield on_cycle

@@ -9,14 +9,15 @@ import typer
 
 from rig.analysis import render_statistics, summarise
 from rig.analysis.table_capability import table_capability
-from rig.analysis.terminal import capability_lines, show, statistics_lines
+from rig.analysis.terminal import capability_lines, statistics_lines
 from rig.cli import _selection as only
 from rig.cli import _table as table
 from rig.cli._groups import with_groups
 from rig.cli._options import Json
 from rig.errors import InputError
-from rig.files import write_atomically
+from rig.files import failing_as, write_atomically
 from rig.pages import number
+from rig.text import show
 
 app = typer.Typer(name="stats", no_args_is_help=False)
 
@@ -54,12 +55,10 @@ def stats(
     with source.open() as archive:
         statistics = summarise(archive, selection)
     if output:
-        try:
+        with failing_as(InputError, f"{output} cannot be written", "Check --output."):
             write_atomically(
                 output, render_statistics(statistics, language=language).encode(errors="replace")
             )
-        except OSError as error:
-            raise InputError(f"{output} cannot be written: {error.strerror}. Check --output.") from None
     if as_json:
         print(json.dumps(statistics.as_json()))
     else:

@@ -13,7 +13,7 @@ from rig.store import Archive, Selection, open_archive, verify_store
 from rig.store.keys import PublicKey, load_public_keys, trusted_keys
 from rig.store.local.archive import DATABASE_FILE
 from rig.store.sealing import Genuine, NotGenuine, verify_file
-from rig.text import printable
+from rig.text import show
 
 app = typer.Typer()
 
@@ -51,12 +51,12 @@ def verify(
     try:
         genuine = verify_file(certificate, trusted)
     except NotGenuine as error:
-        _say(f"NOT GENUINE  {certificate}", str(error))
+        show([f"NOT GENUINE  {certificate}", str(error)])
         raise typer.Exit(1) from None
-    _say(f"GENUINE  {certificate}", *_contents(genuine), f"Signed with the key {genuine.key.fingerprint}.")
+    show([f"GENUINE  {certificate}", *_contents(genuine), f"Signed with the key {genuine.key.fingerprint}."])
     if genuine.record_bytes and (url or results or keys is None):
         with open_archive(folder, url) as archive:
-            _say(*_since(archive, json.loads(genuine.record_bytes)))
+            show(_since(archive, json.loads(genuine.record_bytes)))
 
 
 def _store_is_genuine(folder: Path, keys: list[PublicKey] | None, url: str | None) -> bool:
@@ -69,13 +69,15 @@ def _store_is_genuine(folder: Path, keys: list[PublicKey] | None, url: str | Non
             verify_file(report, keys or trusted_keys(folder))
         except (NotGenuine, InputError) as error:
             found.add(f"{report} is not genuine. {error}")
-    _say(
-        f"{'GENUINE' if found.ok else 'NOT GENUINE'}  {'the central database' if url else folder}",
-        *found.problems,
-        *found.notes,
-        f"Records: {found.records}, certificates: {found.certificates}, documents: {found.documents}, "
-        f"lot reports: {len(reports)}.",
-        *(f"Signed with the key {signer}." for signer in found.signers),
+    show(
+        [
+            f"{'GENUINE' if found.ok else 'NOT GENUINE'}  {'the central database' if url else folder}",
+            *found.problems,
+            *found.notes,
+            f"Records: {found.records}, certificates: {found.certificates}, documents: {found.documents}, "
+            f"lot reports: {len(reports)}.",
+            *(f"Signed with the key {signer}." for signer in found.signers),
+        ]
     )
     return found.ok
 
@@ -107,8 +109,3 @@ def _since(archive: Archive, run: dict[str, Any]) -> list[str]:
     if runs[-1].id != run["id"]:
         return [f"The unit was tested again. Its newest run is {runs[-1].verdict}: {runs[-1].certificate}"]
     return []
-
-
-def _say(*lines: str) -> None:
-    for line in lines:
-        print(printable(line, "?"))

@@ -11,6 +11,7 @@ from typing import Any
 from rig.errors import InputError
 from rig.exports.output import write_output
 from rig.exports.wording import context, describe, is_numeric, number, reasons
+from rig.files import failing_as
 from rig.record.record import Measurement, Outcome, Record, Verdict
 from rig.store.local.certificates import certificate_name
 
@@ -32,13 +33,12 @@ def write_wsjf(records: Iterable[Record], output: Path, process_code: int) -> in
     rest = iter(records)
     first = list(islice(rest, 2))
     single = len(first) == 1 and output.suffix.lower() == ".json" and not output.is_dir()
-    try:
+    with failing_as(
+        InputError,
+        f"WSJF is a file for each run, and the folder {output} cannot be made",
+        "Name another with --output.",
+    ):
         (output.parent if single else output).mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(
-            f"WSJF is a file for each run, and the folder {output} cannot be made: {error.strerror}. "
-            "Name another with --output."
-        ) from None
 
     def write(record: Record) -> None:
         path = output if single else output / f"{Path(certificate_name(record)).stem}.json"

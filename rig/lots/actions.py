@@ -16,7 +16,7 @@ from rig.lots.documents import Closing, Decision, Listing, Lot, Replacement, Swi
 from rig.lots.report import write_report
 from rig.lots.sampling import SamplingPlan, Severity
 from rig.lots.switching import Standing
-from rig.lots.tally import LotStatus, find_lot, open_lots, progress
+from rig.lots.tally import LotStatus, find_lot, lot_status, open_lots
 from rig.settings.site import StationSettings
 from rig.sheets.packing import PackingList
 from rig.store import Archive, Store
@@ -92,7 +92,7 @@ def open_lot(store: Store, delivery: Delivery, plan: SamplingPlan, packing: Pack
         if packing:
             Listing(at=lot.at, serials=packing.serials).add(store, lot.id)
         lot.add(store, lot.id)
-        return progress(store, lot.id)
+        return lot_status(store, lot.id)
 
 
 def replace_unit(store: Store, lot_id: str, serial: str, by: str, reason: str) -> str:
@@ -100,7 +100,7 @@ def replace_unit(store: Store, lot_id: str, serial: str, by: str, reason: str) -
     _check_text("--by", by, 100)
     _check_text("--reason", reason, 400)
     with store.exclusive():
-        status = progress(store, lot_id)
+        status = lot_status(store, lot_id)
         if status.closing or not status.lot.listed:
             raise InputError(f"Lot {lot_id} is closed or has no packing list, so no unit can be replaced.")
         if serial not in status.remaining:
@@ -123,7 +123,7 @@ def close_lot(
     """Close the lot if it is still open, and write its report. Returns status, report and warnings."""
     _check_text("--by", by or "nobody", 100)
     with store.exclusive():
-        status = progress(store, lot_id)
+        status = lot_status(store, lot_id)
         if not status.closing:
             _check_may_close(status, abandon)
             Closing(
@@ -136,7 +136,7 @@ def close_lot(
                 last_record=_newest_record(store),
                 reason=abandon or "",
             ).add(store, lot_id)
-    status = progress(store, lot_id)
+    status = lot_status(store, lot_id)
     background = background_of(store, status)
     return status, write_report(store, status, background, settings), cautions.of_closed(status, background)
 
@@ -177,7 +177,7 @@ def _check_may_open(store: Store, delivery: Delivery, standing: Standing, simula
     source = source_key(delivery.supplier, delivery.model)
     for other in open_lots(store):
         if source_key(other.supplier, other.model) == source:
-            status = progress(store, other.id)
+            status = lot_status(store, other.id)
             if status.decision == Decision.REJECTED:
                 raise InputError(
                     f"Lot {other.id} of this supplier is rejected, which bears on this lot's plan. "

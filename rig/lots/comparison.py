@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from rig.lots import switching
-from rig.lots.tally import LotStatus, progress
+from rig.lots.tally import LotStatus, lot_status
 from rig.stats.robust import is_shifted
 from rig.store import Archive, Selection, Series
 
@@ -50,7 +50,7 @@ def background_of(archive: Archive, status: LotStatus) -> Background:
     events = switching.history(archive, lot.supplier, lot.model, status.simulated)
     events = [event for event in events if switching.order_of(event) <= status.closing.order]
     others = [event[0].id for event in events if isinstance(event, tuple) and event[0].id != lot.id]
-    earlier = [progress(archive, other) for other in others[-EARLIER_LOTS:]]
+    earlier = [lot_status(archive, other) for other in others[-EARLIER_LOTS:]]
     comparisons = compare(archive, status, earlier)
     return Background(
         switching.standing(events), earlier, comparisons, _firmware_of([status]), _firmware_of(earlier)

@@ -1,20 +1,20 @@
 """The signed report of a closed lot. It is made from the store alone, so it can be made again."""
 
 import json
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from markupsafe import Markup
 
 from rig.errors import StationError
-from rig.files import make_folder, write_atomically
+from rig.files import failing_as, make_folder, write_atomically
 from rig.lots import curve
 from rig.lots.comparison import Background, Comparison
 from rig.lots.documents import Closing
 from rig.lots.sampling import SamplingPlan
 from rig.lots.tally import LotStatus
-from rig.pages import Rule, Series, embed, exact, histogram, render, translate, xy_plot
+from rig.pages import Rule, Series, embed, exact, histogram, render, xy_plot
+from rig.pages.language import Translate, translator
 from rig.pages.plots import BLUE, GREY
 from rig.pages.qr import qr_code
 from rig.record.record import Record
@@ -22,8 +22,6 @@ from rig.settings.site import StationSettings
 from rig.store import Store
 from rig.store.local.certificates import LOT_REPORTS, safe_name
 from rig.store.sealing import seal
-
-Translate = Callable[[str], str]
 
 
 def report_path(results: Path, status: LotStatus) -> Path:
@@ -36,23 +34,20 @@ def write_report(store: Store, status: LotStatus, background: Background, settin
     assert status.closing
     page = seal(_page(store, status, status.closing, background, settings), store.key)
     path = report_path(store.folder, status)
-    try:
+    with failing_as(
+        StationError,
+        f"Lot {status.lot.id} is closed, but {path} cannot be written",
+        "Check the disk, and close the lot again.",
+    ):
         make_folder(path.parent)
         write_atomically(path, page)
-    except OSError as error:
-        raise StationError(
-            f"Lot {status.lot.id} is closed, but {path} cannot be written: {error.strerror}. "
-            "Check the disk, and close the lot again."
-        ) from None
     return path
 
 
 def _page(
     store: Store, status: LotStatus, closing: Closing, background: Background, settings: StationSettings
 ) -> str:
-    def t(text: str) -> str:
-        return translate(text, settings.language, settings.templates)
-
+    t = translator(settings.language, settings.templates)
     lot = status.lot
     comparisons = background.comparisons
     records = [record for run in status.units.values() if (record := store.get(run.id))]

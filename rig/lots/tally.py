@@ -80,7 +80,7 @@ def open_lots(archive: Archive) -> list[Lot]:
     return [lot for lot in Lot.all(archive) if lot.id not in closed]
 
 
-def progress(archive: Archive, lot_id: str) -> LotStatus:
+def lot_status(archive: Archive, lot_id: str) -> LotStatus:
     """The lot's status now. InputError if there is no such lot."""
     lot = find_lot(archive, lot_id)
     if lot is None:
@@ -117,7 +117,7 @@ def progress(archive: Archive, lot_id: str) -> LotStatus:
 
 def admit(archive: Archive, lot_id: str, model: str, serial: str, *, plan: str, simulated: bool) -> LotStatus:
     """InputError unless testing this unit now would count for the lot. Call it before anything is powered."""
-    status = progress(archive, lot_id)
+    status = lot_status(archive, lot_id)
     _check_job(status, model, plan, simulated)
     lot = status.lot
     # Simulated runs stop counting as soon as a real unit is tested.

@@ -11,6 +11,7 @@ Every ``locale/<language>/*.toml`` of ``reports/`` is loaded, and then those of 
 
 import functools
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -20,6 +21,8 @@ from rig.errors import InputError
 from rig.files import Table, load_toml
 from rig.resources import data_folder
 from rig.text import Phrase
+
+Translate = Callable[[str], str]
 
 # Matching a pattern takes more than linear time, and part of the text may be a unit's or a user's.
 _LONGEST_MATCHED = 400
@@ -75,6 +78,10 @@ class _Catalogue:
                 parts = {name: self.look_up(part) for name, part in found.groupdict().items()}
                 return fill(pattern.translated, **parts)
         return text
+
+
+def translator(language: str, templates: str = "") -> Translate:
+    return functools.partial(translate, language=language, templates=templates)
 
 
 def translate(text: str, language: str, templates: str = "") -> str:

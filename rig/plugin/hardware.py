@@ -25,14 +25,7 @@ Meanwhile it calls its second argument every LOOK_EVERY_S, which ends the wait b
 
 
 class Hardware:
-    def __init__(
-        self,
-        wiring: Wiring,
-        person: Person,
-        start: ev.Start,
-        log: RunLog,
-        watch: Watch,
-    ) -> None:
+    def __init__(self, wiring: Wiring, person: Person, start: ev.Start, log: RunLog, watch: Watch) -> None:
         self.open_bench: Bench | None = None
         self.open_reader: Reader | None = None
         self.safe = True

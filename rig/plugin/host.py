@@ -10,10 +10,8 @@ import socket
 import sys
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import get_args
 
 import pytest
-from pydantic import BaseModel
 
 from rig.bench.instruments import warm_up
 from rig.errors import InputError
@@ -22,7 +20,7 @@ from rig.plugin.report import warm_up_report
 from rig.plugin.sequencer import Sequencer
 from rig.plugin.unused_plugins import shed_plugins
 from rig.plugin.worker import work
-from rig.record.events import Event, Start, StepName
+from rig.record.events import KINDS, Start, StepName
 from rig.record.record import Instrument, Point, Reason, Sample, Step
 
 _LOADED = ("rig.plugin", "pytest_metadata.plugin", "pytest_html.plugin", "pytest_html.fixtures")
@@ -72,8 +70,7 @@ class _Forker:
 def main(control: int, folder: Path, virtual_time: bool, extra: list[str]) -> None:
     # What the host has imported, no worker has to import while a unit waits.
     warm_up(visa=not virtual_time)
-    parts: list[type[BaseModel]] = [Start, Sample, Step, Reason, Point, Instrument, StepName]
-    for model in parts + list(get_args(get_args(Event)[0])):
+    for model in (*KINDS.values(), Start, Sample, Step, Reason, Point, Instrument, StepName):
         model.model_rebuild()
     if virtual_time:
         import rig.virtual  # noqa: F401

@@ -3,8 +3,6 @@
 A journal that an earlier release left behind is recovered by this one, so a new field needs a default.
 """
 
-from typing import Annotated, Literal
-
 from pydantic import BaseModel, ConfigDict, Field
 
 from rig.profile.behaviour import Behaviour
@@ -43,31 +41,31 @@ class StepName(_Frozen):
     title: Text
 
 
-class RunBegan(_Frozen):
+class Event(_Frozen):
+    """One line of a journal. Each kind needs an entry in `KINDS`."""
+
+
+class RunBegan(Event):
     """Always the first event."""
 
-    event: Literal["start"] = "start"
     start: Start
 
 
-class Planned(_Frozen):
-    event: Literal["plan"] = "plan"
+class Planned(Event):
     steps: tuple[StepName, ...]
     not_applicable: tuple[Text, ...] = ()
     """The titles of the tests for which this model has no limit."""
 
 
-class BenchDescribed(_Frozen):
+class BenchDescribed(Event):
     """When the bench opens, and again when it closes."""
 
-    event: Literal["bench"] = "bench"
     instruments: tuple[Instrument, ...]
     conditions: dict[str, Text]
     simulated: bool
 
 
-class StepBegan(_Frozen):
-    event: Literal["step"] = "step"
+class StepBegan(Event):
     name: Text
     title: Text
     time_limit_s: float
@@ -76,127 +74,111 @@ class StepBegan(_Frozen):
     """An earlier step has ended the run, so this one is only listed."""
 
 
-class Measured(_Frozen):
-    event: Literal["reading"] = "reading"
+class Measured(Event):
     name: str
     sample: Sample
 
 
-class Checking(_Frozen):
+class Checking(Event):
     """The unit failed in this step, and the station now checks itself."""
 
-    event: Literal["checking"] = "checking"
 
-
-class StepEnded(_Frozen):
-    event: Literal["step_end"] = "step_end"
+class StepEnded(Event):
     step: Step
     unchecked: bool = False
     """The station's check of itself was broken off, so a failure in this step is not proven."""
 
 
-class Plotted(_Frozen):
-    event: Literal["point"] = "point"
+class Plotted(Event):
     point: Point
 
 
-class Noted(_Frozen):
-    event: Literal["note"] = "note"
+class Noted(Event):
     text: Text
 
 
-class FirmwareRead(_Frozen):
-    event: Literal["firmware"] = "firmware"
+class FirmwareRead(Event):
     text: Text
 
 
-class Covered(_Frozen):
-    event: Literal["covered"] = "covered"
+class Covered(Event):
     condition: Text
     values: tuple[Text, ...]
 
 
-class Traced(_Frozen):
-    event: Literal["trace"] = "trace"
+class Traced(Event):
     rows: list[tuple[float, str, str, str]]
     """Seconds, channel, kind, and text or hexadecimal bytes."""
 
 
-class ShippingState(_Frozen):
-    event: Literal["shipping"] = "shipping"
+class ShippingState(Event):
     state: Shipping
 
 
-class Prompt(_Frozen):
+class Prompt(Event):
     """Always followed by an `Answer`."""
 
-    event: Literal["prompt"] = "prompt"
     text: Text
     picture: Text
     automatic: bool
     """The virtual bench answers it, so no person is asked."""
 
 
-class Answer(_Frozen):
-    event: Literal["answer"] = "answer"
+class Answer(Event):
     yes: bool | None
     """None if nobody answered."""
 
 
-class Paused(_Frozen):
+class Paused(Event):
     """The step's time limit is suspended until `Resumed`, as while another slot has its field on."""
 
-    event: Literal["pause"] = "pause"
     text: Text
 
 
-class Resumed(_Frozen):
-    event: Literal["resume"] = "resume"
+class Resumed(Event):
+    pass
 
 
-class Problem(_Frozen):
-    event: Literal["problem"] = "problem"
+class Problem(Event):
     reason: Reason
     spares: bool = False
     """An ERROR that cannot have caused an earlier failure of the unit, and so does not outrank it."""
 
 
-class Seen(_Frozen):
+class Seen(Event):
     """What the unit showed over the whole run."""
 
-    event: Literal["seen"] = "seen"
     behaviour: Behaviour
     rare_events: dict[str, int]
     card_tries: int
 
 
-class RunEnded(_Frozen):
-    event: Literal["end"] = "end"
+class RunEnded(Event):
     at_s: float
     safe: bool
     """Whether the worker left the bench in its safe state."""
 
 
-Event = Annotated[
-    RunBegan
-    | Planned
-    | BenchDescribed
-    | StepBegan
-    | Measured
-    | Checking
-    | StepEnded
-    | Plotted
-    | Noted
-    | FirmwareRead
-    | Covered
-    | Traced
-    | ShippingState
-    | Prompt
-    | Answer
-    | Paused
-    | Resumed
-    | Problem
-    | Seen
-    | RunEnded,
-    Field(discriminator="event"),
-]
+KINDS: dict[str, type[Event]] = {
+    "start": RunBegan,
+    "plan": Planned,
+    "bench": BenchDescribed,
+    "step": StepBegan,
+    "reading": Measured,
+    "checking": Checking,
+    "step_end": StepEnded,
+    "point": Plotted,
+    "note": Noted,
+    "firmware": FirmwareRead,
+    "covered": Covered,
+    "trace": Traced,
+    "shipping": ShippingState,
+    "prompt": Prompt,
+    "answer": Answer,
+    "pause": Paused,
+    "resume": Resumed,
+    "problem": Problem,
+    "seen": Seen,
+    "end": RunEnded,
+}
+"""By the name that a line has under its key "event"."""

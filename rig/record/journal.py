@@ -10,16 +10,16 @@ import time
 from pathlib import Path
 from typing import Self
 
-from pydantic import BaseModel, ConfigDict, TypeAdapter
+from pydantic import BaseModel
 
 from rig.errors import StationError
 from rig.files import sync_folder
-from rig.record.events import Event, Traced
+from rig.record.events import KINDS, Event, Traced
 from rig.text import phrase, templates_in, with_templates
 
 SUFFIX = ".jsonl"
 _SYNC_PERIOD_S = 0.1
-_EVENT: TypeAdapter[Event] = TypeAdapter(Event, config=ConfigDict(defer_build=True))
+_NAMES = {kind: name for name, kind in KINDS.items()}
 
 compact_json = json.JSONEncoder(separators=(",", ":"), allow_nan=False).encode
 
@@ -41,7 +41,10 @@ class Journal:
 
     def append(self, event: Event) -> None:
         # Half a line, left by a full disk, must not take the next one with it.
-        line = b"\n" * self._torn + (compact_json(_as_json(event)) + "\n").encode()
+        line = (
+            b"\n" * self._torn
+            + (compact_json({"event": _NAMES[type(event)], **_fields(event)}) + "\n").encode()
+        )
         try:
             while line:
                 line = line[os.write(self.descriptor, line) :]
@@ -107,11 +110,13 @@ def _parse(line: bytes) -> Event | None:
         return None
     if not (isinstance(fields, dict) and "event" in fields):
         return None
+    if (kind := KINDS.get(str(fields["event"]))) is None:
+        raise ValueError(f"there is no event {fields['event']!r}")
     phrases = fields.pop("phrases", None)
-    return _EVENT.validate_python(with_templates(fields, phrases) if phrases else fields)
+    return kind.model_validate(with_templates(fields, phrases) if phrases else fields)
 
 
-def _as_json(event: Event) -> dict[str, object]:
+def _fields(event: Event) -> dict[str, object]:
     if isinstance(event, Traced):
         return dict(event)
     fields = event.model_dump(mode="json")

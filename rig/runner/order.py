@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,8 @@ class Ending:
 
     abuses: tuple[str, ...] = ()
     busy_s: float = 0.0
-    busy_parts_s: dict[str, float] | None = None
+    busy_parts_s: dict[str, float] = field(default_factory=dict)
+    """The time for which the unit, the supply and the stage were each busy."""
 
 
 @contextmanager

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from rig.bench import slot_lock
 from rig.errors import RigError, StationError
+from rig.files import failing_as
 from rig.pages.certificate import warm_up
 from rig.record.events import Event, Problem, RunBegan, RunEnded
 from rig.record.journal import SUFFIX, Follower
@@ -81,12 +82,8 @@ class Recorder:
         """Make sure that a run could be stored, and `recover`."""
         self.store.check_writable()
         self.store.repair(self._job.settings.station)
-        try:
+        with failing_as(StationError, f"{self._journals} cannot be made", "Check its rights."):
             self._journals.mkdir(exist_ok=True)
-        except OSError as error:
-            raise StationError(
-                f"{self._journals} cannot be made: {error.strerror}. Check its rights."
-            ) from None
         self._store_in_doubt = False
         return self.recover()
 

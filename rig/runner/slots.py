@@ -1,6 +1,5 @@
 """From a job to its locked slots, with the virtual bench started where that is the fixture."""
 
-import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING
 from rig.bench import Fixture, check_fixture, force_safe, load_fixture, slot_lock
 from rig.bench.backends import SystemDevices
 from rig.bench.instruments import InstrumentBroker
-from rig.errors import InputError, StationError
+from rig.errors import InputError
 from rig.modules import driver_for
 from rig.runner.job import VIRTUAL, Job
 from rig.runner.wiring import Wiring
@@ -59,19 +58,7 @@ def claim_slots(job: Job) -> Iterator[Slots]:
                     driver_for(reference.model)
                 except InputError as error:
                     raise InputError(f"{path}: `slots[{slot}].reference.model`: {error}") from None
-        locks = {slot: _lock(stack, fixture, slot) for slot in job.slots}
+        locks = {slot: stack.enter_context(slot_lock(fixture, slot, wait_s=_LET_GO_S)) for slot in job.slots}
         if len(job.slots) > 1:
             broker = stack.enter_context(InstrumentBroker(fixture.instruments.values(), SystemDevices())).path
         yield Slots(fixture, locks, simulator, broker, (job.cards or job.results / "cards").absolute())
-
-
-def _lock(stack: ExitStack, fixture: Fixture, slot: int) -> int:
-    """The worker of a station that was just killed needs a moment to switch off and let go."""
-    deadline = time.monotonic() + _LET_GO_S
-    while True:
-        try:
-            return stack.enter_context(slot_lock(fixture, slot))
-        except StationError:
-            if time.monotonic() > deadline:
-                raise
-            time.sleep(0.05)

@@ -2,7 +2,7 @@
 
 import tempfile
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -11,22 +11,18 @@ from rig.record.record import Record
 from rig.record.verdict import build_record, wire_trace
 from rig.runner.deadline import follow
 from rig.runner.job import Job, Unit, start_of
-from rig.runner.order import VirtualTime, begin_run
+from rig.runner.order import Ending, VirtualTime, begin_run
 from rig.runner.processes import PlanHost
 from rig.runner.wiring import Wiring
 from rig.settings import Settings
 
 
-@dataclass(frozen=True)
-class Trial:
+@dataclass(frozen=True, kw_only=True)
+class Trial(Ending):
     record: Record
     trace: bytes
-    abuses: tuple[str, ...]
-    busy_s: float
-    seen: Seen | None = None
+    seen: Seen | None
     """What the unit showed, for `rig learn`. A broken run has none."""
-    busy_parts_s: dict[str, float] = field(default_factory=dict)
-    """The time for which the unit, the supply and the stage were each busy."""
 
 
 class VirtualLine:
@@ -103,6 +99,4 @@ class VirtualLine:
                 events, end = follow(worker, follower, lambda event: None)
         order.journal.unlink()
         seen = next((event for event in events if isinstance(event, Seen)), None)
-        return Trial(
-            build_record(events), wire_trace(events), end.abuses, end.busy_s, seen, end.busy_parts_s or {}
-        )
+        return Trial(record=build_record(events), trace=wire_trace(events), seen=seen, **vars(end))

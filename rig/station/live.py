@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from rig.pages.certificate.rows import Row, Translate, row_of
+from rig.pages.certificate.rows import Row, row_of
+from rig.pages.language import Translate
 from rig.record import events as ev
 from rig.record.judge import with_readings
 from rig.record.record import Measurement, Outcome, Record, Sample

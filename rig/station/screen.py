@@ -8,8 +8,9 @@ from datetime import datetime
 
 from rig import lots
 from rig.errors import RigError
-from rig.pages import render, translate
+from rig.pages import render
 from rig.pages.certificate.rows import Row
+from rig.pages.language import translator
 from rig.record.record import Reason, Record, Verdict
 from rig.station.live import Live, StepView, steps_of
 from rig.station.rules import ALREADY_PASSED, REFERENCE_DUE, Shift, cause_of
@@ -74,6 +75,7 @@ class Screen:
         self._station = station
         self._language = language
         self._templates = station.job.settings.station.templates
+        self._t = translator(language, self._templates)
         self._lock = threading.Lock()
         self._rendered: tuple[int, float, str] = (-1, 0.0, "")
         self._figures: tuple[tuple[int, datetime], float, _Figures] | None = None
@@ -118,9 +120,6 @@ class Screen:
             sync_problem=sync_problem,
         )
         return version, time.monotonic(), html
-
-    def _t(self, text: str) -> str:
-        return translate(text, self._language, self._templates)
 
     def _running(self, slot: StationSlot, ticket: Ticket) -> Tile:
         unit, prompt = ticket.unit, ticket.prompt
@@ -213,7 +212,7 @@ class Screen:
             try:
                 figures = _Figures(
                     station.rules.shift(),
-                    lots.progress(station.supervisor.store, station.lot) if station.lot else None,
+                    lots.lot_status(station.supervisor.store, station.lot) if station.lot else None,
                     {
                         slot: [REFERENCE_DUE[kind] for kind in station.rules.references_due(slot)]
                         for slot in station.slots

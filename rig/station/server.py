@@ -13,6 +13,7 @@ import uvicorn
 from starlette.applications import Starlette
 
 from rig.errors import InputError, RigError
+from rig.files import failing_as
 from rig.interrupts import STOP_SIGNALS
 from rig.station.api import Api
 from rig.station.guard import Access, Guard
@@ -98,11 +99,10 @@ def _bound(host: str, port: int) -> Iterator[socket.socket]:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     with socket.socket(family, socket.SOCK_STREAM, socket.IPPROTO_TCP) as listener:
         listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        try:
+        with failing_as(
+            InputError,
+            f"The station cannot listen on {host}, port {port}",
+            "Stop the station that is running, or choose another --port or --host.",
+        ):
             listener.bind(("127.0.0.1" if host == "localhost" else host, port))
-        except OSError as error:
-            raise InputError(
-                f"The station cannot listen on {host}, port {port}: {error.strerror}. "
-                "Stop the station that is running, or choose another --port or --host."
-            ) from None
         yield listener

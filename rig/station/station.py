@@ -238,7 +238,7 @@ class Station:
         refusal = NotTested.of(scanned, error.sentence if isinstance(error, ScanError) else str(error))
         slot = slot or self.next_slot()
         if isinstance(error, _ScannedTwice):
-            # The verdict to come is this very unit's, so the remark goes when the verdict does.
+            # The first scan's test goes on, so only a remark is added beside its verdict.
             for each in self.slots.values():
                 if each.ticket and each.ticket.unit.serial == scanned:
                     each.warnings = (*each.ticket.warnings, "Scanned twice; it is tested once.")
@@ -277,16 +277,9 @@ class Station:
     def _check_lot(self) -> None:
         if self.lot is None:
             return
-        state = lots.progress(self.supervisor.store, self.lot)
+        state = lots.lot_status(self.supervisor.store, self.lot)
         if state.closing or (state.lot.model, state.lot.test_plan) != (self.job.model, self.job.plan):
-            lots.admit(
-                self.supervisor.store,
-                self.lot,
-                self.job.model,
-                "",
-                plan=self.job.plan,
-                simulated=self.simulated,
-            )
+            self._admit_to_lot(self.lot, "")  # Raises, with the reason.
 
 
 class _ScannedTwice(Refused):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rig.errors import InputError, RigError
+from rig.files import read_at_most
 from rig.pages.certificate import certificate_page
 from rig.pages.embedding import embedded
 from rig.record.record import Record
@@ -73,11 +74,7 @@ def verify_certificate(page: bytes, trusted_keys: Iterable[PublicKey]) -> Genuin
 def verify_file(path: Path, trusted_keys: Iterable[PublicKey]) -> Genuine:
     if not path.is_file():
         raise InputError(f"{path} is not a file. Name the certificate's HTML file.")
-    try:
-        with path.open("rb") as file:
-            page = file.read(MAX_PAGE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check its rights.") from None
+    page = read_at_most(path, MAX_PAGE_BYTES + 1)
     if len(page) > MAX_PAGE_BYTES:
         raise NotGenuine(f"It is larger than any report, at over {MAX_PAGE_BYTES >> 20} MiB.")
     return verify_certificate(page, trusted_keys)

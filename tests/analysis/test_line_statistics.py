@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from rig.analysis import served_page, statistics_page, summarise
+from rig.analysis import render_statistics, served_page, summarise
 from rig.errors import InputError
 from rig.store import Selection, open_archive
 from tests.record.samples import draft, fill, measurement
@@ -92,13 +92,13 @@ def test_at_least_readings_are_no_values(tmp_path):
     (found,) = product_of(tmp_path).measurements
     assert (found.n, found.censored, found.capability) == (2, 9, None)
     with open_archive(tmp_path) as archive:
-        assert "Known only as" in statistics_page(archive, Selection())
+        assert "Known only as" in render_statistics(summarise(archive, Selection()))
 
 
 def test_page_is_self_contained_and_keeps_text_as_text(line):
     with open_archive(line) as archive:
-        page = statistics_page(archive, Selection())
-        assert "SIMULATED" in statistics_page(archive, Selection(simulated=True))
+        page = render_statistics(summarise(archive, Selection()))
+        assert "SIMULATED" in render_statistics(summarise(archive, Selection(simulated=True)))
     assert "Drift at line-1, slot 2" in page
     assert "&lt;script&gt;" in page
     assert not re.search(r'<script|src=|href="[^#]|SIMULATED', page)
@@ -138,5 +138,5 @@ def test_command(line, tmp_path):
 def test_the_first_few_units_make_a_page(tmp_path, slots, verdict):
     fill(tmp_path, [draft(f"A{unit}", verdict, seed=unit, slot=slot) for unit, slot in enumerate(slots)])
     with open_archive(tmp_path) as archive:
-        page = statistics_page(archive, Selection())
+        page = render_statistics(summarise(archive, Selection()))
     assert ("No unit in this selection" if verdict == "ERROR" else "Too few readings") in page

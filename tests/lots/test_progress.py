@@ -4,7 +4,7 @@ from collections import Counter
 import pytest
 
 from rig.errors import InputError
-from rig.lots import Decision, actions, open_lots, progress
+from rig.lots import Decision, actions, lot_status, open_lots
 from rig.store import Store, verify_store
 from tests.lots.inspector import SERIALS
 
@@ -12,7 +12,7 @@ from tests.lots.inspector import SERIALS
 def state(inspector):
     """As a station that has just restarted sees it."""
     with Store(inspector.store.folder) as store:
-        return progress(store, "L1")
+        return lot_status(store, "L1")
 
 
 def test_the_draw_follows_its_published_rule_whatever_the_order():
@@ -122,7 +122,7 @@ def test_a_lot_can_be_declared_real_or_simulated(inspector):
         with pytest.raises(InputError, match=message):
             inspector.admit(serial, lot_id, simulated=not simulated)
         inspector.record(serial, lot_id=lot_id, simulated=not simulated)
-        assert progress(inspector.store, lot_id).tested == 0
+        assert lot_status(inspector.store, lot_id).tested == 0
 
 
 def test_a_lot_size_alone(inspector):

@@ -7,7 +7,7 @@ import tomlkit
 
 from rig.bringup.learn.summary import Summary
 from rig.errors import InputError, StationError
-from rig.files import write_atomically
+from rig.files import failing_as, write_atomically
 from rig.modules import driver_for
 from rig.profile.file import ProfileFile, load_profile
 from rig.profile.points import way_in_words
@@ -19,7 +19,7 @@ def profile_text(summary: Summary) -> str:
 
 def save(summary: Summary, path: Path) -> ProfileFile:
     """Records name a profile by its hash, so the one that is replaced is kept under that."""
-    try:
+    with failing_as(StationError, f"{path} cannot be written", "Check the folder's rights."):
         path.parent.mkdir(parents=True, exist_ok=True)
         if path.is_file():
             old = path.read_bytes()
@@ -29,10 +29,6 @@ def save(summary: Summary, path: Path) -> ProfileFile:
                 digest = "unreadable"
             write_atomically(path.with_suffix(f".{digest}.toml"), old)
         write_atomically(path, profile_text(summary).encode())
-    except OSError as error:
-        raise StationError(
-            f"{path} cannot be written: {error.strerror}. Check the folder's rights."
-        ) from None
     return load_profile(path, summary.profile.model)
 
 

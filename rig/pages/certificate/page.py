@@ -5,9 +5,10 @@ from collections import Counter
 from datetime import UTC, datetime
 
 from rig.errors import InputError
-from rig.pages import embed, render, translate
+from rig.pages import embed, render
 from rig.pages.certificate.figures import figures_of
 from rig.pages.certificate.rows import TONES, row_of
+from rig.pages.language import translator
 from rig.pages.qr import qr_code
 from rig.record.record import LimitsUsed, Measurement, Outcome, Record, Verdict
 from rig.settings.site import StationSettings
@@ -54,9 +55,7 @@ def _page(
     *,
     stand_in: bool = False,
 ) -> str:
-    def t(text: str) -> str:
-        return translate(text, settings.language, settings.templates)
-
+    t = translator(settings.language, settings.templates)
     digest = hashlib.sha256(record_bytes).hexdigest()
     verdict = " ".join([record.verdict, *record.qualifiers])
     embedded_record = embed("record", record_bytes)

@@ -1,15 +1,13 @@
 """A measurement as one row of the certificate: its value, its limits, and a picture of where it lies."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 from markupsafe import Markup
 
+from rig.pages.language import Translate
 from rig.record.numbers import MISSING, exact, number, with_uncertainty
 from rig.record.record import Measurement, Outcome, Sample, Value
 from rig.record.wording import range_signs
-
-Translate = Callable[[str], str]
 
 TONES = {
     Outcome.PASS: "pass",
