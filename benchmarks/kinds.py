@@ -10,7 +10,6 @@ from pathlib import Path
 from statistics import median
 
 from rig.bringup.learn.lesson import Lesson
-from rig.bringup.learn.simulated import VirtualSchool
 from rig.bringup.learn.writing import save
 from rig.proof.cases import EVERY_OPT_IN
 from rig.record.record import Record, Verdict
@@ -19,6 +18,7 @@ from rig.runner.applied_limits import built_in_limits
 from rig.settings import Settings
 from rig.virtual import DEFECTS, MODELS
 from rig.virtual.kinds import random_kind
+from tests.bringup.virtual_school import VirtualSchool
 
 _OTHER_UNIT = 1_000_000
 _LESSON_S = 180

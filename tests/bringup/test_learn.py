@@ -6,13 +6,13 @@ import pytest
 
 from benchmarks.kinds import campaign, learnt_defects
 from rig.bringup.learn.report import report_page
-from rig.bringup.learn.simulated import VirtualSchool
 from rig.bringup.learn.summary import summarise
 from rig.bringup.learn.writing import profile_text, save
 from rig.profile.points import points_of
 from rig.record.limits import load_limits
 from rig.runner import VirtualLine
 from rig.virtual import DEFECTS, MODELS
+from tests.bringup.virtual_school import VirtualSchool
 from tests.support import ONE_MODEL_THEN_CAMPAIGN
 from tests.testplans.running import OPTED_IN, PLANS, commands_sent, copy_plans, measured
 

@@ -11,7 +11,7 @@ from junitparser import JUnitXml
 from rig.errors import InputError, StationError
 from rig.exports.csv import guarded
 from rig.exports.output import open_output
-from rig.exports.schema import record_schema
+from tests.exports.schema import record_schema
 from tests.support import ROOT, rig
 
 
@@ -101,7 +101,7 @@ def test_wsjf_is_a_file_for_each_run(exported, records):
 
 def test_the_published_schema_is_current_and_takes_real_records(records):
     published = json.loads((ROOT / "docs/record.schema.json").read_text())
-    assert published == record_schema(), "Run: python -m rig.exports.schema > docs/record.schema.json"
+    assert published == record_schema(), "Run: python -m tests.exports.schema > docs/record.schema.json"
     Draft202012Validator.check_schema(published)
     validator = Draft202012Validator(published)
     for record in records:

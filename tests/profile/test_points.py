@@ -4,12 +4,12 @@ import re
 
 import pytest
 
-from rig.bringup.learn.simulated import twin_profile_text
 from rig.modules import driver_for
 from rig.profile.points import points_of
 from rig.record.limits import load_limits
 from rig.virtual import MODELS
 from rig.virtual.kinds import AMOUNTS, twin_profile, twin_profile_path
+from tests.bringup.virtual_school import twin_profile_text
 from tests.support import ROOT, rig
 
 
@@ -19,7 +19,7 @@ def undated(text):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_twins_profile_is_what_rig_learn_finds_in_it(model):
-    """`python -m rig.bringup.learn.simulated` writes them anew."""
+    """`python -m tests.bringup.virtual_school` writes them anew."""
     assert undated(twin_profile_path(model).read_text()) == undated(twin_profile_text(model))
     assert not any(True in ways for ways in twin_profile(model).profile.ways.values())
 

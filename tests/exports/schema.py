@@ -1,4 +1,4 @@
-"""The JSON Schema of the record. ``python -m rig.exports.schema`` prints docs/record.schema.json."""
+"""The JSON Schema of the record. ``python -m tests.exports.schema`` prints docs/record.schema.json."""
 
 import json
 from typing import Any
