@@ -2,12 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo test lint bench
+.PHONY: demo check test lint bench
 
 demo: .venv/.runtime
 	$(BIN)/rig run --model sum1356m --serial DEMO-GOOD --fixture virtual
 	@echo
 	$(BIN)/rig run --model sum1356m --serial DEMO-BAD --fixture virtual --defect antenna_detuned; test $$? -eq 1
+
+check: lint
+	$(BIN)/python -m compileall -q rig
+	$(BIN)/pytest tests -n 2 --dist worksteal -q -m "not campaign and not slow"
 
 # Many tests start a process, and each would compile the package anew where Python writes no bytecode.
 test: lint

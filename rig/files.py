@@ -73,9 +73,9 @@ def failing_as(kind: type[RigError], what: str, remedy: str) -> Iterator[None]:
 
 
 def read_at_most(path: Path, size: int) -> bytes:
-    with failing_as(InputError, f"{path} cannot be read", "Check the path and its rights."):
-        with path.open("rb") as file:
-            return file.read(size)
+    remedy = "Check the path and its rights."
+    with failing_as(InputError, f"{path} cannot be read", remedy), path.open("rb") as file:
+        return file.read(size)
 
 
 def parse_toml(text: str, schema: type[T], path: Path) -> T:

@@ -3,6 +3,7 @@
 import fcntl
 import hashlib
 import os
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,11 +20,16 @@ _FOLDERS = (Path("/run/lock"), Path("/tmp"))
 
 
 @contextmanager
-def slot_lock(fixture: Fixture, slot: int) -> Iterator[int]:
-    """Own a slot's hardware. A child process that is given the descriptor keeps the lock held."""
-    descriptor = _open_lock(fixture.slot(slot), "slot")
+def slot_lock(fixture: Fixture, slot: int, *, wait_s: float = 0.0) -> Iterator[int]:
+    """Own a slot's hardware. A child process that is given the descriptor keeps the lock held.
+
+    It is worth waiting after a station was killed: its worker holds the slot until it has switched off.
+    """
+    descriptor, deadline = _open_lock(fixture.slot(slot), "slot"), time.monotonic() + wait_s
     try:
-        if not _try_lock(descriptor):
+        while not (locked := _try_lock(descriptor)) and time.monotonic() < deadline:
+            time.sleep(_POLL_S)
+        if not locked:
             what = phrase(
                 "Slot {slot} of {name!r} is in use by another process.", slot=slot, name=fixture.name
             )

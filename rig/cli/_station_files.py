@@ -8,7 +8,7 @@ from rig.settings import FILE_NAME
 
 
 def point_out_station_files(testplans: Path | None, settings: Path | None) -> None:
-    """Or else an engineer takes a result of the built-in limits for one of the limits just edited."""
+    """Warn of that, or an engineer would think that the limits just edited had been used."""
     here, options = Path("testplans"), []
     if testplans is None and (here / "limits").is_dir() and not here.samefile(data_folder("testplans")):
         options.append(f"--testplans {here}")

@@ -155,9 +155,9 @@ def limits(
     if output:
         origin = f"a {'SIMULATED ' if simulated else ''}pilot run on {date.today()}"
         text = proposal.proposed_file(read_text(job.folder / "limits" / f"{model}.toml"), proposals, origin)
-        with failing_as(InputError, f"{output} cannot be made", "Give --output a new name."):
-            with output.open("x", encoding="utf-8") as file:
-                file.write(text)
+        explained = failing_as(InputError, f"{output} cannot be made", "Give --output a new name.")
+        with explained, output.open("x", encoding="utf-8") as file:
+            file.write(text)
     if as_json:
         listed = [asdict(one) | {"changed": one.changed} for one in proposals]
         print(json.dumps({"simulated": simulated, "proposals": listed}))

@@ -99,7 +99,7 @@ class Hardware:
             self._log.add(ev.Resumed())
 
     def _watch_seat(self) -> None:
-        """Every wait on the bench's clock looks at the seated switch. A unit must not be swapped unseen."""
+        """Notice if the unit is lifted during a prompt. Any wait on the bench's clock checks for that."""
         if self.open_bench is not None:
             self.open_bench.clock.sleep(0)
 

@@ -12,6 +12,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 import pytest
+from pydantic import BaseModel
 
 from rig.bench.instruments import warm_up
 from rig.errors import InputError
@@ -48,9 +49,9 @@ class _Forker:
         if self._quiet:
             shed_plugins(session)
         if not self._reported:
-            # pytest parses the source of every frame to print it.
+            # Nobody will read a traceback, and pytest is slow to make one.
             session.config.option.tbstyle = "no"
-        # What exists now is shared with every worker; the collector must not touch those pages.
+        # Workers share this memory until it is written to, so keep the garbage collector off it.
         gc.freeze()
         signal.signal(signal.SIGCHLD, signal.SIG_IGN)
         signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
@@ -68,9 +69,10 @@ class _Forker:
 
 
 def main(control: int, folder: Path, virtual_time: bool, extra: list[str]) -> None:
-    # What the host has imported, no worker has to import while a unit waits.
+    # Import and build here once what every worker would otherwise do while its unit waits.
     warm_up(visa=not virtual_time)
-    for model in (*KINDS.values(), Start, Sample, Step, Reason, Point, Instrument, StepName):
+    parts: list[type[BaseModel]] = [Start, Sample, Step, Reason, Point, Instrument, StepName, *KINDS.values()]
+    for model in parts:
         model.model_rebuild()
     if virtual_time:
         import rig.virtual  # noqa: F401

@@ -42,7 +42,7 @@ class _Output:
 
 
 class _ToStderr(logging.Handler):
-    """To whatever stands in for it at the moment."""
+    """Looks up `sys.stderr` for each record, since output capturing replaces it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         print(record.levelname, self.format(record), file=sys.stderr)

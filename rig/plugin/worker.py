@@ -55,7 +55,7 @@ def work(
         os._exit(0)
     with suppress(EOFError, OSError):
         channel.send(ending)
-        # The verdict and the next unit come first.
+        # The report must not slow the verdict or the next unit.
         os.nice(10)
         while not isinstance(message := channel.recv(), tuple):
             pass  # An answer that came too late for its prompt.

@@ -30,7 +30,7 @@ class Worker:
         self._pid = 0
 
     def is_waiting(self) -> bool:
-        """Wait for it to be born, and say whether it is still alive."""
+        """Wait until the fork has happened, and say whether the worker is still alive."""
         try:
             if not self._pid and self.channel.poll(_FORK_LIMIT_S):
                 self._pid = self.channel.recv()
@@ -48,7 +48,7 @@ class Worker:
             self._lifeline.write(b"!")
 
     def kill(self) -> None:
-        """With whatever its plan started."""
+        """Also kills any process that its plan started."""
         if self._pid:
             with suppress(ProcessLookupError):
                 os.killpg(self._pid, signal.SIGKILL)
@@ -73,7 +73,7 @@ class PlanHost:
         self._launch()
 
     def worker(self, lock: int | None = None, *, ready: Worker | None = None) -> Worker:
-        """A worker with the plan as it now stands: the one made ready earlier, if that still does."""
+        """A worker with the current plan. `ready` is reused if it is alive and the plan has not changed."""
         with self._lock:
             try:
                 died = self._process.poll() is not None and (self._loaded or self._process.returncode < 0)

@@ -162,7 +162,7 @@ class StationSlot:
             self._changed()
 
     def _look_over(self) -> None:
-        """Also while idle, so that a changed plan is loaded and a dead worker replaced before the scan."""
+        """Runs while the slot is idle, so that a changed plan or a dead worker delays no scan."""
         if not self._safe:
             self._safe = self._attempt("safe", lambda: self._supervisor.slots.make_safe(self.number))
         waits = self._attempt("worker", self._make_ready)

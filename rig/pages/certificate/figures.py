@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 from markupsafe import Markup
 
-from rig.pages.language import Translate
 from rig.pages import Rule, Series, xy_plot
 from rig.pages.axes import INK, MUTED, Scale, opening, text, text_width_px, x_axis
-from rig.pages.certificate.rows import 
+from rig.pages.language import Translate
 from rig.pages.plots import GREEN, PALETTE, RED
 from rig.record.record import Measurement, Point, Record
 from rig.record.wording import labelled_ends
