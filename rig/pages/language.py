@@ -27,6 +27,7 @@ Translate = Callable[[str], str]
 # Matching a pattern takes more than linear time, and part of the text may be a unit's or a user's.
 _LONGEST_MATCHED = 400
 _PLACE = re.compile(r"\{(\w+)\}")
+_CLAUSE = re.compile(r".* .*[^.?!]")
 _SENTENCE_END = re.compile(r"(?<=[.?!]) +(?=[A-Z`])")
 
 
@@ -91,6 +92,8 @@ def translate(text: str, language: str, templates: str = "") -> str:
     texts = _catalogue(language, templates).texts
     if not texts:
         return text
+    if text in texts:
+        return texts[text]
     arguments = {name: translate(each, language, templates) for name, each in text.arguments.items()}
     if text.template in texts:
         return fill(texts[text.template], **arguments)
@@ -104,7 +107,12 @@ def translate(text: str, language: str, templates: str = "") -> str:
 
 @functools.lru_cache(maxsize=4096)
 def _translate_plain(text: str, language: str, templates: str) -> str:
-    return _catalogue(language, templates).look_up(text)
+    catalogue = _catalogue(language, templates)
+    if (found := catalogue.look_up(text)) != text or not _CLAUSE.fullmatch(text):
+        return found
+    # A station's own catalogue may have a plan's words with the full stop that a reason adds to them.
+    whole = catalogue.look_up(f"{text}.")
+    return text if whole == f"{text}." else whole.removesuffix("。")
 
 
 def fill(text: str, /, **places: object) -> str:

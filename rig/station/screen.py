@@ -176,11 +176,11 @@ class Screen:
         A reason that names a command, or that a plan words in English only, therefore comes second.
         """
         verdict, said = record.verdict, self._t(reason.text)
-        foreign = self._language != "en" and said == reason.text
+        foreign = self._language != "en" and (said == reason.text or _ENGLISH.search(said))
         if verdict == Verdict.ERROR and (foreign or "`rig " in reason.text):
             return [joined([_UNJUDGED[verdict], _CALL]), reason.text]
         hint = _CALL if "`rig " in reason.hint else reason.hint
-        if verdict == Verdict.FAIL and self._language != "en" and _ENGLISH.search(said):
+        if verdict == Verdict.FAIL and foreign:
             titles = {step.name: step.title for step in record.steps}
             titles |= {each.name: each.title for each in record.measurements}
             if reason.check in titles:

@@ -6,6 +6,7 @@ import pytest
 from rig.pages import translate
 from rig.record.wording import finding
 from rig.resources import data_folder
+from rig.text import joined, sentence
 from tests.record.samples import measurement
 
 ENGLISH_SENTENCE = re.compile(r"[a-z]{2,} [a-z]{2,}")
@@ -64,6 +65,22 @@ def test_a_title_and_a_detail_are_found_inside_a_reason():
         translate("Reset line: Line 4 is stuck. It did not restart.", "zh")
         == "复位引脚：Line 4 is stuck. 未重启。"
     )
+
+
+@pytest.mark.parametrize(
+    "entry",
+    [
+        '"the lid is open" = "盖子未关"',
+        '"the lid is open." = "盖子未关。"',
+        '"Reset line: the lid is open." = "复位引脚：盖子未关。"',
+        '[patterns]\n"the lid is {state}." = "盖子未关{state}。"\n',
+    ],
+)
+def test_a_stations_own_entries_serve_a_reason_however_they_are_keyed(tmp_path, entry):
+    (tmp_path / "locale" / "zh").mkdir(parents=True)
+    (tmp_path / "locale" / "zh" / "own.toml").write_text(entry, encoding="utf-8")
+    reason = sentence(joined(["Reset line", "the lid is open"], ": "))
+    assert translate(reason, "zh", str(tmp_path)).replace("open", "") == "复位引脚：盖子未关。"
 
 
 def test_what_has_no_translation_stays_english():

@@ -105,7 +105,8 @@ def test_a_pass_a_fail_and_a_refusal(served, at):
     assert operator.page.evaluate(CLIPPED) == []
 
     operator.taps("中文")
-    assert "要求 10 至 120 mA" in operator.sees("不合格", "A2").inner_text()
+    shown = operator.sees("不合格", "A2").inner_text()
+    assert shown.index("“Current idle”检查不合格。") < shown.index("要求：10 至 120 mA")
     operator.taps("测试报告")
     operator.page.frame_locator("iframe").get_by_text("该产品不符合限值要求").click()
     served.order("pass")

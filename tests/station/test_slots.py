@@ -205,11 +205,11 @@ def test_a_station_that_fails_everything_is_not_called_ok(tmp_path):
         eventually(lambda: "STATION OK" in served.screen())
 
 
-def test_a_failure_leads_with_chinese_where_its_detail_has_none(tmp_path):
+def test_a_failure_is_chinese_with_its_detail(tmp_path):
     with station(tmp_path, real_plan=True) as served:
         served.record(served.start("A1", defect="purse_double_charge"))
         reason = eventually(lambda: re.search('class="reason">(.*?钱包.*?)<', served.screen("zh")))[1]
-    assert reason.startswith("“钱包运算”检查不合格。")
+    assert reason.startswith("“钱包运算”检查不合格：")
     assert not re.search("[a-z]", reason)
 
 
