@@ -13,6 +13,8 @@ import pytest
 
 from tests.support import ROOT, need
 
+pytestmark = pytest.mark.slow
+
 SHIPPED = ("rig", "testplans", "fixtures", "reports")
 
 

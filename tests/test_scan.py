@@ -171,6 +171,7 @@ def test_bad_settings_name_the_cause(tmp_path, line, cause):
         load_settings(path)
 
 
+@pytest.mark.slow
 @given(
     st.lists(
         st.sampled_from(["]d2", "[)>", GS, RS, G, "21", "06", "S", "(21)", "http://"]) | st.text(max_size=4)

@@ -1,9 +1,13 @@
 import json
 
+import pytest
+
 from rig.store import open_archive
 from rig.virtual import Simulator
 from tests.plans import write_plans
 from tests.support import rig
+
+pytestmark = pytest.mark.slow
 
 PLAN = """
 def test_current(bench, reader, measure):

@@ -158,6 +158,7 @@ def test_proposal_needs_units_and_spread():
         proposals(pilot(29))
 
 
+@pytest.mark.slow
 def test_limits_command_never_overwrites(tmp_path):
     fill(tmp_path / "results", pilot(40))
     (tmp_path / "limits").mkdir()

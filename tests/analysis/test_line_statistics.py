@@ -120,6 +120,7 @@ def test_served_page_follows_its_own_links(line):
             served_page(archive, {"days": "9" * 30}, simulated=False)
 
 
+@pytest.mark.slow
 def test_command(line, tmp_path):
     done = rig("stats", "--results", line, "--output", tmp_path / "line.html")
     assert "DRIFT  line-1, slot 2: current_idle fell" in done.stdout

@@ -6,10 +6,14 @@ import subprocess
 import time
 from contextlib import suppress
 
+import pytest
+
 from rig.store import Selection, Store
 from rig.virtual import Simulator
 from tests.plans import write_plans
 from tests.support import rig, rig_command
+
+pytestmark = pytest.mark.slow
 
 HOLDS_ON = """
 def test_holds_on(bench, measure):

@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 # A supply is noticed when it is next asked, and is then given its time-outs.
 WITHIN_S = {"supply_timeout": 10, "adapter_unplugged": 2, "stage_unplugged": 5}
 

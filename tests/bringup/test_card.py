@@ -76,6 +76,7 @@ def test_the_uid_is_enrolled_as_in_block_0_however_the_module_reports_it(model, 
     assert len(card.uid) == (14 if "card_has_long_uid" in points else 8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_a_module_of_any_kind_prepares_a_card(model):
     for seed in range(1, 31):
@@ -149,6 +150,7 @@ def test_any_way_of_writing_the_file_takes_a_card(tmp_path, text):
     assert load_fixture(tmp_path / "f.toml") == before.model_copy(update={"slots": [slot]})
 
 
+@pytest.mark.slow
 def test_the_command_takes_the_virtual_fixture(tmp_path):
     done = rig("card", "prepare", "--model", "sum1356m", "--fixture", "virtual", cwd=tmp_path)
     assert (done.returncode, list(tmp_path.iterdir())) == (0, [])

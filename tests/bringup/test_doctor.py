@@ -224,6 +224,7 @@ def test_clock_and_disk(tmp_path, free_mb, level):
     assert not (tmp_path / "not").exists()
 
 
+@pytest.mark.slow
 def test_the_command_exits_0_and_then_3(tmp_path):
     with Simulator("ssrfid", stage_speed_mm_s=500.0) as simulator:
         arguments = ("doctor", "--model", "ssrfid", "--fixture", simulator.fixture_path)

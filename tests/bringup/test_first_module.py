@@ -3,11 +3,14 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 import tomlkit
 
 from rig.virtual import MODELS, Simulator
 from rig.virtual.kinds import random_kind
 from tests.support import rig
+
+pytestmark = pytest.mark.slow
 
 SEEDS = {"sum1356m": 4, "sm132": 2, "ssrfid": 7}
 """Kinds with many other ways and quick replies, which keeps the test short."""

@@ -76,6 +76,7 @@ def test_a_bad_model_or_folder_is_refused(tmp_path):
         create_station(tmp_path / "file", "sum1356m")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 @pytest.mark.parametrize(
     "options",
@@ -111,6 +112,7 @@ def attended(hands, folder, *arguments):
         return output.result()
 
 
+@pytest.mark.slow
 def test_a_minimal_station_gets_from_init_to_a_certificate(tmp_path):
     shop = tmp_path / "shop"
     assert rig("init", shop, "--minimal").returncode == 0

@@ -16,6 +16,8 @@ from tests.bringup.virtual_school import VirtualSchool
 from tests.support import ONE_MODEL_THEN_CAMPAIGN
 from tests.testplans.running import OPTED_IN, PLANS, commands_sent, copy_plans, measured
 
+pytestmark = pytest.mark.slow
+
 NEEDS_A_LONG_UID = ("long_uid_in_full", "long_uid_last_part")
 
 

@@ -85,6 +85,7 @@ def test_the_transcript_joins_a_reply_and_folds_repeats():
     )
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_script_and_ends_with_the_power_off():
     done = rig(
         "probe", "--model", "sum1356m", "--fixture", "virtual", input="\ufeffon  # boot\r\n\r\nsend 20 00\r\n"

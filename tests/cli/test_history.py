@@ -22,6 +22,7 @@ def folder(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_json_is_the_list_of_whole_records_oldest_first(folder):
     records = json.loads(rig("history", "--serial", "A1", "--json", cwd=folder).stdout)
     assert [(one["verdict"], one["attempt"], len(one["measurements"])) for one in records] == [

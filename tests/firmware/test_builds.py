@@ -16,6 +16,8 @@ from rig.store import Selection
 from rig.virtual import BUILDS
 from tests.support import ONE_MODEL_THEN_CAMPAIGN
 
+pytestmark = pytest.mark.slow
+
 MODELS = ("sum1356m", "sm132", "ssrfid")
 
 

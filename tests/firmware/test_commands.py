@@ -25,6 +25,8 @@ from tests.firmware.benches import unit
 from tests.firmware.small import small_plan
 from tests.support import ROOT, rig, rig_command
 
+pytestmark = pytest.mark.slow
+
 
 def blocks(language):
     return re.findall(

@@ -55,6 +55,7 @@ def test_a_good_unit_agrees_and_only_scratch_blocks_are_written(model, open_poin
         assert sum(map(bench.cards.writes, POOLS["s50"]["purse"])) == played.writes > 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 3, 4])
 def test_the_three_step_bug_shrinks_to_its_three_steps_and_replays(tmp_path, seed):
     with unit("sm132", defects=["build_purse_bug"]) as (bench, reader):

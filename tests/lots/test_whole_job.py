@@ -3,12 +3,16 @@ import re
 import shlex
 import subprocess
 
+import pytest
+
 from rig.lots import actions, admit
 from rig.lots.sampling import sampling_plan
 from rig.sheets.packing import ListOptions, read_packing_list
 from tests.pages.certificate.reading import Page
 from tests.record.samples import SETTINGS
 from tests.support import ROOT, rig
+
+pytestmark = pytest.mark.slow
 
 
 def test_the_commands_of_the_manual(tmp_path):

@@ -49,6 +49,7 @@ def install_example(folder):
     return {**os.environ, "PYTHONPATH": str(folder)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [*(driver.model for driver in DRIVERS), "acme1"])
 def test_the_library_example_needs_only_a_serial_port(model, tmp_path):
     environment = install_example(tmp_path)
@@ -66,6 +67,7 @@ def test_the_library_example_needs_only_a_serial_port(model, tmp_path):
         assert line in done.stdout
 
 
+@pytest.mark.slow
 def test_the_example_module_passes_the_plans(tmp_path):
     limits = blocks("how-to/add-a-module.md", "toml")[1]
     environment = install_example(tmp_path)

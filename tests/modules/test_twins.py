@@ -244,6 +244,7 @@ def test_a_hang_ends_in_a_restart_that_the_field_shows(start):
     assert reader.find_card()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("way", "open_points"),
     [("sm132", []), *((way, each) for way in ("ssrfid", "ssrfid:checksum") for each in points("ssrfid"))],

@@ -48,6 +48,7 @@ def _runner(folder, mark):
         yield running
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_a_short_is_found_before_any_line_reaches_the_unit(both_ways, model):
     trial = both_ways("time_startup(bench, reader)", model=model, defects=["short"])
@@ -70,6 +71,7 @@ WRITES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("what", WRITES)
 def test_a_units_memory_is_written_only_where_it_is_expendable_and_never_by_a_protected_plan(run, what):
     model, body, opt_in = WRITES[what]
@@ -108,6 +110,7 @@ def test_an_operators_no_is_given_with_its_question(tmp_path):
         assert line.run().record.reasons[0].text == "Led: the operator answered no to “Is the LED green?”."
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("place", "mark", "verdict"),
     [

@@ -275,6 +275,7 @@ def test_a_reading_with_a_unit_needs_a_limit_with_one(tmp_path):
     assert (record.verdict, "its limit has no `unit`" in record.reasons[0].text) == ("ERROR", True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "says"),
     [
@@ -311,6 +312,7 @@ def test_until_decided_tries_three_times(tmp_path):
     assert (startup.outcome, len(startup.readings), record.verdict) == ("UNDECIDED", 3, "INCOMPLETE")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("later", "verdict"), [("raise rig.StationError('No supply')", "ERROR"), ("1 / 0", "FAIL")]
 )
@@ -361,6 +363,7 @@ def test_a_plans_own_fixtures_are_torn_down_after_an_abort(tmp_path):
     assert (record.verdict, record.notes) == ("INCOMPLETE", ("heater off",))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("allowed", "verdict"), [(False, "PASS"), (True, "FAIL")])
 def test_an_opt_in(tmp_path, allowed, verdict):
     limits = LIMITS.replace("high = 120", 'high = 120\nrequires = "sleep"')
@@ -370,6 +373,7 @@ def test_an_opt_in(tmp_path, allowed, verdict):
     assert ("Current idle: the settings do not allow sleep" in record.not_tested) != allowed
 
 
+@pytest.mark.slow
 def test_house_limits_are_provisional_until_accepted(tmp_path):
     code = f"def test_current(measure): {GOOD}\n"
     assert [each.provisional for each in run(tmp_path, code).measurements] == [False, True]
@@ -383,6 +387,7 @@ def test_tests_are_grouped_by_card(tmp_path):
     assert [step.name[-1] for step in run(tmp_path, code, starts=False).steps] == list("40321")
 
 
+@pytest.mark.slow
 def test_a_plan_that_cannot_be_interrupted_is_killed(tmp_path, monkeypatch):
     monkeypatch.setattr("rig.runner.deadline._GRACE_S", 0.3)
     record = run(

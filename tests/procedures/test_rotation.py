@@ -33,6 +33,7 @@ def singles(rows):
     return {item for row in rows for item in in_force(row).items()}
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(tables, st.integers(1, 12))
 def test_any_table_gives_each_unit_every_value_and_twenty_units_every_pair(values, rows):

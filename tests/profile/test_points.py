@@ -12,6 +12,8 @@ from rig.virtual.kinds import AMOUNTS, twin_profile, twin_profile_path
 from tests.bringup.virtual_school import twin_profile_text
 from tests.support import ROOT, rig
 
+pytestmark = pytest.mark.slow
+
 
 def undated(text):
     return re.sub("learnt_on = .*", "", text)

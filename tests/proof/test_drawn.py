@@ -20,6 +20,8 @@ from rig.virtual.generated import drawn_by_name
 from tests.plans import write_plans
 from tests.support import rig
 
+pytestmark = pytest.mark.slow
+
 MODEL = "sum1356m"
 MEASURES_NOTHING = "def test_current(measure): measure('current_idle', 50)\n"
 OWN = """

@@ -12,6 +12,8 @@ from rig.virtual import DEFECTS, MODELS
 from tests.plans import write_plans
 from tests.support import ONE_MODEL_THEN_CAMPAIGN, ROOT, rig
 
+pytestmark = pytest.mark.slow
+
 
 def prove(folder, model, *arguments):
     done = rig("prove", "--model", model, "--json", *arguments, cwd=folder, timeout=550)

@@ -61,6 +61,7 @@ def plain_pytest(tmp_path, fixture_file):
     return call
 
 
+@pytest.mark.slow
 def test_plain_pytest_gives_the_same_record_as_rig_run(tmp_path):
     done = rig(*run_arguments(), cwd=tmp_path)
     assert done.returncode == 0, done.stderr
@@ -101,6 +102,7 @@ WAYS_TO_LEAVE_OUT = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", WAYS_TO_LEAVE_OUT)
 def test_leaving_a_test_out_is_never_a_pass(tmp_path, rig_run, plain_pytest, monkeypatch, way):
     arguments, variables = WAYS_TO_LEAVE_OUT[way]
@@ -113,6 +115,7 @@ def test_leaving_a_test_out_is_never_a_pass(tmp_path, rig_run, plain_pytest, mon
     assert plain_pytest("plans", *arguments).returncode == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "exit_code"),
     [
@@ -131,6 +134,7 @@ def test_the_exit_code_is_the_verdicts_and_not_pytests(tmp_path, rig_run, plain_
     assert plain_pytest("plans").returncode == exit_code
 
 
+@pytest.mark.slow
 def test_last_failed_cannot_drop_parameters_unseen(tmp_path, plain_pytest):
     code = """
         @pytest.mark.parametrize("pin", [1, 2])
@@ -146,6 +150,7 @@ def test_last_failed_cannot_drop_parameters_unseen(tmp_path, plain_pytest):
     assert (done.returncode, "test_pin[2] was left out" in done.stdout) == (4, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("hook", "exit_code"),
     [("sessionstart(): pytest.exit('No jig', 0)", 4), ("runtest_logreport(): 1 / 0", 3)],
@@ -157,6 +162,7 @@ def test_a_hook_cannot_choose_the_exit_code(tmp_path, plain_pytest, hook, exit_c
     assert (done.returncode, "ERROR  A1" in done.stdout) == (exit_code, exit_code == 3)
 
 
+@pytest.mark.slow
 def test_a_results_folder_that_cannot_be_written_is_an_error(tmp_path, rig_run, plain_pytest):
     (tmp_path / "file").write_text("")
     done = rig_run("--results", "file/results")
@@ -210,6 +216,7 @@ def test_a_serial_number_stays_text(tmp_path, rig_run):
     assert all(page.is_relative_to(tmp_path / "results") and "<b>=" not in page.read_text() for page in pages)
 
 
+@pytest.mark.slow
 def test_a_console_that_knows_only_ascii_gets_the_verdict(tmp_path):
     write_plans(tmp_path / "plans", GOOD.replace("50", "50, uncertainty=1"))
     given = ("--model", "sum1356m", "--serial", "A1", "--fixture", "virtual", "--testplans", "plans")
@@ -217,6 +224,7 @@ def test_a_console_that_knows_only_ascii_gets_the_verdict(tmp_path):
     assert (done.returncode, "PASS   A1" in done.stdout) == (0, True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("uses", ["", "capsys, caplog, extras"])
 def test_what_a_plan_prints_logs_or_warns_of_is_in_the_engineers_report(tmp_path, rig_run, uses):
     talks = "import logging, warnings\ndef test_talks():\n"
@@ -235,6 +243,7 @@ def test_a_report_that_cannot_be_made_says_why_and_changes_no_verdict(tmp_path, 
     assert "ZeroDivisionError" in report.read_text()
 
 
+@pytest.mark.slow
 def test_the_surroundings_do_not_reach_the_plan(tmp_path, rig_run):
     write_plans(tmp_path / "plans", GOOD)
     (tmp_path / "conftest.py").write_text("raise RuntimeError('the parent folder')\n")
@@ -242,6 +251,7 @@ def test_the_surroundings_do_not_reach_the_plan(tmp_path, rig_run):
     assert rig_run("--testplans", "plans").returncode == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("typed", "exit_code"), [("\n", 0), ("what\nn\n", 1), ("", 4)])
 def test_a_prompt_is_answered_at_the_terminal(tmp_path, fixture_file, typed, exit_code):
     write_plans(
@@ -251,6 +261,7 @@ def test_a_prompt_is_answered_at_the_terminal(tmp_path, fixture_file, typed, exi
     assert (done.returncode, "Is the LED on?" in done.stderr) == (exit_code, True)
 
 
+@pytest.mark.slow
 def test_an_enter_typed_before_a_prompt_is_no_yes(tmp_path, fixture_file):
     write_plans(tmp_path / "plans", GOOD + "def test_led(bench): assert bench.operator.ask('LED on?')\n")
     keyboard, terminal = pty.openpty()
@@ -273,6 +284,7 @@ def test_a_terminal_that_has_gone_is_nobody(monkeypatch):
     assert ask_at_terminal("Is the LED on?") is None
 
 
+@pytest.mark.slow
 def test_without_a_model_the_plugin_only_adds_options(tmp_path):
     (tmp_path / "test_other.py").write_text(
         "import sys\n"
@@ -285,6 +297,7 @@ def test_without_a_model_the_plugin_only_adds_options(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_a_unit_with_no_model_is_refused(tmp_path):
     write_plans(tmp_path, "def test_looks_right(): pass\n", starts=False)
     command = [sys.executable, "-m", "pytest", "--rig-serial", "A1", "--rig-fixture", "virtual"]
@@ -292,6 +305,7 @@ def test_a_unit_with_no_model_is_refused(tmp_path):
     assert (done.returncode, "--rig-model" in done.stdout + done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_hook_that_exits_cannot_make_a_failure_exit_0(tmp_path, plain_pytest):
     write_plans(tmp_path / "plans", GOOD.replace("50", "500"))
     (tmp_path / "plans" / "conftest.py").write_text("def pytest_sessionfinish(): raise SystemExit(0)\n")

@@ -19,6 +19,8 @@ from tests.plans import LIMITS, by_name, write_plans
 from tests.runner.kills import descendants, kill_repeatedly
 from tests.support import rig, rig_command
 
+pytestmark = pytest.mark.slow
+
 GOOD = "def test_current(measure): measure('current_idle', 50)\n"
 WAITS_POWERED = """
 def test_current(bench, reader, measure):

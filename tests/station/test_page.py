@@ -9,6 +9,8 @@ from rig.store import Store
 from tests.lots.inspector import SERIALS, Inspector
 from tests.station.served import eventually, station
 
+pytestmark = pytest.mark.slow
+
 PATIENCE_MS = 60_000
 SMALL, DESKTOP = {"width": 800, "height": 480}, {"width": 1600, "height": 900}
 # Text or a button that sticks out of the screen or of its tile, or is cut off inside it.

@@ -13,6 +13,8 @@ from tests.plans import LIMITS
 from tests.station.served import eventually, station
 from tests.support import rig
 
+pytestmark = pytest.mark.slow
+
 TOKEN = "0123456789abcdef0123"
 
 

@@ -17,6 +17,8 @@ from rig.virtual import Simulator
 from tests.station.served import eventually, station
 from tests.support import rig as run_rig
 
+pytestmark = pytest.mark.slow
+
 NO_UNIT_CHANGE = "[line]\nrequire_unit_change = false\n"
 
 

@@ -21,6 +21,7 @@ def first_warning(values):
     return None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", STABLE)
 def test_a_stable_slot_rarely_warns(kind):
     chance = random.Random(1)

@@ -8,6 +8,8 @@ import pytest
 
 from tests.support import rig, shared
 
+pytestmark = pytest.mark.slow
+
 NOT_REPORTED = {"Cpl", "Cpu", "Cpm", "Ppl", "xbar_LCL", "xbar_UCL", "ppm_expected_overall", "ndc_raw"}
 NOT_REPORTED |= {"Cp_ci95_low", "Cp_ci95_high", "Cpk_ci95_low", "Cpk_ci95_high"}
 

@@ -6,6 +6,8 @@ from rig.runner import VirtualLine
 from rig.virtual import MODELS
 from tests.testplans.running import commands_sent, copy_plans, events, failed, measured
 
+pytestmark = pytest.mark.slow
+
 INTERRUPTING = """
 import pytest
 

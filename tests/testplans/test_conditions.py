@@ -9,6 +9,8 @@ from rig.settings.line import LineSettings
 from rig.virtual import MODELS, VirtualBench
 from tests.testplans.running import OPTED_IN, copy_plans, events, failed, measured, waived
 
+pytestmark = pytest.mark.slow
+
 OLD_CARD = """
 import gc
 import pytest

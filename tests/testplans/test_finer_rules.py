@@ -5,6 +5,8 @@ import pytest
 from rig.virtual import DEFECTS
 from tests.testplans.running import OPTED_IN, failed
 
+pytestmark = pytest.mark.slow
+
 RULES = {
     "tail_answered": "bytes that follow a basic command",
     "failed_login_acknowledged": "a login with a wrong key",

@@ -8,6 +8,8 @@ from rig.runner import VirtualLine
 from rig.virtual import MODELS, OPEN_POINTS
 from tests.testplans.running import OPTED_IN, STALLING, commands_sent, copy_plans, events, measured, waived
 
+pytestmark = pytest.mark.slow
+
 NOT_EXERCISED = "recovers from upsets; watchdog not exercised"
 NON_VOLATILE = {
     "sum1356m": {0x2D},

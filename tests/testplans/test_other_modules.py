@@ -6,6 +6,8 @@ from rig.virtual import MODELS
 from rig.virtual.kinds import random_kind
 from tests.testplans.running import measured
 
+pytestmark = pytest.mark.slow
+
 SUM, SM132, SSRFID = "sum1356m", "sm132", "ssrfid"
 
 

@@ -8,6 +8,8 @@ from rig.virtual import MODELS
 from tests.support import ONE_MODEL_THEN_CAMPAIGN
 from tests.testplans.running import copy_plans, failed, measured
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def line_without_the_counts(tmp_path_factory):

@@ -77,6 +77,7 @@ def test_the_manual_names_every_limit():
     assert [name for name in names if not any(fnmatchcase(name, glob) for glob in named if "_" in glob)] == []
 
 
+@pytest.mark.slow
 def test_the_manuals_example_runs(tmp_path):
     manual = (ROOT / "docs/how-to/write-a-check.md").read_text()
     code, limit = (re.search(f"```{language}\n(.*?)```", manual, re.S)[1] for language in ("python", "toml"))

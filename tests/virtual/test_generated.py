@@ -183,6 +183,7 @@ FAULTS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "fault", "operation", "numbers", "trial"),
     [(model, *rest) for models, *rest in FAULTS for model in models],
@@ -265,6 +266,7 @@ WHEN_OTHER = [
 NUMBERS = {"late": "delay_ms = 9000", "high_current": "ma = 90"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "fault", "operation", "when", "outside", "inside"),
     [*((model, "not_done", "write", *rest) for model, *rest in WHEN), *WHEN_OTHER],
@@ -308,6 +310,7 @@ def test_no_fault_harms_a_trailer_or_block_0(rig_with, model, fault):
     assert all(map(holds_data, changed))
 
 
+@pytest.mark.slow
 @each_model
 def test_draws_repeat_by_seed_and_cover_the_whole_protocol(model):
     drawn = [draw(model, seed) for seed in range(1500)]

@@ -21,6 +21,8 @@ from rig.virtual import Simulator, VirtualBench, operator_for
 from tests.support import need, rig, rig_command
 from tests.virtual.probe import POLLS, sum_frame
 
+pytestmark = pytest.mark.slow
+
 FOUND = bytes.fromhex(sum_frame("20 5A 3C 91 E1"))
 
 

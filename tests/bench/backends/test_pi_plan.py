@@ -12,6 +12,8 @@ from tests.bench.backends.kernel import Kernel, VirtualBoard
 from tests.bench.backends.test_gpio import lgpio
 from tests.support import rig
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("backend", ["gpiod", pytest.param("rpi-gpio", marks=lgpio)])
 def test_a_sum1356m_passes_through_the_pi_libraries(backend, preload, tmp_path):

@@ -17,6 +17,7 @@ from rig.virtual.instruments import make_supply
 from tests.bench.instruments.rack import ADDRESS, Load, Rack, RealTime, on_loopback
 
 
+@pytest.mark.slow
 def test_a_supply_through_pyvisa_outlives_a_late_reply_and_a_hang_up():
     device = make_supply()
     device.attach(1, Load(0.012))

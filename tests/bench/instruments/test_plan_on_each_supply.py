@@ -4,6 +4,8 @@ import pytest
 
 from rig.virtual.instruments import SUPPLIES
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("supply", SUPPLIES)
 def test_a_good_unit_passes_or_only_its_current_is_undecided(virtual_line, supply):

@@ -145,6 +145,7 @@ def test_fifty_measurements_stay_small():
     assert len(certificate(draft(size=50))) < 100_000
 
 
+@pytest.mark.slow
 def test_every_printed_page_has_its_number_the_identifier_and_simulated(tmp_path):
     record = draft(size=70, simulated=True)
     pages = printed_pages(certificate(record), tmp_path)

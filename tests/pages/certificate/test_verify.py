@@ -68,6 +68,7 @@ def test_a_certificate_of_the_first_release_still_verifies():
     assert b'"simulated":true' in genuine.record_bytes
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path):
     results, customer = tmp_path / "results", tmp_path / "customer"
     with Store(results, create=True) as store:

@@ -18,6 +18,8 @@ from tests.store.central.postgres import PASSWORD
 from tests.store.local.questions import ask, history
 from tests.support import ROOT, rig
 
+pytestmark = pytest.mark.slow
+
 TABLES = ("records", "bodies", "measurements", "layouts", "packed_values", "traces", "documents", "keys")
 COLUMNS = """
     SELECT table_name, column_name FROM information_schema.columns

@@ -1,7 +1,11 @@
+import pytest
+
 from rig.analysis import summarise
 from rig.store import Selection, open_archive
 from rig.store.central import Uploader
 from tests.record.samples import draft, fill
+
+pytestmark = pytest.mark.slow
 
 
 def test_central_statistics_equal_the_stations_own(factory, tmp_path):

@@ -16,6 +16,8 @@ from rig.store.local.backup import back_up
 from tests.record.samples import TRACE, draft, fill, save
 from tests.store.central.postgres import PASSWORD
 
+pytestmark = pytest.mark.slow
+
 
 def sync(results, settings, **options):
     with Uploader(results, settings) as uploader:

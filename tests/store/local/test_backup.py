@@ -50,6 +50,7 @@ def test_a_backup_overwrites_nothing(store, results, tmp_path):
         back_up(results, results / "copy")
 
 
+@pytest.mark.slow
 def test_the_command_says_whether_the_copy_verifies(store, results, tmp_path):
     record = save(store)
     good = rig("backup", tmp_path / "good", "--results", results)

@@ -79,6 +79,7 @@ def test_serial_numbers_that_differ_only_in_case_or_signs_keep_their_files(store
     assert verify_store(results).certificates == 3
 
 
+@pytest.mark.slow
 def test_threads_and_processes_save_at_once(results):
     program = (
         "import sys; from pathlib import Path; from tests.record.samples import Store, save\n"

@@ -17,6 +17,7 @@ def loaded(dialect, channel):
     return device
 
 
+@pytest.mark.slow
 def test_pymeasure_drives_the_e36312a():
     from pymeasure.instruments.keysight import KeysightE36312A
 
@@ -84,6 +85,7 @@ def test_pymeasure_drives_the_siglent():
         supply.adapter.close()
 
 
+@pytest.mark.slow
 def test_qcodes_drives_the_dp832():
     from qcodes.instrument_drivers.rigol import RigolDP832
 
