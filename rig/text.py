@@ -7,6 +7,8 @@ from typing import Any, TextIO
 
 Templates = dict[str, tuple[str, dict[str, str]]]
 """For the English text of each phrase, its template and its arguments."""
+# Phrases nested deeper than this, as by a plan's loop, are kept as plain text.
+_DEEPEST = 20
 
 
 class Phrase(str):
@@ -26,13 +28,16 @@ class Phrase(str):
 def phrase(template: str, /, **arguments: object) -> str:
     """Like ``template.format(**arguments)``, and translatable: ``phrase("took {ms:.0f} ms", ms=12.3)``.
 
-    A translation is keyed by the template without its formats, here ``"took {ms} ms"``.
+    Each place is a plain name, with one format. A translation is keyed by the template without its formats,
+    here ``"took {ms} ms"``. A template with literal braces gives plain text.
     """
     key, formats = _parsed(template)
     texts = {
-        name: form.format(arguments[name]) if form else str(arguments[name]) for name, form in formats.items()
+        name: form.format(arguments[name], **arguments) if form else str(arguments[name])
+        for name, form in formats.items()
     }
-    return as_phrase(key.format_map(texts), key, texts)
+    text = key.format_map(texts)
+    return text if "{{" in key or "}}" in key else as_phrase(text, key, texts)
 
 
 def as_phrase(text: str, template: str, arguments: dict[str, str]) -> Phrase:
@@ -65,29 +70,27 @@ def storable(text: str, longest: int | None = None) -> str:
     return text if clean == text else clean
 
 
-def templates_in(data: object) -> Templates:
+def templates_in(data: object, depth: int = _DEEPEST) -> Templates:
     """The phrases anywhere in nested dicts, lists and tuples, in a form that JSON can hold."""
     found: Templates = {}
-    if isinstance(data, Phrase):
+    if isinstance(data, Phrase) and depth:
         found[str.__str__(data)] = (data.template, dict(data.arguments))
-        data = data.arguments
+        data, depth = data.arguments, depth - 1
     for part in data.values() if isinstance(data, dict) else data if isinstance(data, list | tuple) else ():
-        found |= templates_in(part)
+        found |= templates_in(part, depth)
     return found
 
 
-def with_templates(data: Any, templates: Templates) -> Any:
+def with_templates(data: Any, templates: Templates, depth: int = _DEEPEST) -> Any:
     """Undoes what JSON does: a copy of the data in which each text of `templates` is a phrase again."""
     if isinstance(data, dict):
-        return {key: with_templates(part, templates) for key, part in data.items()}
+        return {key: with_templates(part, templates, depth) for key, part in data.items()}
     if isinstance(data, list | tuple):
-        return [with_templates(part, templates) for part in data]
-    if not isinstance(data, str) or data not in templates:
+        return [with_templates(part, templates, depth) for part in data]
+    if not (depth and data and isinstance(data, str) and data in templates):
         return data
     template, arguments = templates[data]
-    # An argument may read the same as its phrase, and must not lead back to it.
-    others = {text: each for text, each in templates.items() if text != data}
-    return as_phrase(data, template, with_templates(arguments, others))
+    return as_phrase(data, template, with_templates(arguments, templates, depth - 1))
 
 
 def printable(text: str, instead: str = " ") -> str:
@@ -104,11 +107,14 @@ def show(lines: Iterable[str], file: TextIO | None = None) -> None:
 @cache
 def _parsed(template: str) -> tuple[str, dict[str, str]]:
     """The template without its formats, and the format of each place that has one."""
-    key, formats = "", {}
+    key = ""
+    formats: dict[str, str] = {}
     for words, name, spec, conversion in Formatter().parse(template):
         key += words.replace("{", "{{").replace("}", "}}")
         if name is not None:
             key += f"{{{name}}}"
             form = (f"!{conversion}" if conversion else "") + (f":{spec}" if spec else "")
-            formats[name] = form and f"{{{form}}}"
+            form = form and f"{{{form}}}"
+            if not name.isidentifier() or formats.setdefault(name, form) != form:
+                raise ValueError(f"each place of a phrase needs a plain name and one format: {template!r}")
     return key, formats

@@ -1,16 +1,24 @@
 import json
 import pickle
 
+import pytest
+
 from rig import UnitError, phrase
 from rig.pages import translate
 from rig.text import capitalised, joined, printable, sentence, templates_in, with_templates
 
 
 def test_a_phrase_reads_as_format_gives_it():
-    template = "{{{name!r}}} took {ms:.0f} ms, {count:02X} times"
-    said = phrase(template, name="{x}", ms=12.34, count=171)
-    assert said == template.format(name="{x}", ms=12.34, count=171)
+    template = "{name!r} took {ms:.{digits}f} ms, {count:02X} times"
+    said = phrase(template, name="{x}", ms=12.34, count=171, digits=0)
+    assert said == template.format(name="{x}", ms=12.34, count=171, digits=0)
     assert said.arguments == {"name": "'{x}'", "ms": "12", "count": "AB"}
+
+
+@pytest.mark.parametrize("template", ["{v:.1f} V, exactly {v:.4f}", "{v.real}", "{}"])
+def test_a_place_that_no_translation_could_fill_is_refused(template):
+    with pytest.raises(ValueError, match="a plain name and one format"):
+        phrase(template, v=1.23456)
 
 
 def test_a_phrase_survives_an_error_and_a_pipe():

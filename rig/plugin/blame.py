@@ -93,10 +93,12 @@ def _denied(said: str) -> str:
 
 def _asserted_by_plan(error: BaseException, plan_code: Container[Path]) -> bool:
     """Only a plan asserts things about the unit. An assert in a driver or a library has found a bug."""
-    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-    while frames and _asserts_for_its_caller(frames[-1]):
-        frames.pop()
-    return bool(frames) and Path(frames[-1].f_globals.get("__file__") or "").resolve() in plan_code
+    for frame, _ in reversed(list(traceback.walk_tb(error.__traceback__))):
+        if Path(frame.f_globals.get("__file__") or "").resolve() in plan_code:
+            return True
+        if not _asserts_for_its_caller(frame):
+            break
+    return False
 
 
 def _asserts_for_its_caller(frame: FrameType) -> bool:

@@ -124,8 +124,8 @@ class Waiver(_Part):
 class Point(_Part):
     """A point of a plot: "current" is mA against volts, "distance" the share that worked against mm."""
 
-    plot: str
-    series: str
+    plot: Text
+    series: Text
     x: float
     y: float
     uncertainty: float | None = None

@@ -95,7 +95,7 @@ class Recorder:
                 record = self._recover(path)
             except (BlockingIOError, FileNotFoundError):
                 continue  # Its run is under way, or has just been stored.
-            except (OSError, ValueError) as error:
+            except Exception as error:  # One bad journal must not stop the station.
                 _log.warning("The journal %s cannot be read and is kept as it is: %s", path, error)
                 continue
             if record:

@@ -3,9 +3,12 @@
 import pytest
 
 from rig import InputError
+from rig.pages import translate
 from rig.record.limits import load_limits
 from rig.runner import VirtualLine
 from rig.settings import Settings
+from rig.settings.site import StationSettings
+from rig.store import Store
 from rig.virtual import MODELS
 from tests.plans import LIMITS, write_plans
 from tests.testplans.running import OPTED_IN, events
@@ -116,6 +119,7 @@ def test_an_operators_no_is_given_with_its_question(tmp_path):
     [
         ("plans", "", "FAIL"),
         ("site", "", "ERROR"),
+        ("plans", "__tracebackhide__ = True", "FAIL"),
         ("plans/.venv/site-packages", "", "ERROR"),
         ("site", "__tracebackhide__ = True", "FAIL"),
     ],
@@ -124,7 +128,7 @@ def test_an_assert_fails_the_unit_only_in_the_plans_own_code(tmp_path, place, ma
     (tmp_path / place).mkdir(parents=True)
     (tmp_path / place / "acme.py").write_text(f"def check():\n    {mark}\n    assert 1 > 2\n")
     code = f"import sys; sys.path.append({str(tmp_path / place)!r}); import acme\n"
-    code += "def test_it(measure): measure('current_idle', 50); acme.check()\n"
+    code += "__tracebackhide__ = True\ndef test_it(measure): measure('current_idle', 50); acme.check()\n"
     with VirtualLine("sum1356m", testplans=write_plans(tmp_path / "plans", code)) as line:
         assert line.run().record.verdict == verdict
 
@@ -133,3 +137,21 @@ def test_a_misspelt_plan_is_refused_and_not_left_unprotected(tmp_path):
     write_plans(tmp_path, "", OWN_PLANS.replace('["goods-in"]', '["goods_in"]') + LIMITS)
     with pytest.raises(InputError, match="`write_protected_plans` names the unknown plan 'goods_in'"):
         load_limits(tmp_path, "sum1356m", "goods-in")
+
+
+ODD_TEXTS = {
+    "braces": 'measure.note(rig.phrase("the reply {{ok}} took {ms} ms", ms=3))',
+    "deep": 's = "a"\nfor _ in range(2000): s = rig.phrase("{s}", s=s)\nmeasure.note(s)',
+    "chained": 's = "a"\nfor _ in range(400): measure.note(s := rig.phrase("{s},", s=s))',
+    "empty": 'measure.note(rig.phrase("{a}{b}{c}", a="", b="", c=""))',
+    "surrogates": 'measure.point("current", "s\\udc80", 1, 1); measure.note(rig.phrase("{s}", s="\\udc80"))',
+}
+
+
+@pytest.mark.parametrize("what", ODD_TEXTS)
+def test_no_text_of_a_plan_costs_a_record(run, tmp_path, what):
+    trial = run(ODD_TEXTS[what])
+    with Store(tmp_path, create=True) as store:
+        record = store.save(trial.record, trial.trace, StationSettings(name="line-1", language="zh"))
+    assert record.verdict == "PASS"
+    assert [translate(note, "zh") for note in record.with_phrases().notes] == list(record.notes)

@@ -15,15 +15,12 @@ from rig.settings.site import StationSettings
 
 
 def certificate_page(record: Record, record_bytes: bytes, fingerprint: str, settings: StationSettings) -> str:
-    """If the station's own template fails, ours stands in and says so: a layout must not cost a record."""
-    record = record.with_phrases()
+    """A faulty template or phrase must not cost a record: our own template and plain text then stand in."""
     try:
-        return _page(record, record_bytes, fingerprint, settings)
+        return _page(record.with_phrases(), record_bytes, fingerprint, settings)
     except Exception:
-        if not settings.templates:
-            raise
         ours = settings.model_copy(update={"templates": ""})
-        return _page(record, record_bytes, fingerprint, ours, stand_in=True)
+        return _page(record, record_bytes, fingerprint, ours, stand_in=bool(settings.templates))
 
 
 def warm_up(settings: StationSettings | None = None) -> None:
