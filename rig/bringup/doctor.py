@@ -20,7 +20,7 @@ from rig.modules import Reader, driver_for
 from rig.profile.file import ProfileFile
 from rig.record.limits import Limit, LimitsFile
 from rig.record.wording import range_text
-from rig.runner.wiring import Wiring
+from rig.runner.slot_access import SlotAccess
 from rig.settings.unit import UnitSettings
 
 CALIBRATION_NOTICE_DAYS = 30
@@ -195,9 +195,9 @@ class Doctor:
                 self.findings.add("ok", topic, f"The {driver.title} answers.")
 
     def _with_unit(self, number: int, operator: Operator | None, prefix: str) -> None:
-        wiring = Wiring(self.fixture, number, None, self.results / "cards", self.devices, operator)
+        access = SlotAccess(self.fixture, number, None, self.results / "cards", self.devices, operator)
         # A lapsed calibration has a finding of its own, and must not hide the others.
-        opening = wiring.open_unit(self.driver, self.profile, need_calibration=False)
+        opening = access.open_unit(self.driver, self.profile, need_calibration=False)
         with self.findings.checking(prefix + "unit"), opening as (bench, reader):
             try_unit(bench, reader, self.findings, prefix)
 

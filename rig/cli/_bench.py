@@ -50,8 +50,8 @@ class BenchOptions:
         """For work by hand, which leaves no record: it needs no calibration, and no results folder."""
         job = self.job(read_settings=False)
         with claim_slots(job) as slots:
-            wiring = replace(slots.wiring(self.slot), state_dir=None)
-            with wiring.open_unit(
+            access = replace(slots.access(self.slot), state_dir=None)
+            with access.open_unit(
                 driver_for(self.model), job.learnt(), trace=trace, need_calibration=False
             ) as opened:
                 yield opened

@@ -11,8 +11,8 @@ from rig.modules import Reader, driver_for
 from rig.procedures import bring_card, check_addressing, check_uid, make_ready
 from rig.record.record import Record
 from rig.runner import VIRTUAL, Job, Supervisor, Unit, VirtualLine
+from rig.runner.slot_access import SlotAccess
 from rig.runner.slots import claim_slots
-from rig.runner.wiring import Wiring
 from rig.store import Store
 
 
@@ -75,10 +75,10 @@ class BuildBench:
         if self.virtual_time:
             from rig.virtual import VirtualBench
 
-            wiring = Wiring.of_virtual(VirtualBench(self.job.model, **self._options()))
+            access = SlotAccess.of_virtual(VirtualBench(self.job.model, **self._options()))
         else:
-            wiring = self._slots.wiring(self.slot)
-        return wiring.open_unit(driver_for(self.job.model), self.job.learnt(), "raise")
+            access = self._slots.access(self.slot)
+        return access.open_unit(driver_for(self.job.model), self.job.learnt(), "raise")
 
     def _options(self) -> dict[str, Any]:
         self.noise_seed += 1

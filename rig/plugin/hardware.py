@@ -14,7 +14,7 @@ from rig.plugin.write_guard import barred_changes
 from rig.procedures.witness import OnMiss, attend
 from rig.record import events as ev
 from rig.record.record import Instrument
-from rig.runner.wiring import Wiring
+from rig.runner.slot_access import SlotAccess
 from rig.text import phrase
 
 Person = Callable[[str, Callable[[], None]], bool | None]
@@ -25,11 +25,13 @@ Meanwhile it calls its second argument every LOOK_EVERY_S, which ends the wait b
 
 
 class Hardware:
-    def __init__(self, wiring: Wiring, person: Person, start: ev.Start, log: RunLog, watch: Watch) -> None:
+    def __init__(
+        self, access: SlotAccess, person: Person, start: ev.Start, log: RunLog, watch: Watch
+    ) -> None:
         self.open_bench: Bench | None = None
         self.open_reader: Reader | None = None
         self.safe = True
-        self._wiring = wiring
+        self._access = access
         self._person = person
         self._driver = driver_for(start.record.model)
         self._start = start
@@ -44,10 +46,10 @@ class Hardware:
             if self._log.failure:
                 raise self._log.failure
             self.safe = False
-            wiring = self._wiring
-            opening = wiring.open(self._driver.ratings, self, self._log.trace, on_open=self._describe)
+            access = self._access
+            opening = access.open(self._driver.ratings, self, self._log.trace, on_open=self._describe)
             self.open_bench = self._exit.enter_context(opening)
-            if wiring.fixture.slot(wiring.slot).rf_group:
+            if access.fixture.slot(access.slot).rf_group:
                 with self._paused("Waiting for another slot to switch its field off."):
                     self.open_bench.take_rf_turn()
         return self.open_bench
@@ -64,7 +66,7 @@ class Hardware:
         return self.open_reader
 
     def ask(self, text: str, *, picture: str = "") -> bool:
-        stand_in = self._wiring.stand_in(picture)
+        stand_in = self._access.stand_in(picture)
         yes = None
         try:
             with self._watch.paused():

@@ -48,14 +48,14 @@ class _CurrentStep:
 
 class Run:
     def __init__(self, journal: Journal, order: Order, person: Person, plan_code: Container[Path]) -> None:
-        start, wiring = order.start, order.wiring
+        start, access = order.start, order.access
         self.start = start
         self.blame = partial(blame, plan_code=plan_code)
         self.watch = Watch()
-        self.log = RunLog(journal, (wiring.devices or SystemDevices()).clock)
+        self.log = RunLog(journal, (access.devices or SystemDevices()).clock)
         self.tally = Tally(start)
         self.measure = Measure(self.tally, self.log)
-        self.hardware = Hardware(wiring, person, start, self.log, self.watch)
+        self.hardware = Hardware(access, person, start, self.log, self.watch)
         self._ended = self._faulted = False
         self._spoilt: set[str] = set()
         self._now: _CurrentStep

@@ -22,7 +22,7 @@ from rig.record.events import Problem
 from rig.record.journal import Journal
 from rig.record.record import Reason, Verdict
 from rig.runner.order import Ending, Order
-from rig.runner.wiring import Wiring
+from rig.runner.slot_access import SlotAccess
 from rig.text import phrase
 
 
@@ -67,7 +67,7 @@ def _test(session: pytest.Session, sequencer: Sequencer, order: Order, channel: 
         from rig.virtual import VirtualBench
 
         bench = VirtualBench(order.start.record.model, **virtual.options)
-        order = replace(order, wiring=Wiring.of_virtual(bench))
+        order = replace(order, access=SlotAccess.of_virtual(bench))
         sequencer.execute(session, order, lambda text, meanwhile: virtual.answer)
         return Ending(tuple(map(str, bench.abuses)), bench.busy_s, bench.world.busy_parts_s(1))
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from rig.record.events import RunBegan, Start
 from rig.record.journal import SUFFIX, Follower, Journal
-from rig.runner.wiring import Wiring
+from rig.runner.slot_access import SlotAccess
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class VirtualTime:
 class Order:
     journal: Path
     start: Start
-    wiring: Wiring
+    access: SlotAccess
     virtual: VirtualTime | None = None
 
 
@@ -41,9 +41,9 @@ class Ending:
 
 @contextmanager
 def begin_run(
-    folder: Path, start: Start, wiring: Wiring, virtual: VirtualTime | None = None
+    folder: Path, start: Start, access: SlotAccess, virtual: VirtualTime | None = None
 ) -> Iterator[tuple[Order, Follower]]:
     """The journal stays locked for as long as this lasts, so nobody takes the run for a broken one."""
     with Journal(folder / f"{start.record.id}{SUFFIX}") as journal:
         journal.append(RunBegan(start=start))
-        yield Order(journal.path, start, wiring, virtual), Follower(journal.descriptor)
+        yield Order(journal.path, start, access, virtual), Follower(journal.descriptor)

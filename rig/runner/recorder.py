@@ -64,13 +64,13 @@ class Recorder:
         if self._store_in_doubt or not self._journals.is_dir():
             self.check_store()
         start = start_of(self._job, unit, self.slots.fixture, plan_digest)
-        return begin_run(self._journals, start, self.slots.wiring(unit.slot))
+        return begin_run(self._journals, start, self.slots.access(unit.slot))
 
     def finish(self, order: Order, events: Sequence[Event]) -> Record:
         """Force the safe state unless the run reached it itself, and then store the run."""
         if not any(isinstance(event, RunEnded) and event.safe for event in events):
             try:
-                self.slots.make_safe(order.wiring.slot)
+                self.slots.make_safe(order.access.slot)
             except StationError as error:
                 events = [*events, _station_fault(error, "Make sure that the slot is off.")]
         record = self._save(order.journal, events)

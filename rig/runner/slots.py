@@ -12,7 +12,7 @@ from rig.bench.instruments import InstrumentBroker
 from rig.errors import InputError
 from rig.modules import driver_for
 from rig.runner.job import VIRTUAL, Job
-from rig.runner.wiring import Wiring
+from rig.runner.slot_access import SlotAccess
 
 if TYPE_CHECKING:
     from rig.virtual import Simulator
@@ -29,8 +29,8 @@ class Slots:
     broker: Path | None
     state_dir: Path
 
-    def wiring(self, slot: int) -> Wiring:
-        return Wiring(self.fixture, slot, self.broker, self.state_dir)
+    def access(self, slot: int) -> SlotAccess:
+        return SlotAccess(self.fixture, slot, self.broker, self.state_dir)
 
     def make_safe(self, slot: int) -> None:
         force_safe(self.fixture, slot, broker=self.broker)

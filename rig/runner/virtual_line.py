@@ -13,7 +13,7 @@ from rig.runner.deadline import follow
 from rig.runner.job import Job, Unit, start_of
 from rig.runner.order import Ending, VirtualTime, begin_run
 from rig.runner.processes import PlanHost
-from rig.runner.wiring import Wiring
+from rig.runner.slot_access import SlotAccess
 from rig.settings import Settings
 
 
@@ -90,11 +90,11 @@ class VirtualLine:
             profile=station_profile,
             stop_at_first_failure=stop_at_first_failure,
         )
-        wiring = Wiring(VirtualBench(job.model, **options).fixture, 1)
+        access = SlotAccess(VirtualBench(job.model, **options).fixture, 1)
         unit, virtual = Unit(unit) if isinstance(unit, str) else unit, VirtualTime(options, self._answer)
         with closing(self._host.worker()) as worker:
-            start = start_of(job, unit, wiring.fixture, worker.digest)
-            with begin_run(self._scratch, start, wiring, virtual) as (order, follower):
+            start = start_of(job, unit, access.fixture, worker.digest)
+            with begin_run(self._scratch, start, access, virtual) as (order, follower):
                 worker.send(order)
                 events, end = follow(worker, follower, lambda event: None)
         order.journal.unlink()

@@ -75,7 +75,7 @@ def _have_seated(supervisor: Supervisor, unit: Unit, number: int) -> None:
     job = supervisor.job
     if supervisor.simulator:
         supervisor.simulator.seat(unit.slot, seed=(job.seed or 0) + number, defects=job.defects)
-    elif not supervisor.slots.wiring(unit.slot).ask(f"Seat the unit {unit.serial}.", picture="confirm:unit"):
+    elif not supervisor.slots.access(unit.slot).ask(f"Seat the unit {unit.serial}.", picture="confirm:unit"):
         raise NotDone(f"The unit {unit.serial} was not seated, so nothing was learnt.")
 
 

@@ -22,7 +22,7 @@ _CHORES = ("card:", "gap:", "power:", "confirm:")
 
 
 @dataclass(frozen=True)
-class Wiring:
+class SlotAccess:
     """How to reach one slot. Whoever opens it must hold the slot's lock."""
 
     fixture: Fixture
