@@ -77,7 +77,7 @@ def _learnt(summary: Summary, path: Path) -> list[str]:
     profile = summary.profile
     other = [name for name, ways in profile.ways.items() if any(ways)]
     lines = [f"Learnt from {', '.join(profile.serials)}{', SIMULATED' if profile.simulated else ''}."]
-    lines.append(f"Open points that go another way than in our twin: {', '.join(other) or 'none'}.")
+    lines.append(f"Differences from our simulated module: {', '.join(other) or 'none'}.")
     lines += [
         f"{move.guess.title or move.name} ({move.guess.unit}): now {move.text}, was {move.learnt.replaces}."
         for move in summary.moves

@@ -1,6 +1,6 @@
 """Incoming inspection: a lot from its packing list to its signed report."""
 
 from rig.lots.documents import Decision, Lot
-from rig.lots.tally import LotStatus, admit, find_lot, lot_status, open_lots
+from rig.lots.tally import LotStatus, admit, lot_status, open_lots
 
-__all__ = ["Decision", "Lot", "LotStatus", "admit", "find_lot", "lot_status", "open_lots"]
+__all__ = ["Decision", "Lot", "LotStatus", "admit", "lot_status", "open_lots"]

@@ -2,10 +2,9 @@
 
 from rig.virtual.bench import VirtualBench
 from rig.virtual.defects import BUILDS, DEFECTS, Defect
-from rig.virtual.faults import FAULTS, Fault
+from rig.virtual.faults import FAULTS
 from rig.virtual.options import PARTS, Options
 from rig.virtual.simulator import Simulator, operator_for
-from rig.virtual.slot import Abuse
 from rig.virtual.traits import MODELS, OPEN_POINTS
 
 __all__ = [
@@ -15,9 +14,7 @@ __all__ = [
     "MODELS",
     "OPEN_POINTS",
     "PARTS",
-    "Abuse",
     "Defect",
-    "Fault",
     "Options",
     "Simulator",
     "VirtualBench",

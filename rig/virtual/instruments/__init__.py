@@ -5,7 +5,7 @@ Each is a Device: give it bytes with ``receive``, and collect ``output`` at ``ne
 
 from rig.virtual.instruments.device import Device
 from rig.virtual.instruments.grbl import Grbl
-from rig.virtual.instruments.meters import METERS, VirtualMeter, make_meter
+from rig.virtual.instruments.meters import METERS, make_meter
 from rig.virtual.instruments.supplies import SUPPLIES, make_supply
 from rig.virtual.instruments.supply import VirtualSupply
 
@@ -14,7 +14,6 @@ __all__ = [
     "SUPPLIES",
     "Device",
     "Grbl",
-    "VirtualMeter",
     "VirtualSupply",
     "make_meter",
     "make_supply",
