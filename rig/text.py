@@ -9,6 +9,8 @@ Templates = dict[str, tuple[str, dict[str, str]]]
 """For the English text of each phrase, its template and its arguments."""
 # Phrases nested deeper than this, as by a plan's loop, are kept as plain text.
 _DEEPEST = 20
+_SEQUENCES = (list, tuple)
+_SCALARS = frozenset([str, int, float, bool, type(None)])
 
 
 class Phrase(str):
@@ -76,8 +78,9 @@ def templates_in(data: object, depth: int = _DEEPEST) -> Templates:
     if isinstance(data, Phrase) and depth:
         found[str.__str__(data)] = (data.template, dict(data.arguments))
         data, depth = data.arguments, depth - 1
-    for part in data.values() if isinstance(data, dict) else data if isinstance(data, list | tuple) else ():
-        found |= templates_in(part, depth)
+    for part in data.values() if isinstance(data, dict) else data if isinstance(data, _SEQUENCES) else ():
+        if type(part) not in _SCALARS:
+            found |= templates_in(part, depth)
     return found
 
 
@@ -85,7 +88,7 @@ def with_templates(data: Any, templates: Templates, depth: int = _DEEPEST) -> An
     """Undoes what JSON does: a copy of the data in which each text of `templates` is a phrase again."""
     if isinstance(data, dict):
         return {key: with_templates(part, templates, depth) for key, part in data.items()}
-    if isinstance(data, list | tuple):
+    if isinstance(data, _SEQUENCES):
         return [with_templates(part, templates, depth) for part in data]
     if not (depth and data and isinstance(data, str) and data in templates):
         return data

@@ -118,9 +118,9 @@ def _parse(line: bytes) -> Event | None:
 
 def _fields(event: Event) -> dict[str, object]:
     if isinstance(event, Traced):
-        return dict(event)
+        return vars(event)
     fields = event.model_dump(mode="json")
-    for name, part in event:
+    for name, part in vars(event).items():
         if isinstance(part, BaseModel):
             fields[name] = part.model_dump(mode="json", exclude_defaults=True)
     phrases = templates_in(event.model_dump())
