@@ -101,10 +101,10 @@ def printable(text: str, instead: str = " ") -> str:
     return "".join(letter if letter.isprintable() else instead for letter in text)
 
 
-def show(lines: Iterable[str], file: TextIO | None = None) -> None:
-    """Print lines that may hold text from outside."""
+def show(lines: Iterable[str], file: TextIO | None = None, *, instead: str = "?") -> None:
+    """Print lines that may hold control codes, with `instead` in their place."""
     for line in lines:
-        print(printable(line, "?"), file=file, flush=True)
+        print(printable(line, instead), file=file, flush=True)
 
 
 @cache

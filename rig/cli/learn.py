@@ -61,7 +61,11 @@ def learn(
     saved = save(summary, path) if summary else None
     report = path.with_suffix(".html") if saved else results / FOLDER / f"{model}-not-learnt.html"
     _write(report, report_page(session.lessons, summary, saved.sha256 if saved else ""))
-    show(["", *(_learnt(summary, path) if summary else _refused(last)), f"Report: {report}"], output)
+    show(
+        ["", *(_learnt(summary, path) if summary else _refused(last)), f"Report: {report}"],
+        output,
+        instead=" ",
+    )
     if as_json:
         print(json.dumps(_as_json(session.lessons, summary, saved, report), indent=2))
     raise typer.Exit(last.verdict.exit_code)

@@ -47,9 +47,9 @@ def probe(
                     if not at_terminal:
                         raise
                     said = str(error)
-                show([*transcript.take(), *said.splitlines()])
+                show([*transcript.take(), *said.splitlines()], instead=" ")
     finally:
-        show(transcript.take())
+        show(transcript.take(), instead=" ")
 
 
 def _typed(at_terminal: bool) -> Iterator[str]:

@@ -96,7 +96,7 @@ def regress(
             "No baseline was saved."
             + " To keep these failures as known, add --accept-failures." * only_failures
         )
-    show(lines, sys.stderr if as_json else sys.stdout)
+    show(lines, sys.stderr if as_json else sys.stdout, instead=" ")
     raise typer.Exit(0 if "baseline" in result.files and not result.errors else result.verdict.exit_code)
 
 

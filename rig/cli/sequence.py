@@ -70,5 +70,5 @@ def sequence(
         *(f"      {at}. {step}" for at, step in enumerate(played.steps[:20], 1)),
         *([f"Sequence to replay: {saved}"] if saved else []),
     ]
-    show(lines, sys.stderr if as_json else sys.stdout)
+    show(lines, sys.stderr if as_json else sys.stdout, instead=" ")
     raise typer.Exit(1 if played.finding else 0)

@@ -59,7 +59,7 @@ def soak(
         f"{state.verdict}  {unit.serial}, {mode}{', SIMULATED' * build_bench.fixture.is_simulated}",
         *_lines(state),
     ]
-    show([*lines, f"Result: {path}"], sys.stderr if as_json else sys.stdout)
+    show([*lines, f"Result: {path}"], sys.stderr if as_json else sys.stdout, instead=" ")
     raise typer.Exit(state.verdict.exit_code)
 
 

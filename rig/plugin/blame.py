@@ -102,11 +102,12 @@ def _asserted_by_plan(error: BaseException, plan_code: Container[Path]) -> bool:
 
 
 def _asserts_for_its_caller(frame: FrameType) -> bool:
-    """As `pytest.fail` does. Other libraries mark such helpers in pytest's way or in unittest's."""
+    """Whether this is an assertion helper: pytest's own, or one that hides itself from tracebacks."""
     module = str(frame.f_globals.get("__name__"))
     if module.startswith("_pytest."):
         return module in _PYTESTS_ASSERTS
-    return bool({"__tracebackhide__", "__unittest"} & {*frame.f_locals, *frame.f_globals})
+    names = frame.f_globals | dict(frame.f_locals)
+    return bool(names.get("__tracebackhide__") or names.get("__unittest"))
 
 
 def _place(error: BaseException) -> str:

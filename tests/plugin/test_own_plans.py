@@ -122,6 +122,7 @@ def test_an_operators_no_is_given_with_its_question(tmp_path):
         ("plans", "__tracebackhide__ = True", "FAIL"),
         ("plans/.venv/site-packages", "", "ERROR"),
         ("site", "__tracebackhide__ = True", "FAIL"),
+        ("site", "__tracebackhide__ = False", "ERROR"),
     ],
 )
 def test_an_assert_fails_the_unit_only_in_the_plans_own_code(tmp_path, place, mark, verdict):
