@@ -39,10 +39,10 @@ def phrase(template: str, /, **arguments: object) -> str:
         for name, form in formats.items()
     }
     text = key.format_map(texts)
-    return text if "{{" in key or "}}" in key else as_phrase(text, key, texts)
+    return text if "{{" in key or "}}" in key else _as_phrase(text, key, texts)
 
 
-def as_phrase(text: str, template: str, arguments: dict[str, str]) -> Phrase:
+def _as_phrase(text: str, template: str, arguments: dict[str, str]) -> Phrase:
     made = Phrase(text)
     made.template, made.arguments = template, arguments
     return made
@@ -63,7 +63,7 @@ def sentence(text: str) -> str:
 
 def capitalised(text: str) -> str:
     upper = text[:1].upper() + text[1:]
-    return text if upper == text else as_phrase(upper, "{text}", {"text": text})
+    return text if upper == text else _as_phrase(upper, "{text}", {"text": text})
 
 
 def storable(text: str, longest: int | None = None) -> str:
@@ -93,7 +93,7 @@ def with_templates(data: Any, templates: Templates, depth: int = _DEEPEST) -> An
     if not (depth and data and isinstance(data, str) and data in templates):
         return data
     template, arguments = templates[data]
-    return as_phrase(data, template, with_templates(arguments, templates, depth - 1))
+    return _as_phrase(data, template, with_templates(arguments, templates, depth - 1))
 
 
 def printable(text: str, instead: str = " ") -> str:

@@ -12,6 +12,7 @@ from rig.errors import InputError
 from rig.store import Archive, Selection, open_archive, verify_store
 from rig.store.keys import PublicKey, load_public_keys, trusted_keys
 from rig.store.local.archive import DATABASE_FILE
+from rig.store.local.certificates import LOT_REPORTS
 from rig.store.sealing import Genuine, NotGenuine, verify_file
 from rig.text import show
 
@@ -63,7 +64,7 @@ def _store_is_genuine(folder: Path, keys: list[PublicKey] | None, url: str | Non
     found = verify_store(folder, keys, url)
     if found.ok and not url and not (folder / DATABASE_FILE).exists():
         raise InputError(f"{folder} holds no records. Name the results folder with --results.")
-    reports = [] if url else sorted(folder.glob("lots/*.html"))
+    reports = [] if url else sorted((folder / LOT_REPORTS).glob("*.html"))
     for report in reports:
         try:
             verify_file(report, keys or trusted_keys(folder))

@@ -8,7 +8,7 @@ from rig.bench.ports import Ports
 from rig.errors import CannotMeasure
 from rig.modules.errors import BadReply, LinkError, NoReply, NotOffered, Restarted
 from rig.modules.framing import Frame, Framing, frames_within, spaced
-from rig.modules.link_state import Event, State
+from rig.modules.link_state import LinkEvent, State
 from rig.modules.pace import Pace
 from rig.modules.replies import Replies
 from rig.modules.sounding import needs_pause
@@ -143,7 +143,7 @@ class Link:
     def fault(self, error: E) -> E:
         """Count an error and return it. What arrives next may be the late reply, and is skipped."""
         self._answered_at = None
-        self._on(Event.LINK_ERROR)
+        self._on(LinkEvent.LINK_ERROR)
         self._stats.errors += 1
         self._stats.problems.append(str(error))
         self._ports.trace("link", "error", str(error))
@@ -173,7 +173,7 @@ class Link:
             self._echo_free_in = self._session
         if self._state is State.UPSET and wire is self.uart:
             self.uart.expect_nothing_late()
-        self._on(Event.POLL_ANSWERED)
+        self._on(LinkEvent.POLL_ANSWERED)
         if self._echo_free_in is None:
             try:
                 self._rule_out_echo()
@@ -207,7 +207,7 @@ class Link:
 
     def poll_before_next(self) -> None:
         """The unit may miss what is sent next, so let that be a poll."""
-        self._on(Event.MAY_MISS_NEXT)
+        self._on(LinkEvent.MAY_MISS_NEXT)
 
     def restarted(self) -> None:
         self._resets += 1
@@ -215,7 +215,7 @@ class Link:
 
     def restarting(self) -> None:
         """The unit may be about to restart, and to announce it."""
-        self._on(Event.MAY_RESTART)
+        self._on(LinkEvent.MAY_RESTART)
 
     def synchronise(self, *, reporting: bool = False) -> None:
         """Make ready to send a command. A unit that is ``reporting`` may miss polls as it sends."""
@@ -248,7 +248,7 @@ class Link:
         """Send bytes whose answer, if any, nobody waits for. A ping may follow at once."""
         self.synchronise()
         self._send_raw(data).expect_late(self.pace.patience_s)
-        self._on(Event.UPSET_SENT)
+        self._on(LinkEvent.UPSET_SENT)
 
     def converse(self, command: Frame, wait_s: float) -> bytes:
         """Send a command once; whatever comes back."""
@@ -260,7 +260,7 @@ class Link:
 
     def converse_bytes(self, data: bytes, wait_s: float) -> bytes:
         heard = self._send_raw(data).listen(wait_s)
-        self._on(Event.RAW_EXCHANGE)
+        self._on(LinkEvent.RAW_EXCHANGE)
         self._doubt()
         return heard
 
@@ -281,13 +281,13 @@ class Link:
         wire.send(data)
         return wire
 
-    def _on(self, event: Event) -> None:
+    def _on(self, event: LinkEvent) -> None:
         self._state = self._state.after(event)
 
     def _doubt(self) -> None:
         """The unit may be out of step. If a misheard command could harm it, it is polled before the next."""
         if self.framing.poll_first:
-            self._on(Event.MAY_MISS_NEXT)
+            self._on(LinkEvent.MAY_MISS_NEXT)
 
     def _attempt(
         self, command: Frame, sizes: Collection[int], wait_s: float, insist: bool, *, whole: bool, timed: bool
@@ -300,7 +300,7 @@ class Link:
         received = self._receive(command, max(sizes), wait_s)
         seconds, awaited_s = self._clock.now() - began, self._wire().awaited_until - began
         reply = self.replies.fitted(command, received, sizes, whole=whole)
-        self._on(Event.COMMAND_ANSWERED)
+        self._on(LinkEvent.COMMAND_ANSWERED)
         self._answered_at = self._clock.now()
         wire_s = None
         if self.on_uart:
@@ -369,7 +369,7 @@ class Link:
         """The active bus. After a power-up or a port switch, no earlier reply is awaited any more."""
         if self._session != (session := (self._ports.epoch, self._ports.active)):
             self._session = session
-            self._on(Event.MAY_RESTART)
+            self._on(LinkEvent.MAY_RESTART)
             self.uart.forget()
             # A USB adapter may have delivered an old reply after the power had gone.
             self._ports.uart.discard()

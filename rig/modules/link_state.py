@@ -29,11 +29,11 @@ class State(Enum):
     def has_answered(self) -> bool:
         return self in (State.READY, State.DOUBTED)
 
-    def after(self, event: "Event") -> "State":
+    def after(self, event: "LinkEvent") -> "State":
         return _TRANSITIONS[event].get(self, self)
 
 
-class Event(Enum):
+class LinkEvent(Enum):
     POLL_ANSWERED = auto()
     COMMAND_ANSWERED = auto()
     LINK_ERROR = auto()
@@ -44,12 +44,12 @@ class Event(Enum):
 
 
 # An event leaves alone any state that is not listed for it.
-_TRANSITIONS: dict[Event, dict[State, State]] = {
-    Event.POLL_ANSWERED: dict.fromkeys(State, State.READY),
-    Event.COMMAND_ANSWERED: {State.ASSUMED: State.READY},
-    Event.LINK_ERROR: {State.UPSET: State.STARTING},
-    Event.MAY_MISS_NEXT: {State.READY: State.DOUBTED, State.ASSUMED: State.STARTING},
-    Event.MAY_RESTART: dict.fromkeys((State.READY, State.DOUBTED, State.ASSUMED), State.STARTING),
-    Event.RAW_EXCHANGE: {State.READY: State.ASSUMED, State.DOUBTED: State.STARTING},
-    Event.UPSET_SENT: dict.fromkeys(State, State.UPSET),
+_TRANSITIONS: dict[LinkEvent, dict[State, State]] = {
+    LinkEvent.POLL_ANSWERED: dict.fromkeys(State, State.READY),
+    LinkEvent.COMMAND_ANSWERED: {State.ASSUMED: State.READY},
+    LinkEvent.LINK_ERROR: {State.UPSET: State.STARTING},
+    LinkEvent.MAY_MISS_NEXT: {State.READY: State.DOUBTED, State.ASSUMED: State.STARTING},
+    LinkEvent.MAY_RESTART: dict.fromkeys((State.READY, State.DOUBTED, State.ASSUMED), State.STARTING),
+    LinkEvent.RAW_EXCHANGE: {State.READY: State.ASSUMED, State.DOUBTED: State.STARTING},
+    LinkEvent.UPSET_SENT: dict.fromkeys(State, State.UPSET),
 }

@@ -20,14 +20,13 @@ from pydantic import ConfigDict
 from rig.errors import InputError
 from rig.files import Table, load_toml
 from rig.resources import data_folder
-from rig.text import Phrase
+from rig.text import Phrase, sentence
 
 Translate = Callable[[str], str]
 
 # Matching a pattern takes more than linear time, and part of the text may be a unit's or a user's.
 _LONGEST_MATCHED = 400
 _PLACE = re.compile(r"\{(\w+)\}")
-_CLAUSE = re.compile(r".* .*[^.?!]")
 _SENTENCE_END = re.compile(r"(?<=[.?!]) +(?=[A-Z`])")
 
 
@@ -87,17 +86,17 @@ def translator(language: str, templates: str = "") -> Translate:
 
 def translate(text: str, language: str, templates: str = "") -> str:
     """The text in that language, as far as there is a translation."""
-    if not isinstance(text, Phrase):
-        return _translate_plain(text, language, templates)
     texts = _catalogue(language, templates).texts
     if not texts:
         return text
+    if not isinstance(text, Phrase):
+        return _translate_plain(text, language, templates)
     if text in texts:
         return texts[text]
     arguments = {name: translate(each, language, templates) for name, each in text.arguments.items()}
     if text.template in texts:
         return fill(texts[text.template], **arguments)
-    # What is left joins its arguments, as "{a} or {b}" does, or has no translation. Go piece by piece.
+    # A template with no entry, such as "{a} or {b}", is translated piece by piece.
     pieces = _PLACE.split(text.template)
     if arguments == text.arguments and not any(piece.strip().isalpha() for piece in pieces[::2]):
         return text  # English text keeps its English punctuation.
@@ -108,11 +107,12 @@ def translate(text: str, language: str, templates: str = "") -> str:
 @functools.lru_cache(maxsize=4096)
 def _translate_plain(text: str, language: str, templates: str) -> str:
     catalogue = _catalogue(language, templates)
-    if (found := catalogue.look_up(text)) != text or not _CLAUSE.fullmatch(text):
+    found, whole = catalogue.look_up(text), sentence(text)
+    if found != text or whole == text or " " not in text:
         return found
-    # A station's own catalogue may have a plan's words with the full stop that a reason adds to them.
-    whole = catalogue.look_up(f"{text}.")
-    return text if whole == f"{text}." else whole.removesuffix("。")
+    # A reason adds a full stop to a plan's words, and a station's own catalogue may list them with it.
+    found = catalogue.look_up(whole)
+    return text if found == whole else found.removesuffix("。")
 
 
 def fill(text: str, /, **places: object) -> str:

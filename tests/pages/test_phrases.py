@@ -2,7 +2,6 @@
 
 import ast
 import re
-from string import Formatter
 
 import pytest
 
@@ -11,6 +10,7 @@ from rig.pages.certificate import certificate_page
 from rig.pages.language import _catalogue
 from rig.record.record import Record
 from rig.settings.site import StationSettings
+from rig.text import _parsed
 from rig.virtual import DEFECTS, FAULTS, MODELS
 from tests.support import ROOT
 
@@ -35,8 +35,7 @@ def test_every_phrase_has_its_chinese(folder):
     for place, template in calls(folder, "phrase"):
         assert not isinstance(template, ast.JoinedStr), f"{place}: a template is no f-string"
         if isinstance(template, ast.Constant):
-            parts = Formatter().parse(template.value)
-            key = "".join(words + (f"{{{name}}}" if name else "") for words, name, _, _ in parts)
+            key, _ = _parsed(template.value)
             if has_words(key) and key not in _catalogue("zh", "").texts:
                 missing.append(f"{place}: {key}")
     assert missing == []
