@@ -85,7 +85,7 @@ def templates_in(data: object, depth: int = _DEEPEST) -> Templates:
 
 
 def with_templates(data: Any, templates: Templates, depth: int = _DEEPEST) -> Any:
-    """Undoes what JSON does: a copy of the data in which each text of `templates` is a phrase again."""
+    """A copy of data read from JSON, in which each text listed in `templates` is a phrase again."""
     if isinstance(data, dict):
         return {key: with_templates(part, templates, depth) for key, part in data.items()}
     if isinstance(data, _SEQUENCES):

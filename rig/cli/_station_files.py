@@ -8,7 +8,7 @@ from rig.settings import FILE_NAME
 
 
 def point_out_station_files(testplans: Path | None, settings: Path | None) -> None:
-    """Warn of that, or an engineer would think that the limits just edited had been used."""
+    """Warn if this folder has plans or settings that the command will not use."""
     here, options = Path("testplans"), []
     if testplans is None and (here / "limits").is_dir() and not here.samefile(data_folder("testplans")):
         options.append(f"--testplans {here}")

@@ -40,8 +40,9 @@ def leaves(error: BaseException) -> list[BaseException]:
 def blame(
     error: BaseException, step: str, title: str, plan_code: Container[Path], *, in_fixture: bool = False
 ) -> Blame:
-    """`plan_code` has the resolved paths of the plan's own files."""
+    """Whose fault the error is. `plan_code` has the resolved paths of the plan's own files."""
     said = str(error)
+    # Stripping gives plain text, so do it only if there is something to strip.
     said = storable(said if said == said.strip() else said.strip(), _MAX_TEXT)
     if isinstance(error, pytest.FixtureLookupError):
         said = phrase("there is no fixture `{name}`", name=error.argname)

@@ -35,6 +35,6 @@ class CaughtErrors:
 
 
 def _caught_in(error: BaseException) -> str | None:
-    """The package whose code caught the error, where its traceback begins. None if never raised."""
+    """The package that caught the error, or None. A traceback begins at the frame that caught it."""
     trace = error.__traceback__
     return trace and str(trace.tb_frame.f_globals.get("__name__")).partition(".")[0]

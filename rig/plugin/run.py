@@ -196,7 +196,7 @@ class Run:
                 )
             )
         if self._ended or self._faulted:
-            return  # The run is no PASS already, and its counts may only be a result of that.
+            return  # The run has failed or been stopped, which may itself have caused these counts.
 
         def judged(name: str) -> Value | None:
             waived = fixture.waiver(name) is not None

@@ -31,9 +31,9 @@ class Start(_Frozen):
     bursts: bool = True
     stop_at_first_failure: bool = False
     write_protected: bool = Field(default=False, exclude=True)
-    """For the worker alone: the plan must not write to the unit's non-volatile memory."""
+    """Sent to the worker, and not journalled. The plan must not write to the unit's non-volatile memory."""
     profile: Profile | None = Field(default=None, exclude=True)
-    """For the worker alone. The record names it by its hash."""
+    """Sent to the worker, and not journalled. The record names it by its hash."""
 
 
 class StepName(_Frozen):

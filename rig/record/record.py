@@ -180,7 +180,7 @@ class Record(_Part):
     """The run's failed starts, missed cards, damaged replies and stray bytes, whatever its verdict."""
     software: dict[str, str] = {}
     phrases: Templates = {}
-    """For each text above that has values in it, such as a reason: its template and its arguments."""
+    """The template and arguments of each text that has values in it, such as a reason."""
     previous: str = ""
     """The SHA-256 of the store's record before this one."""
     trace: str = ""

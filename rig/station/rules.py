@@ -44,7 +44,7 @@ class Shift:
 
 @dataclass
 class _Streak:
-    """A slot's errors and failures in a row. An INCOMPLETE ends neither; an ERROR leaves the failures."""
+    """A slot's errors and failures in a row. INCOMPLETE is ignored, and an ERROR resets no failures."""
 
     errors: int = 0
     cause: str = ""
