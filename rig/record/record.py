@@ -159,6 +159,15 @@ class LimitsUsed(_Part):
     accepted_by: str = ""
 
 
+class ProductUsed(_Part):
+    """What the product file called the unit."""
+
+    part_number: str
+    revision: str
+    sha256: str = ""
+    """Of the product file."""
+
+
 class Record(_Part):
     format: Literal[1] = 1
     id: str
@@ -171,8 +180,11 @@ class Record(_Part):
     serial: str
     model: str
     model_title: str = ""
+    product: ProductUsed | None = None
+    """None for a bare module."""
     plan: str
     lot: str | None = None
+    work_order: str | None = None
     firmware: str | None = None
     operator: str = ""
     verdict: Verdict

@@ -19,7 +19,7 @@ from rig.modules import driver_for
 from rig.profile.file import ProfileFile, load_profile, profile_beside
 from rig.record.events import Start
 from rig.record.limits import Limits, limits_path, load_limits
-from rig.record.record import Kind, Record, Verdict
+from rig.record.record import Kind, ProductUsed, Record, Verdict
 from rig.resources import CONDITIONS_FILE, data_folder, plan_files
 from rig.runner.applied_limits import applied, doubts
 from rig.runner.calendar import clock_synchronised
@@ -75,6 +75,9 @@ class Job:
             require_fitting(limits.file, limits_path(self.folder, self.model))
         return applied(limits, self.model, learnt.profile if learnt else None)
 
+    def product_used(self) -> ProductUsed | None:
+        return None
+
     def has_built_in_tests(self) -> bool:
         with _reading_plans():
             return has_built_in_tests(self.folder)
@@ -99,6 +102,7 @@ class Unit:
     slot: int = 1
     operator: str = ""
     lot: str | None = None
+    work_order: str | None = None
     firmware: str | None = None
     """A label for the build, in place of the unit's own version text."""
     kind: Kind = "production"
@@ -153,8 +157,10 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         serial=unit.serial,
         model=job.model,
         model_title=driver.title,
+        product=job.product_used(),
         plan=job.plan,
         lot=unit.lot,
+        work_order=unit.work_order,
         firmware=unit.firmware,
         operator=unit.operator,
         verdict=Verdict.INCOMPLETE,

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from pydantic import Field
 
+from rig.extensions import Plugins
 from rig.files import Table, load_toml
 from rig.settings.central import CentralSettings
 from rig.settings.firmware import FirmwareSettings
@@ -22,6 +23,10 @@ class Settings(Table):
     line: LineSettings = Field(default_factory=LineSettings)
     firmware: FirmwareSettings = Field(default_factory=FirmwareSettings)
     central: CentralSettings = Field(default_factory=CentralSettings)
+
+    @property
+    def plugins(self) -> Plugins:
+        return Plugins(tuple(map(Path, self.station.plugins)))
 
 
 def load_settings(given: Path | None, fixture: str | None = None) -> Settings:

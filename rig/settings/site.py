@@ -17,15 +17,21 @@ class StationSettings(Table):
     address: str = Field(default="", max_length=400)
     templates: str = Field(default="", max_length=1024)
     """A folder laid out like ``reports/``. Its templates replace ours, and its translations add to ours."""
+    plugins: list[str] = Field(default_factory=list, max_length=32)
+    """Python files beside the settings."""
 
     def beside(self, settings_file: Path) -> Self:
-        """With ``templates`` made absolute, so that it no longer depends on the working directory."""
+        """With its paths made absolute, so that they no longer depend on the working directory."""
+        plugins = [str(settings_file.absolute().parent / name) for name in self.plugins]
+        return self.model_copy(update={"templates": self._templates(settings_file), "plugins": plugins})
+
+    def _templates(self, settings_file: Path) -> str:
         if not self.templates:
-            return self
+            return ""
         folder = settings_file.absolute().parent / self.templates
         if not folder.is_dir():
             raise InputError(
                 f"{settings_file}: `station.templates` names {folder}, which is not a folder. "
                 "Give its path relative to the settings file, or remove the key."
             )
-        return self.model_copy(update={"templates": str(folder)})
+        return str(folder)
