@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from rig.bench import Bench
 from rig.bench.interfaces import Trace
 from rig.cli import _options as options
+from rig.cli._subject import Subject
 from rig.modules import Reader, driver_for
 from rig.runner import Job
 from rig.runner.slots import claim_slots
@@ -14,8 +15,7 @@ from rig.settings import Settings, load_settings
 
 
 @dataclass(frozen=True, kw_only=True)
-class BenchOptions:
-    model: options.Model
+class BenchOptions(Subject):
     fixture: options.Fixture
     slot: options.Slot = 1
     testplans: options.Testplans = None
@@ -27,7 +27,7 @@ class BenchOptions:
     def job(
         self,
         *,
-        plan: str = "end-of-line",
+        plan: str | None = None,
         slots: Sequence[int] = (),
         pytest_args: Sequence[str] = (),
         read_settings: bool = True,
@@ -35,7 +35,7 @@ class BenchOptions:
         return Job(
             self.model,
             self.fixture,
-            plan=plan,
+            plan=plan or self.usual_plan,
             testplans=self.testplans,
             results=self.results,
             settings=load_settings(self.settings_file, self.fixture) if read_settings else Settings(),
@@ -43,6 +43,7 @@ class BenchOptions:
             slots=tuple(slots) or (self.slot,),
             defects=tuple(self.defects or ()),
             seed=self.seed,
+            product=self.product_file,
         )
 
     @contextmanager
@@ -57,9 +58,9 @@ class BenchOptions:
                 yield opened
 
     def plan_for(self, plan: str | None, lot: str | None) -> str:
-        """The plan that was named, or else the lot's, or else end of line."""
+        """The plan that was named, or else the lot's, or else the product's, or else end of line."""
         if plan or not lot:
-            return plan or "end-of-line"
+            return plan or self.usual_plan
         from rig import lots
         from rig.store import Store
 

@@ -7,12 +7,19 @@ import typer
 
 DEFAULT_RESULTS = Path("results")
 
-Model = Annotated[str, typer.Option("--model", help="sum1356m, sm132, ssrfid, or an installed module.")]
+Model = Annotated[
+    str, typer.Option("--model", help="sum1356m, sm132, ssrfid, or an installed module.", show_default=False)
+]
 Fixture = Annotated[
     str, typer.Option("--fixture", help="A fixture file, or 'virtual' for the simulated bench.")
 ]
 Slot = Annotated[int, typer.Option("--slot", min=1, help="The fixture's slot, counted from 1.")]
-Plan = Annotated[str, typer.Option("--plan", help="end-of-line, regression, incoming, or one of your own.")]
+Plan = Annotated[
+    str | None,
+    typer.Option(
+        "--plan", help="end-of-line, regression, incoming, or your own. A product names its default."
+    ),
+]
 Testplans = Annotated[
     Path | None,
     typer.Option("--testplans", help="Plans and limits; by default those beside the fixture file, or ours."),

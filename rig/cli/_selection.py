@@ -12,12 +12,18 @@ from rig.cli._options import DEFAULT_RESULTS, Results
 from rig.errors import InputError
 from rig.settings import FILE_NAME, Settings, load_settings
 from rig.settings.central import CentralSettings
+from rig.settings.product import load_product
 from rig.store import Archive, Selection, belongs_to_store, open_archive
 
 _TIME = "A date (2026-03-02), a time (2026-03-02T14:00, local unless it has an offset) or an age (8h, 7d)."
 
 Serial = Annotated[str | None, typer.Option("--serial", help="Only this unit.")]
 Model = Annotated[str | None, typer.Option("--model", help="Only this model.")]
+Product = Annotated[Path | None, typer.Option("--product", help="Only the part number of this product file.")]
+PartNumber = Annotated[
+    str | None, typer.Option("--part-number", help='Only this product; "" for the bare modules.')
+]
+WorkOrder = Annotated[str | None, typer.Option("--work-order", help="Only this work order.")]
 Plan = Annotated[str | None, typer.Option("--plan", help="Only this plan.")]
 Station = Annotated[str | None, typer.Option("--station", help="Only this station.")]
 Slot = Annotated[int | None, typer.Option("--slot", min=1, max=9999, help="Only this slot.")]
@@ -40,6 +46,9 @@ SettingsFile = Annotated[
 @dataclass(frozen=True, kw_only=True)
 class Runs:
     model: Model = None
+    product: Product = None
+    part_number: PartNumber = None
+    work_order: WorkOrder = None
     plan: Plan = None
     station: Station = None
     slot: Slot = None
@@ -55,9 +64,15 @@ class Runs:
         start, end = _moment("--since", self.since, 0), _moment("--until", self.until, 1)
         if start and end and start >= end:
             raise InputError(f"--since {self.since} is not before --until {self.until}. Swap them.")
+        if self.product and self.part_number is not None:
+            raise InputError(
+                "A product file names its part number. Give --product or --part-number, and not both."
+            )
         return Selection(
             serial=serial,
             model=self.model,
+            part_number=load_product(self.product).product.part_number if self.product else self.part_number,
+            work_order=self.work_order,
             plan=self.plan,
             station=self.station,
             slot=self.slot,

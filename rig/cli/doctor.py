@@ -28,7 +28,7 @@ app = typer.Typer()
 def doctor(
     given: Annotated[BenchOptions, Without("slot", "defects", "seed")],
     slot: Annotated[int | None, typer.Option("--slot", min=1, help="Only this slot; by default all.")] = None,
-    plan: options.Plan = "end-of-line",
+    plan: options.Plan = None,
     power: Annotated[bool, typer.Option(help="Power a seated unit, to try the wiring and the card.")] = True,
     as_json: options.Json = False,
 ) -> None:
@@ -39,10 +39,12 @@ def doctor(
     driver, fixture = driver_for(given.model), given.fixture
     if fixture != VIRTUAL and not Path(fixture).is_file():
         raise InputError(f"There is no fixture file {fixture}. Check the path; `rig init` writes one.")
+    plan = plan or given.usual_plan
     findings = Findings() if as_json else Findings(_print)
     with findings.checking("files"):
         job = given.job(plan=plan, read_settings=False)
         limits, profile = job.limits().file, job.learnt()
+        job.configuration()
     with findings.checking("files"):
         unit = load_settings(given.settings_file, fixture).unit
     with findings.checking("files"):

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
 from datetime import date, datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 import typer
 
@@ -17,6 +17,7 @@ from rig.cli import _selection as only
 from rig.cli import _table as table
 from rig.cli._bench import BenchOptions
 from rig.cli._groups import Without, with_groups
+from rig.cli._subject import Subject
 from rig.errors import InputError
 from rig.files import failing_as, read_text
 from rig.record.record import Measurement, Record
@@ -41,9 +42,9 @@ Column = Annotated[str | None, typer.Option(help="The file's heading of the valu
 class _Study(BenchOptions):
     """A study may read a file and not measure, so model and fixture are optional."""
 
-    model: options.Model = ""
+    _required: ClassVar[bool] = False
     fixture: options.Fixture = ""
-    plan: options.Plan = "end-of-line"
+    plan: options.Plan = None
     study: Annotated[str | None, typer.Option(help="The study's name; one that was stopped goes on.")] = None
 
 
@@ -135,20 +136,23 @@ def crossed(
 @with_groups
 def limits(
     *,
-    model: options.Model,
+    subject: Subject,
     output: Annotated[Path | None, typer.Option(help="Write the proposed limits to this new file.")] = None,
     sigmas: Annotated[float, typer.Option(help="Standard deviations from the mean to each limit.")] = 6,
     allow_wider: Annotated[bool, typer.Option("--allow-wider", help="Also widen house limits.")] = False,
-    plan: options.Plan = "end-of-line",
+    plan: options.Plan = None,
     testplans: options.Testplans = None,
-    runs: Annotated[only.Runs, Without("model", "plan", "slot", "reference")],
+    runs: Annotated[only.Runs, Without("model", "product", "part_number", "plan", "slot", "reference")],
     source: only.Source,
     as_json: options.Json = False,
 ) -> None:
     """Propose house limits from a pilot run's first attempts. The limits in use are never changed."""
-    job = Job(model, plan=plan, testplans=testplans)
+    model, plan = subject.model, plan or subject.usual_plan
+    job = Job(model, plan=plan, testplans=testplans, product=subject.product_file)
     present, simulated = job.limits().file, runs.simulated
-    pilot = replace(runs.selection(), model=model, plan=plan, first_attempts=True)
+    pilot = replace(
+        runs.selection(), model=model, part_number=job.part_number, plan=plan, first_attempts=True
+    )
     with source.open() as archive:
         records = archive.records(pilot, newest_first=True, limit=proposal.MOST_UNITS)
         proposals = proposal.propose(present, records, sigmas=sigmas, allow_wider=allow_wider)

@@ -85,7 +85,7 @@ def _cells(run: Summary) -> Sequence[str]:
     cells = (
         started,
         run.serial,
-        run.model,
+        f"{run.part_number} ({run.model})" if run.part_number else run.model,
         run.plan,
         run.attempt,
         run.station,

@@ -7,18 +7,20 @@ from typing import Annotated
 import typer
 
 from rig.bringup.folder import FIXTURE_NAME, TEMPLATES_NAME, TEMPLATES_SETTING, create_station
-from rig.cli import _options as options
+from rig.cli._groups import with_groups
+from rig.cli._subject import OptionalSubject
 from rig.settings import FILE_NAME, load_settings
 
 app = typer.Typer()
 
 
 @app.command()
+@with_groups
 def init(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="The station's folder; made if it is absent.")
     ],
-    model: options.Model = "sum1356m",
+    subject: OptionalSubject,
     minimal: Annotated[
         bool, typer.Option("--minimal", help="For only a serial adapter and a card, with reduced coverage.")
     ] = False,
@@ -26,7 +28,11 @@ def init(
         bool, typer.Option("--templates", help="Also copy the pages' templates and translations, to edit.")
     ] = False,
 ) -> None:
-    """Write a station folder: fixture file, settings, plans and limits. No file is overwritten."""
+    """Write a station folder: fixture file, settings, plans and limits. No file is overwritten.
+
+    It is for the sum1356m unless you name another module or a product.
+    """
+    model = subject.model or "sum1356m"
     written, kept = create_station(folder, model, minimal=minimal, templates=templates)
     print(f"Wrote {len(written)} files in {folder}.")
     if kept:
@@ -39,7 +45,10 @@ def init(
             print(f"To use them, put this line under [station] in {settings}: {TEMPLATES_SETTING}")
         if folder / FIXTURE_NAME in kept:
             return  # The station is set up already.
-    station = f"--model {model} --fixture {FIXTURE_NAME}"
+    tested = (
+        f"--product {shlex.quote(str(subject.product.absolute()))}" if subject.product else f"--model {model}"
+    )
+    station = f"{tested} --fixture {FIXTURE_NAME}"
     print(f"Next, replace each FILL-IN in {folder / FIXTURE_NAME}. Then:")
     print(f"  cd {shlex.quote(str(folder))}")
     print(f"  rig doctor {station} --no-power")

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -46,7 +47,9 @@ def learn(
     """
     model, fixture, results = given.model, given.fixture, given.results
     driver_for(model)
-    job = given.job()
+    # A profile is the module's, whichever product is built from it.
+    job = given.job(plan="end-of-line")
+    job = replace(job, testplans=job.folder, product=None)
     units = [
         Unit.scanned(serial, job.settings, slot=given.slot) for serial in (*serials, *(more_serials or ()))
     ]

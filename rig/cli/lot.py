@@ -8,8 +8,10 @@ from typing import Annotated, Any
 
 import typer
 
-from rig.cli._options import DEFAULT_RESULTS, Json, Model, Results
+from rig.cli._groups import with_groups
+from rig.cli._options import DEFAULT_RESULTS, Json, Results
 from rig.cli._selection import SettingsFile, settings_here
+from rig.cli._subject import Subject
 from rig.errors import InputError
 from rig.lots import Decision, Lot, LotStatus, actions, cautions, lot_status, sampling
 from rig.lots.admission import same_but_for_case
@@ -65,9 +67,10 @@ def plan(
 
 
 @app.command("open")
+@with_groups
 def open_(
     lot_id: Id,
-    model: Model,
+    subject: Subject,
     supplier: Supplier,
     aql: Aql = None,
     packing_list: Annotated[Path | None, typer.Option(help="The supplier's CSV or XLSX file.")] = None,
@@ -100,7 +103,7 @@ def open_(
     """Read the packing list, find the plan and draw the sample."""
     delivery = actions.Delivery(
         id=lot_id,
-        model=_known(model),
+        model=_known(subject),
         supplier=supplier,
         test_plan=test_plan,
         seed=seed,
@@ -183,17 +186,19 @@ def close(
 
 
 @app.command()
+@with_groups
 def supplier(
     supplier: Supplier,
-    model: Model,
+    subject: Subject,
     simulated: Simulated = None,
     results: Results = DEFAULT_RESULTS,
     as_json: Json = False,
 ) -> None:
     """Show the severity that a supplier's next lot will get, and why."""
+    model = _known(subject)
     with open_archive(results) as archive:
-        standing, simulated = actions.standing_of(archive, supplier, _known(model), simulated)
-        for caution in cautions.of_supplier(archive, supplier, _known(model)):
+        standing, simulated = actions.standing_of(archive, supplier, model, simulated)
+        for caution in cautions.of_supplier(archive, supplier, model):
             print(caution, file=sys.stderr)
     obstacle = standing.obstacle_to_reduced
     if as_json:
@@ -207,9 +212,10 @@ def supplier(
 
 
 @app.command()
+@with_groups
 def switch(
     supplier: Supplier,
-    model: Model,
+    subject: Subject,
     to: Annotated[Severity, typer.Option(help="The severity of the next lot.")],
     by: By,
     reason: Reason,
@@ -217,7 +223,7 @@ def switch(
     results: Results = DEFAULT_RESULTS,
 ) -> None:
     """Consent to reduced inspection, end it, tighten, or restart after a stop."""
-    model = _known(model)
+    model = _known(subject)
     with Store(results, create=True) as store:
         simulated = actions.switch(store, supplier, model, to, by, reason, simulated)
         for caution in cautions.of_supplier(store, supplier, model):
@@ -225,10 +231,10 @@ def switch(
     print(f"{supplier}, {model}{' (SIMULATED)' * simulated}: {to} inspection from the next lot.")
 
 
-def _known(model: str) -> str:
+def _known(subject: Subject) -> str:
     from rig.modules import driver_for
 
-    return driver_for(model).model
+    return driver_for(subject.model).model
 
 
 def _plan_text(plan: SamplingPlan) -> str:

@@ -8,7 +8,9 @@ from typing import Annotated
 import typer
 
 from rig.cli import _options as options
+from rig.cli._groups import with_groups
 from rig.cli._station_files import point_out_station_files
+from rig.cli._subject import Subject
 from rig.errors import InputError
 from rig.files import failing_as, make_folder, write_atomically
 from rig.profile.file import profile_path
@@ -20,8 +22,9 @@ _OWN_DEFECTS = "defects.toml"
 
 
 @app.command()
+@with_groups
 def prove(
-    model: options.Model,
+    subject: Subject,
     plan: Annotated[
         str | None, typer.Option(help="Prove this plan alone; by default end-of-line, backed by regression.")
     ] = None,
@@ -55,7 +58,12 @@ def prove(
 
     from rig import proof as proving
     from rig.proof.summary import summary
+    from rig.store.local.certificates import safe_name
 
+    model, product = subject.model, subject.product_file
+    testplans = testplans or (product.testplans if product else None)
+    if subject.usual_plan != "end-of-line":
+        plan = plan or subject.usual_plan
     point_out_station_files(testplans, settings_file)
     if profile is None and (here := profile_path(Path("fixture.toml"), model)).is_file():
         print(f"This folder's profile is not used unless you give --profile {here}.", file=sys.stderr)
@@ -74,9 +82,12 @@ def prove(
             profile=profile,
             generated=generated,
             own_defects=own_defects,
+            product=product,
             on_progress=lambda done, total: bar.update(task, completed=done, total=total),
         )
-    page = output or results / "proofs" / f"{model}.html"
+    page = (
+        output or results / "proofs" / f"{safe_name(product.product.part_number) if product else model}.html"
+    )
     counts = {**proof.as_json(), "matrix": str(page)}
     if as_json:
         print(json.dumps(counts, indent=2))

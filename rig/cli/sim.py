@@ -6,15 +6,18 @@ from typing import Annotated
 
 import typer
 
+from rig.cli._groups import with_groups
 from rig.cli._options import Defects, Profile, Seed
+from rig.cli._subject import OptionalSubject
 from rig.errors import InputError
 
 app = typer.Typer()
 
 
 @app.command()
+@with_groups
 def sim(
-    model: Annotated[str | None, typer.Option("--model", help="sum1356m, sm132 or ssrfid.")] = None,
+    subject: OptionalSubject,
     folder: Annotated[
         Path | None, typer.Option("--dir", help="Where fixture.toml and the link uart go.")
     ] = None,
@@ -44,6 +47,7 @@ def sim(
     from rig.virtual.server import open_server
     from rig.virtual.simulator import require_on_wires
 
+    model = subject.model or None
     if listing:
         _print_catalogues(model)
         return

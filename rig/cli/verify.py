@@ -1,6 +1,7 @@
 """``rig verify``: is this certificate or lot report genuine, or this whole store?"""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -89,8 +90,9 @@ def _contents(genuine: Genuine) -> list[str]:
         run = json.loads(genuine.record_bytes)
         marks = ", SIMULATED" * run["simulated"] + ", reduced coverage" * bool(run["waivers"])
         marks += ", reference unit" * (run["kind"] == "reference")
+        what = _part_number(run) or run["model"]
         return [
-            f"Unit {run['serial']} ({run['model']}, {run['plan']}): {run['verdict']}{marks}.",
+            f"Unit {run['serial']} ({what}, {run['plan']}): {run['verdict']}{marks}.",
             f"Attempt {run['attempt']} on {run['station']} at {run['started_at']}, record {run['id']}.",
         ]
     if genuine.lot_bytes:
@@ -100,11 +102,14 @@ def _contents(genuine: Genuine) -> list[str]:
     return []
 
 
+def _part_number(run: dict[str, Any]) -> str:
+    return str(run["product"]["part_number"]) if run.get("product") else ""
+
+
 def _since(archive: Archive, run: dict[str, Any]) -> list[str]:
     """A genuine PASS may have been overtaken by a later FAIL."""
-    runs = list(
-        archive.summaries(Selection(serial=run["serial"], model=run["model"], simulated=run["simulated"]))
-    )
+    unit = Selection(serial=run["serial"], model=run["model"], simulated=run["simulated"])
+    runs = list(archive.summaries(replace(unit, part_number=_part_number(run))))
     if run["id"] not in (each.id for each in runs):
         return ["Its record is not in this store."]
     if runs[-1].id != run["id"]:

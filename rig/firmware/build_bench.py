@@ -39,7 +39,7 @@ class BuildBench:
                 self.fixture = VirtualBench(job.model, **self._options()).fixture
                 if self.plans:
                     self._line = stack.enter_context(
-                        VirtualLine(job.model, job.plan, job.testplans, job.settings)
+                        VirtualLine(job.model, job.plan, job.testplans, job.settings, product=job.product)
                     )
             elif self.plans:
                 self._supervisor = stack.enter_context(Supervisor(job))
@@ -67,7 +67,8 @@ class BuildBench:
         if self.virtual_time:
             unit = replace(unit, slot=self.slot, conditions={**unit.conditions, "clock": "virtual time"})
             trial = self._line.run(unit, model=self.job.model, **self._options())
-            return self.store.save(trial.record, trial.trace, self.job.settings.station), trial.trace
+            record = self.store.save(trial.record, trial.trace, self.job.settings.station, trial.attached)
+            return record, trial.trace
         record = self._supervisor.run_at_terminal(unit)
         return record, self.store.trace(record) if record.certificate else b""
 

@@ -54,6 +54,8 @@ class Connection(ABC):
         self.profile: Profile | None = None
         self._pace_is_measured = False
         self._barred: Mapping[str, str] = {}
+        self._on_secret: Callable[[bytes], None] = lambda secret: None
+        """Is told each key before it is sent."""
 
     @classmethod
     @contextmanager
@@ -208,19 +210,24 @@ class Connection(ABC):
             raise RuntimeError(f"{why}. Nothing was sent")
 
     def _veto(self, command: Frame) -> None:
+        for change in self._changes_by(command):
+            self._allow(change)
+
+    def _changes_by(self, command: Frame) -> list[str]:
+        """The fields of Touched that the command would set."""
         noted, self.touched = self.touched, Touched()
         try:
             self._note(command)
-            changes = [change for change, made in vars(self.touched).items() if made]
+            return [change for change, made in vars(self.touched).items() if made]
         finally:
             self.touched = noted
-        for change in changes:
-            self._allow(change)
 
     def _vetted(self, command: bytes) -> Frame:
         check_range("command's length", len(command), 1, self.framing_type.max_data + 1)
         frame = Frame(command[0], bytes(command[1:]))
         self._check_raw(frame)
+        if "key_slots" in self._changes_by(frame):
+            self._on_secret(frame.data[-6:])
         return frame
 
     def _require(self, feature: Feature) -> None:

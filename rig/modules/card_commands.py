@@ -11,7 +11,7 @@ from rig.interrupts import uninterrupted
 from rig.modules import mifare
 from rig.modules.errors import CardRefused, NoCard
 from rig.modules.selection import IGNORES_REQUEST, ROUNDS, Selection, works
-from rig.modules.values import Feature, Key
+from rig.modules.values import Feature, Key, MadeUpKey
 from rig.text import joined
 
 T = TypeVar("T")
@@ -139,6 +139,8 @@ class CardCommands(Selection):
         mifare.check_range("block", block, 0, 255)
         if key and key.slot is not None:
             self._check_slot(key.slot)
+        elif key:
+            self._about_to_send(key)
         if self._bare:
             return
         needs_request = self._may_go(_NEEDS_REQUEST) if only_try else self.behaviour.has_gone(_NEEDS_REQUEST)
@@ -170,6 +172,10 @@ class CardCommands(Selection):
         self._login, self._just_requested = login, requested and not sent
         self._keep_selection(counts=sent)
         return result
+
+    def _about_to_send(self, key: Key) -> None:
+        if not isinstance(key, MadeUpKey):
+            self._on_secret(key.secret)
 
     def _check_slot(self, slot: int) -> None:
         self._require(Feature.STORED_KEYS)

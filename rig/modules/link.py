@@ -79,6 +79,10 @@ class Link:
         return count if life == self.life else 0
 
     @property
+    def has_ever_answered(self) -> bool:
+        return self._replies_in[1] > 0
+
+    @property
     def answered_at(self) -> float | None:
         """When the last thing sent was answered; None if it was not, or if the unit may miss the next."""
         same_session = self._session == (self._ports.epoch, self._ports.active)

@@ -32,6 +32,8 @@ class Reader(CardAccess):
     eeprom_protected: ClassVar[range] = range(0)
     """Addresses that hold the module's own settings, and that it refuses to write."""
 
+    _slots_hold_both_kinds: ClassVar[bool] = False
+    """Each key slot holds a key A and a key B, and not one key that serves as either."""
     _field_set: tuple[int, tuple[bool, bool]] | None = None
     """The link's ``life`` when the field was last set, and the field and auto-request that were set."""
 
@@ -107,8 +109,13 @@ class Reader(CardAccess):
         self._check_slot(slot)
         if key.slot is not None:
             raise InputError("A stored key cannot be read back or copied. Give the key's bytes.")
+        self._about_to_send(key)
         with uninterrupted():
             self._store_key(slot, key)
+        kind = key.kind if self._slots_hold_both_kinds else "A"
+        self.shipping.keys_stored.pop((slot, kind), None)
+        if key.secret != Key().secret:
+            self.shipping.keys_stored[slot, kind] = self.link.turn
         return Key.stored(slot, key.kind)
 
     def firmware(self) -> str:

@@ -73,6 +73,10 @@ class Key:
         return cls(kind=kind, slot=slot)
 
 
+class MadeUpKey(Key):
+    """A wrong key that a check tries. It is no secret, so the trace may show it."""
+
+
 def _as_bytes(secret: bytes | str) -> bytes:
     try:
         return bytes.fromhex(secret) if isinstance(secret, str) else bytes(secret)
@@ -115,6 +119,10 @@ class Found:
     """None on a module that has no such mode."""
     as_shipped: bool
 
+    @property
+    def link(self) -> tuple[int, bool]:
+        return self.baud, bool(self.checksum)
+
     def __str__(self) -> str:
         mode = {None: "", True: "checksum on", False: "checksum off"}[self.checksum]
         return joined([phrase("{rate} baud", rate=self.baud), mode], ", ")
@@ -145,6 +153,11 @@ class ShippingState:
     """The unit has been seen in its shipping state after a power cycle."""
     arrived_at: Found | None = None
     """The wrong rate or mode with which it came, if any."""
+    product_link: tuple[int, bool] | None = None
+    """The rate and checksum mode that its product ships with. They are no fault on arrival."""
+    arrived_as_product: bool = False
+    keys_stored: dict[tuple[int, KeyKind], int] = field(default_factory=dict)
+    """The slots that this run has left a key in, each with the link's turn when it was stored."""
 
 
 @dataclass

@@ -58,6 +58,9 @@ class Hardware:
         if self.open_reader is None:
             self.open_reader = self._driver(self.bench().ports)
             self.open_reader._bar(barred_changes(self._start))
+            self.open_reader._on_secret = self._log.secrets.add
+            if wanted := self._start.configuration:
+                self.open_reader.shipping.product_link = wanted.link
             pause = partial(
                 self._paused, "The card was missed once. Repeating, to see how often that happens."
             )

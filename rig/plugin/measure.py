@@ -7,10 +7,12 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from rig.errors import CannotMeasure, UnitError
 from rig.plugin.asserts import without_reprs
+from rig.plugin.attachments import Attachments
 from rig.plugin.log import RunLog
 from rig.reading import Reading
 from rig.record import events as ev
@@ -55,6 +57,7 @@ class Measure:
     def __init__(self, tally: Tally, log: RunLog) -> None:
         self._tally = tally
         self._log = log
+        self._attachments = Attachments(log)
 
     def __call__(
         self,
@@ -125,6 +128,10 @@ class Measure:
     def firmware(self, text: str) -> None:
         """The version text that the unit gave."""
         self._log.add(ev.FirmwareRead(text=_text(text)))
+
+    def attach(self, name: str, content: bytes | str | Path) -> None:
+        """Store bytes, text or a file with the record, under a file name such as "scope.png"."""
+        self._attachments.add(name, content)
 
     def _limit(self, name: str) -> Measurement:
         if name not in self._tally.limits:

@@ -11,9 +11,11 @@ from rig.modules import NoCard
 from rig.plugin.blame import Blame, blame, leaves
 from rig.plugin.closing import closing_reasons
 from rig.plugin.hardware import Hardware, Person
+from rig.plugin.lasting import lasting_changes, undone
 from rig.plugin.log import RunLog
 from rig.plugin.measure import Measure, Tally
-from rig.plugin.steps import TIME_LIMIT_S, PlannedStep
+from rig.plugin.product import ProductRun
+from rig.plugin.steps import TIME_LIMIT_S, OwnStep, PlannedStep
 from rig.plugin.watch import STOPPED, Watch
 from rig.procedures import confirm_station, leave_as_shipped, make_ready
 from rig.procedures.card import card_is_in
@@ -21,6 +23,7 @@ from rig.procedures.whole_run import rare_events
 from rig.record import events as ev
 from rig.record.journal import Journal
 from rig.record.record import Outcome, Reason, Sample, Step, Value, Verdict
+from rig.runner.checklist import all_checks
 from rig.runner.order import Order
 from rig.text import joined, phrase
 
@@ -34,10 +37,12 @@ _WORST_FIRST = (Outcome.ERROR, Outcome.FAIL, Outcome.NOT_RUN, Outcome.UNDECIDED,
 
 @dataclass
 class _CurrentStep:
-    step: PlannedStep
+    step: OwnStep
     start_s: float
     first_sample: int
     withheld: str
+    lasting: dict[object, str]
+    """How the unit differed from its defaults when the step began."""
     reasons: list[Reason] = field(default_factory=list)
     called: bool = False
     aborted: bool = False
@@ -55,20 +60,24 @@ class Run:
         self.tally = Tally(start)
         self.measure = Measure(self.tally, self.log)
         self.hardware = Hardware(access, person, start, self.log, self.watch)
+        self.product = ProductRun(self, start.configuration) if start.configuration else None
         self._ended = self._faulted = False
         self._spoilt: set[str] = set()
         self._now: _CurrentStep
 
-    def takes(self, step: PlannedStep) -> bool:
+    def takes(self, step: OwnStep) -> bool:
         return not step.measures or bool(self.tally.matching(step.measures))
 
-    def applies(self, step: PlannedStep) -> bool:
+    def applies(self, step: OwnStep) -> bool:
         """Whether the model has, or could have, a limit for it in whatever plan."""
         return not step.measures or step.measures_any(self.tally.limits)
 
-    def begin_step(self, step: PlannedStep) -> None:
+    def begin_step(self, step: OwnStep) -> None:
         self.log.step = step.name
-        self._now = _CurrentStep(step, self.log.now_s(), len(self.tally.samples), self._why_not(step))
+        lasting = lasting_changes(self.hardware.open_reader)
+        self._now = _CurrentStep(
+            step, self.log.now_s(), len(self.tally.samples), self._why_not(step), lasting
+        )
         self.log.add(
             ev.StepBegan(
                 name=step.name,
@@ -80,7 +89,7 @@ class Run:
         )
 
     @property
-    def step(self) -> PlannedStep:
+    def step(self) -> OwnStep:
         return self._now.step
 
     @property
@@ -131,8 +140,20 @@ class Run:
             self.log.problem(self._with_hint(found.reason), spares=found.plan_only and not own_failure)
         self._ended = self._ended or found.ends_run
 
+    def take_own(self, step: OwnStep, action: Callable[[], None]) -> None:
+        """It is not broken off, and is judged as a test is."""
+        self.begin_step(step)
+        if not self.withheld:
+            with self._caught(self.raised, step.time_limit_s):
+                action()
+                self.called()
+        self.end_step()
+        self.log.step = ""
+
     def end_step(self) -> None:
         now, samples = self._now, self._samples()
+        if isinstance(now.step, PlannedStep):
+            self._note_lasting_changes()
         outcomes = {_STEP_OUTCOMES[reason.verdict] for reason in now.reasons}
         outcomes |= {sample.outcome for _, sample in samples if not sample.repeated}
         outcomes.add(Outcome.PASS if now.called else Outcome.NOT_RUN)
@@ -161,15 +182,27 @@ class Run:
         self.log.step = ""
         self._note_outside_stop()
         try:
+            if self.product:
+                self.product.check_arrival()
             if self.hardware.open_reader is not None:
                 self.log.add(ev.ShippingState(state="not confirmed"))
-                self._closing_step("Leaving the unit as it should ship", self._ship)
-                self._closing_step("Closing the tally", self._close_tally)
+                self.closing_step("Leaving the unit as it should ship", self._ship)
+                self.closing_step("Closing the tally", self.close_tally)
+            if self.product:
+                self.product.finish()
         finally:
-            self._closing_step("Switching off", self.hardware.close)
+            self.closing_step("Switching off", self.hardware.close)
             if self.log.failure:
                 self.log.problem(Reason(verdict=Verdict.ERROR, text=str(self.log.failure)))
             self.log.add(ev.RunEnded(at_s=self.log.now_s(), safe=self.hardware.safe))
+
+    def _note_lasting_changes(self) -> None:
+        """The built-in checks leave changes for each other, and claim none of them for the unit."""
+        step, known = self._now.step, all_checks()
+        if step.measures_any(known) and all(name in known for name, _ in self._samples()):
+            return
+        if text := undone(step.title, self._now.lasting, lasting_changes(self.hardware.open_reader)):
+            self.log.add(ev.Undone(text=text))
 
     def _ship(self) -> None:
         repair = not self.start.write_protected
@@ -178,7 +211,7 @@ class Run:
         if text:
             self.measure.note(text)
 
-    def _close_tally(self) -> None:
+    def close_tally(self) -> None:
         reader, fixture = self.hardware.reader(), self.hardware.bench().fixture
         reader.behaviour.poll_ms = round((reader.link.pace.poll_s or 0.0) * 1000, 1)
         reader.behaviour.pause_ms = round(reader.link.pace.pause_s * 1000, 1)
@@ -204,7 +237,7 @@ class Run:
         for reason in closing_reasons(reader, self.start.record.plan, judged):
             self.log.problem(reason)
 
-    def _closing_step(self, title: str, action: Callable[[], None]) -> None:
+    def closing_step(self, title: str, action: Callable[[], None]) -> None:
         with self._caught(lambda error: self.log.problem(self.blame(error, "", title).reason)):
             action()
 
@@ -231,14 +264,16 @@ class Run:
         return all(reason.verdict != Verdict.ERROR for reason in self._now.reasons[before:])
 
     @contextmanager
-    def _caught(self, report: Callable[[BaseException], None]) -> Iterator[None]:
+    def _caught(
+        self, report: Callable[[BaseException], None], limit_s: float = TIME_LIMIT_S
+    ) -> Iterator[None]:
         try:
-            with self.watch.over(TIME_LIMIT_S, abortable=False):
+            with self.watch.over(limit_s, abortable=False):
                 yield
         except BaseException as error:
             report(error)
 
-    def _why_not(self, step: PlannedStep) -> str:
+    def _why_not(self, step: OwnStep) -> str:
         self._note_outside_stop()
         if self._ended:
             return "The run had ended."

@@ -18,6 +18,7 @@ from rig.plugin.caught_errors import CaughtErrors
 from rig.plugin.hardware import Person
 from rig.plugin.paths import named_from
 from rig.plugin.run import Run
+from rig.plugin.secrets import hide_in_report
 from rig.plugin.steps import (
     MARKS,
     PlannedStep,
@@ -91,6 +92,9 @@ class Sequencer:
                 run.log.problem(run.blame(error, "", "A pytest hook").reason)
             finally:
                 run.end()
+                # A key may have become known only after a test had printed it.
+                for _, report in self.reports:
+                    hide_in_report(report, run.log.secrets)
 
     def _announce(self, steps: list[PlannedStep]) -> None:
         """Put on record the steps that this unit gets, and the tests that it does not."""
@@ -98,7 +102,8 @@ class Sequencer:
         # A limit may have been added since the plan was collected.
         lost = without_any_limit(self._lost, self._folder)
         idle = [step for step in self._steps if not run.applies(step) and step not in lost]
-        names = tuple(ev.StepName(name=step.name, title=step.title) for step in steps)
+        own = run.product.steps() if run.product else []
+        names = tuple(ev.StepName(name=step.name, title=step.title) for step in (*steps, *own))
         run.log.add(ev.Planned(steps=names, not_applicable=tuple(step.title for step in idle)))
         # The limits file's own `not_applicable` lines replace those titles, and may not cover them all.
         for step in idle if record.not_applicable else ():
@@ -199,6 +204,7 @@ class Sequencer:
             run.called()
             if run.step_failed:
                 report.outcome, report.longrepr = "failed", "A reading is outside its limits."
+        hide_in_report(report, run.log.secrets)
         self.reports.append((step.name, report))
         return report
 

@@ -32,19 +32,25 @@ MARKS = (
 
 
 @dataclass(frozen=True)
-class PlannedStep:
-    item: pytest.Item
+class OwnStep:
+    """A step that the station takes itself. A plan's step is one with a test behind it."""
+
     name: str
     title: str
     measures: tuple[str, ...]
-    needs: tuple[str, ...]
-    card: str
-    last: bool
-    unpowered: bool
-    time_limit_s: float
+    needs: tuple[str, ...] = ()
+    card: str = ""
+    last: bool = False
+    unpowered: bool = False
+    time_limit_s: float = TIME_LIMIT_S
 
     def measures_any(self, names: Collection[str]) -> bool:
         return any(fnmatch.filter(names, glob) for glob in self.measures)
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlannedStep(OwnStep):
+    item: pytest.Item
 
 
 def plan_steps(items: Sequence[pytest.Item], folder: Path) -> list[PlannedStep]:
@@ -75,7 +81,6 @@ def planned(item: pytest.Item, folder: Path) -> PlannedStep:
             phrase("{test}: `cards` takes one of {kinds}. Correct the mark.", test=name, kinds=kinds)
         )
     return PlannedStep(
-        item,
         name,
         f"{title} ({parameters[:-1]})" if bracket else title,
         _texts(item, "measures"),
@@ -84,6 +89,7 @@ def planned(item: pytest.Item, folder: Path) -> PlannedStep:
         item.get_closest_marker("last") is not None,
         item.get_closest_marker("unpowered") is not None,
         float(limit_s),
+        item=item,
     )
 
 

@@ -85,7 +85,10 @@ def probe(reader: Reader) -> Found:
     """As ``reader.find``, and then at common rates that the module should not have at all."""
     found = _search(reader)
     if not (found.as_shipped or reader.touched or reader.shipping.arrived_at):
-        reader.shipping.arrived_at = found
+        if found.link == reader.shipping.product_link:
+            reader.shipping.arrived_as_product = True
+        else:
+            reader.shipping.arrived_at = found
     return found
 
 
@@ -121,7 +124,7 @@ def leave_as_shipped(bench: Bench, reader: Reader, *, repair: bool) -> tuple[Shi
     with suppress(RigError):
         bench.stage.start_move(bench.stage.away_mm)
     found = _settings(reader)
-    if not reader.touched and found.as_shipped:
+    if not reader.touched and (found.as_shipped or found.link == reader.shipping.product_link):
         return "confirmed" if reader.shipping.confirmed else "untouched", _repair_note(reader)
     if not reader.touched and not (repair and reader.has(Feature.BAUD_CHANGE)):
         return "not confirmed", phrase("The unit was left as it arrived, at {settings}.", settings=found)

@@ -13,6 +13,7 @@ from rig.proof.results import Proof
 from rig.proof.survey import Survey
 from rig.runner import VirtualLine
 from rig.settings import Settings
+from rig.settings.product import ProductFile
 from rig.virtual import VirtualBench
 
 
@@ -27,11 +28,12 @@ def prove(
     profile: Path | None = None,
     generated: int = 0,
     own_defects: Path | None = None,
+    product: ProductFile | None = None,
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Proof:
     """`generated` is how many defects to draw; `own_defects` is a file of them that joins the catalogue."""
     # A plan's questions to the operator are answered with yes: no defect of the catalogue would show there.
-    with VirtualLine(model, plan or "end-of-line", testplans, answer=True) as line:
+    with VirtualLine(model, plan or "end-of-line", testplans, answer=True, product=product) as line:
         VirtualBench(model)  # A module with no virtual twin is refused here.
         learnt = load_profile(profile, model).profile if profile else None
         chosen = select(model, plan, settings, good, seed, learnt, own_defects, testplans)

@@ -7,7 +7,19 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from rig.profile.behaviour import Behaviour
 from rig.profile.file import Profile
-from rig.record.record import Instrument, Measurement, Point, Reason, Record, Sample, Shipping, Step, Text
+from rig.record.record import (
+    Attachment,
+    Instrument,
+    Measurement,
+    Point,
+    Reason,
+    Record,
+    Sample,
+    Shipping,
+    Step,
+    Text,
+)
+from rig.settings.product import Configuration
 from rig.settings.unit import UnitSettings
 
 
@@ -36,6 +48,8 @@ class Start(_Frozen):
     """Sent to the worker, and not journalled. The plan must not write to the unit's non-volatile memory."""
     profile: Profile | None = Field(default=None, exclude=True)
     """Sent to the worker, and not journalled. The record names it by its hash."""
+    configuration: Configuration | None = Field(default=None, exclude=True)
+    """Sent to the worker, and never journalled: it holds the product's keys."""
 
 
 class StepName(_Frozen):
@@ -121,6 +135,21 @@ class ShippingState(Event):
     state: Shipping
 
 
+class HoldsKeys(Event):
+    """Whether the product's secret keys may be in the unit. The last of these counts."""
+
+    may: bool
+
+
+class Undone(Event):
+    text: Text
+
+
+class Attached(Event):
+    attachment: Attachment
+    base64: str
+
+
 class Prompt(Event):
     """Always followed by an `Answer`."""
 
@@ -180,6 +209,9 @@ KINDS: dict[str, type[Event]] = {
     "covered": Covered,
     "trace": Traced,
     "shipping": ShippingState,
+    "keys": HoldsKeys,
+    "undone": Undone,
+    "attachment": Attached,
     "prompt": Prompt,
     "answer": Answer,
     "pause": Paused,

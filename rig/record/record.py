@@ -18,7 +18,8 @@ from rig.text import Templates, storable, with_templates
 
 Value = bool | int | float | str
 Kind = Literal["production", "reference"]
-Shipping = Literal["untouched", "confirmed", "not confirmed"]
+Shipping = Literal["untouched", "confirmed", "not confirmed", "not configured"]
+"""The last is for a product whose shipping state was not written, or was taken out again."""
 
 _KEEPS_PHRASES = core_schema.json_or_python_schema(
     json_schema=core_schema.str_schema(),
@@ -166,6 +167,17 @@ class ProductUsed(_Part):
     revision: str
     sha256: str = ""
     """Of the product file."""
+    state: tuple[Text, ...] = ()
+    """What this run was to write, in words. The unit has it only if `shipping_state` is "confirmed"."""
+
+
+class Attachment(_Part):
+    """A file that a test attached. The store keeps its bytes under their hash."""
+
+    name: str
+    size: int
+    sha256: str
+    step: str = ""
 
 
 class Record(_Part):
@@ -197,6 +209,9 @@ class Record(_Part):
     steps: tuple[Step, ...] = ()
     points: tuple[Point, ...] = ()
     shipping_state: Shipping = "untouched"
+    undone: tuple[Text, ...] = ()
+    """What the user's own tests left in the unit, and the station then took out."""
+    attachments: tuple[Attachment, ...] = ()
     waivers: tuple[Waiver, ...] = ()
     """What the fixture file waives, or the limits or conditions leave out. Any means reduced coverage."""
     not_applicable: tuple[str, ...] = ()
@@ -221,6 +236,11 @@ class Record(_Part):
     """The SHA-256 that names the compressed wire trace."""
     certificate: str = ""
     """The path within the results folder."""
+
+    @property
+    def part_number(self) -> str:
+        """Empty for a bare module."""
+        return self.product.part_number if self.product else ""
 
     @property
     def qualifiers(self) -> list[str]:

@@ -1,5 +1,6 @@
 """From a journal's events to the record. PASS is what remains when no reason stands against it."""
 
+import base64
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import TypeVar
@@ -23,6 +24,12 @@ _NOT_AS_SHIPPED = Reason(
     text="The unit is not known to be in its shipping state.",
     hint="Test it again before it ships.",
 )
+_MAY_HOLD_KEYS = Reason(
+    verdict=Verdict.INCOMPLETE,
+    check="ship_keys",
+    text="The unit may still hold the product's secret keys.",
+    hint="Keep it locked away until it has been tested again, or destroy it.",
+)
 
 
 def build_record(events: Sequence[ev.Event]) -> Record:
@@ -30,6 +37,8 @@ def build_record(events: Sequence[ev.Event]) -> Record:
     start = _all(events, ev.RunBegan)[0].start
     record = _observed(start.record, events)
     reasons = _ranked(record, start, events)
+    if reasons and any(event.may for event in _all(events, ev.HoldsKeys)[-1:]):
+        reasons += (_MAY_HOLD_KEYS,)
     record = record.model_copy(
         update={"verdict": reasons[0].verdict if reasons else Verdict.PASS, "reasons": reasons}
     )
@@ -40,6 +49,10 @@ def wire_trace(events: Sequence[ev.Event]) -> bytes:
     """One line for each event on the bench: [seconds, channel, kind, text or hexadecimal bytes]."""
     rows = (row for event in _all(events, ev.Traced) for row in event.rows)
     return "".join(compact_json(row) + "\n" for row in rows).encode()
+
+
+def attached_files(events: Sequence[ev.Event]) -> list[bytes]:
+    return [base64.b64decode(event.base64) for event in _all(events, ev.Attached)]
 
 
 def _all(events: Sequence[ev.Event], kind: type[_Kind]) -> list[_Kind]:
@@ -66,6 +79,8 @@ def _observed(draft: Record, events: Sequence[ev.Event]) -> Record:
         "steps": tuple(steps),
         "points": tuple(event.point for event in _all(events, ev.Plotted)),
         "notes": tuple(dict.fromkeys([*draft.notes, *(event.text for event in _all(events, ev.Noted))])),
+        "undone": tuple(event.text for event in _all(events, ev.Undone)),
+        "attachments": tuple(event.attachment for event in _all(events, ev.Attached)),
         "not_applicable": draft.not_applicable or tuple(dict.fromkeys(without_limits)),
         "not_tested": tuple(dict.fromkeys([*draft.not_tested, *untested])),
         "firmware": draft.firmware or next(firmware, None),

@@ -21,12 +21,14 @@ from rig.record.events import Start
 from rig.record.limits import Limits, limits_path, load_limits
 from rig.record.record import Kind, ProductUsed, Record, Verdict
 from rig.resources import CONDITIONS_FILE, data_folder, plan_files
+from rig.runner import product as products
 from rig.runner.applied_limits import applied, doubts
 from rig.runner.calendar import clock_synchronised
 from rig.runner.checklist import all_checks, checks_of, has_built_in_tests, require_fitting
 from rig.runner.coverage import Coverage
 from rig.scan import read_serial
 from rig.settings import Settings
+from rig.settings.product import Configuration, ProductFile
 from rig.text import phrase, storable
 from rig.version import __version__
 
@@ -56,13 +58,18 @@ class Job:
     """Where the cards' wear is kept; by default in the results folder."""
     stop_at_first_failure: bool = False
     """Applies to every plan, unlike the setting of the same name, which `regression` ignores."""
+    product: ProductFile | None = None
+    """Its module is `model`."""
+    made_up_keys: bool = False
+    """A proof needs none of the product's secrets."""
 
     @property
     def folder(self) -> Path:
-        """The plans given, or else the station's own beside its fixture file, or else the built-in ones."""
+        """The plans given, or the product's, or the station's own beside its fixture file, or ours."""
         beside = Path(self.fixture).parent / "testplans"
         own = beside if self.fixture != VIRTUAL and (beside / "limits").is_dir() else None
-        return (self.testplans or own or data_folder("testplans")).resolve()
+        of_product = self.product and self.product.testplans
+        return (self.testplans or of_product or own or data_folder("testplans")).resolve()
 
     def limits(self) -> Limits:
         driver_for(self.model)
@@ -76,7 +83,33 @@ class Job:
         return applied(limits, self.model, learnt.profile if learnt else None)
 
     def product_used(self) -> ProductUsed | None:
-        return None
+        if self.product is None:
+            return None
+        product = self.product.product
+        return ProductUsed(
+            part_number=product.part_number, revision=product.revision, sha256=self.product.sha256
+        )
+
+    @property
+    def part_number(self) -> str:
+        """Empty for a bare module, as in the store."""
+        return self.product.product.part_number if self.product else ""
+
+    def configures(self, kind: Kind) -> bool:
+        """Whether a unit that passes gets the product's shipping state."""
+        return (
+            bool(self.product)
+            and kind == "production"
+            and not self.limits().file.is_write_protected(self.plan)
+        )
+
+    def configuration(self, serial: str = "", kind: Kind = "production") -> Configuration | None:
+        """InputError if a secret is missing, or if the serial number does not fit the product."""
+        if self.product is None:
+            return None
+        return products.configuration_of(
+            self.product.product, serial, configures=self.configures(kind), made_up_keys=self.made_up_keys
+        )
 
     def has_built_in_tests(self) -> bool:
         with _reading_plans():
@@ -141,6 +174,12 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
     if learnt:
         conditions["profile"] = f"SHA-256 {learnt.sha256[:16]}, {learnt.profile.learnt_on}"
     built_in_tests = job.has_built_in_tests()
+    product, configuration = job.product_used(), job.configuration(unit.serial, unit.kind)
+    if job.product and product and configuration:
+        configures = job.configures(unit.kind)
+        limits = products.with_product(limits, job.product.product, configures=configures)
+        state = tuple(products.in_words(job.product.product, configuration)) if configures else ()
+        product = product.model_copy(update={"state": state})
     coverage = Coverage(
         limits.file,
         checks_of(job.model) if built_in_tests else {},
@@ -149,6 +188,8 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         opted_in=lambda name: bool(learnt if name == "profile" else getattr(job.settings.unit, name)),
         waiver_of=fixture.waiver,
     )
+    if product:
+        products.take_over(coverage)
     record = Record(
         id=unit.id,
         station=job.settings.station.name,
@@ -157,7 +198,7 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         serial=unit.serial,
         model=job.model,
         model_title=driver.title,
-        product=job.product_used(),
+        product=product,
         plan=job.plan,
         lot=unit.lot,
         work_order=unit.work_order,
@@ -192,6 +233,7 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         stop_at_first_failure=job.stop_at_first_failure
         or (job.settings.line.stop_at_first_failure and job.plan != "regression"),
         profile=learnt.profile if learnt else None,
+        configuration=configuration,
     )
 
 

@@ -16,7 +16,7 @@ from rig.pages.certificate import warm_up
 from rig.record.events import BenchDescribed, Event, Noted, Problem, RunBegan, RunEnded
 from rig.record.journal import SUFFIX, Follower
 from rig.record.record import Reason, Record, Verdict
-from rig.record.verdict import build_record, wire_trace
+from rig.record.verdict import attached_files, build_record, wire_trace
 from rig.runner.calendar import check_calibration
 from rig.runner.job import Job, Unit, start_of
 from rig.runner.order import Order, begin_run, build_events
@@ -156,7 +156,9 @@ class Recorder:
         the next start. A stored run whose certificate is not on disk is returned in the same way.
         """
         try:
-            record = self.store.save(build_record(events), wire_trace(events), self._job.settings.station)
+            record = self.store.save(
+                build_record(events), wire_trace(events), self._job.settings.station, attached_files(events)
+            )
         except StationError as error:
             return build_record([*events, _station_fault(error)])
         # A journal that cannot be deleted does no harm: the store will find that it has this run already.

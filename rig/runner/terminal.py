@@ -67,6 +67,10 @@ class TerminalDisplay:
         )
         for reason in record.reasons:
             self._line(reason.verdict, f"{reason.text} {reason.hint}".rstrip())
+        for text in record.undone:
+            self._line("NOTE", text)
+        if record.product and record.product.state and record.shipping_state == "confirmed":
+            self._line("", f"Ships as {record.part_number} with: {'; '.join(record.product.state)}")
         if record.certificate:
             self._line("", f"Certificate: {results / record.certificate}")
 

@@ -8,19 +8,21 @@ from typing import Any, Self
 
 from rig.record.events import Seen
 from rig.record.record import Record
-from rig.record.verdict import build_record, wire_trace
+from rig.record.verdict import attached_files, build_record, wire_trace
 from rig.runner.deadline import follow
 from rig.runner.job import Job, Unit, start_of
 from rig.runner.order import Ending, VirtualTime, begin_run
 from rig.runner.processes import PlanHost
 from rig.runner.slot_access import SlotAccess
 from rig.settings import Settings
+from rig.settings.product import ProductFile
 
 
 @dataclass(frozen=True, kw_only=True)
 class Trial(Ending):
     record: Record
     trace: bytes
+    attached: list[bytes]
     seen: Seen | None
     """What the unit showed, for `rig learn`. A broken run has none."""
 
@@ -37,6 +39,7 @@ class VirtualLine:
         *,
         answer: bool | None = None,
         bursts: bool = True,
+        product: ProductFile | None = None,
     ) -> None:
         self._answer = answer
         self._job = Job(
@@ -46,6 +49,8 @@ class VirtualLine:
             settings=settings or Settings(),
             profile=False,
             bursts=bursts,
+            product=product,
+            made_up_keys=True,
         )
         self._exit = ExitStack()
 
@@ -99,4 +104,10 @@ class VirtualLine:
                 events, end = follow(worker, follower, lambda event: None)
         order.journal.unlink()
         seen = next((event for event in events if isinstance(event, Seen)), None)
-        return Trial(record=build_record(events), trace=wire_trace(events), seen=seen, **vars(end))
+        return Trial(
+            record=build_record(events),
+            trace=wire_trace(events),
+            attached=attached_files(events),
+            seen=seen,
+            **vars(end),
+        )

@@ -11,20 +11,20 @@ from typing import Any, ClassVar, Literal, Self, get_args
 from pydantic import ValidationError
 
 from rig.errors import StationError
-from rig.record.record import Record, Verdict
+from rig.record.record import Attachment, Record, Verdict
 from rig.store import values
 from rig.store.documents import Document
 from rig.store.rows import Summary, plain
 from rig.store.selection import EVERYTHING, Selection
 from rig.store.traces import unpack_trace
 
-Group = Literal["model", "plan", "station", "slot", "lot", "firmware"]
+Group = Literal["model", "part_number", "plan", "station", "slot", "lot", "firmware"]
 Query = Callable[[str, Sequence[object]], list[Any]]
 
 Order = Callable[[str], list[str]]
 """Given a table's name in a query, the SQL terms by which its rows sort, oldest first."""
 
-_UNIT = ("serial", "model", "plan", "simulated", "kind")
+_UNIT = ("serial", "model", "part_number", "plan", "simulated", "kind")
 SUMMARY_COLUMNS = ", ".join(f"r.{name}" for name in Summary._fields)
 
 
@@ -100,7 +100,7 @@ class Archive(ABC):
         """The values that occur in a column, in order, each with its number of runs."""
         if group not in get_args(Group):
             raise ValueError(f"records cannot be grouped by {group!r}")
-        return sorted(pair for pair in self._count_by(f"r.{group}", selection) if pair[0] is not None)
+        return sorted(pair for pair in self._count_by(f"r.{group}", selection) if pair[0] not in (None, ""))
 
     def runs(self, selection: Selection) -> list[values.Runs]:
         """Every measured value of the selection as columns, for each model and plan."""
@@ -116,11 +116,19 @@ class Archive(ABC):
 
     def trace(self, record: Record) -> bytes:
         """The wire trace, as it was given to `save`."""
-        rows = self.rows("SELECT compressed FROM traces WHERE sha256 = ?", [record.trace])
-        trace = unpack_trace(rows[0][0], record.trace) if rows else None
-        if trace is None:
-            raise StationError(f"The trace of record {record.sequence} is missing or damaged here.")
-        return trace
+        return self._unpacked(record.trace, f"The trace of record {record.sequence}")
+
+    def attachment(self, record: Record, attachment: Attachment) -> bytes:
+        return self._unpacked(
+            attachment.sha256, f"The attachment {attachment.name!r} of record {record.sequence}"
+        )
+
+    def _unpacked(self, sha256: str, what: str) -> bytes:
+        rows = self.rows("SELECT compressed FROM traces WHERE sha256 = ?", [sha256])
+        data = unpack_trace(rows[0][0], sha256) if rows else None
+        if data is None:
+            raise StationError(f"{what} is missing or damaged here.")
+        return data
 
     def documents(self, kind: str, key: str | None = None) -> list[Document]:
         """Oldest first."""

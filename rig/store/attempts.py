@@ -52,7 +52,7 @@ def cause_in_words(archive: Archive, run: Summary) -> str:
 
 
 def _unit(run: Record | Summary) -> Selection:
-    return Selection(serial=run.serial, model=run.model, simulated=run.simulated)
+    return Selection(serial=run.serial, model=run.model, part_number=run.part_number, simulated=run.simulated)
 
 
 def _newest_after(archive: Archive, run: Record | Summary, selection: Selection) -> Summary | None:

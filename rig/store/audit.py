@@ -173,11 +173,14 @@ class Audit:
             self._add(f"{name}: its values or limits for the statistics differ from what was signed.")
 
     def _trace(self, name: str, record: Record, needed: bool) -> None:
-        rows = self._query("SELECT compressed FROM traces WHERE sha256 = ?", [record.trace])
-        if not rows and not needed:
-            self.without_trace += 1
-        elif not rows or unpack_trace(rows[0][0], record.trace) is None:
-            self._add(f"{name}: its trace was {'changed' if rows else 'removed'}.")
+        """Attachments are always needed: no setting keeps them from being uploaded."""
+        attached = [(f"attachment {each.name!r}", each.sha256, True) for each in record.attachments]
+        for what, sha256, is_needed in [("trace", record.trace, needed), *attached]:
+            rows = self._query("SELECT compressed FROM traces WHERE sha256 = ?", [sha256])
+            if not rows and not is_needed:
+                self.without_trace += 1
+            elif not rows or unpack_trace(rows[0][0], sha256) is None:
+                self._add(f"{name}: its {what} was {'changed' if rows else 'removed'}.")
 
     def _measurements(self, first: int, last: int) -> dict[int, list[Any]]:
         taken = defaultdict(list)

@@ -36,6 +36,9 @@ class Summary(NamedTuple):
     cause: str | None
     """The measurement or step of the reason that decided the verdict; None for a PASS."""
     certificate: str
+    part_number: str = ""
+    """Empty for a bare module."""
+    work_order: str | None = None
 
 
 class MeasurementRow(NamedTuple):
@@ -98,6 +101,8 @@ def summary_of(record: Record) -> Summary:
         record.duration_s,
         plain(record.reasons[0].check) if record.reasons else None,
         record.certificate,
+        plain(record.part_number),
+        record.work_order and plain(record.work_order),
     )
 
 

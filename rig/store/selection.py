@@ -15,6 +15,9 @@ class Selection:
     serial_part: str | None = None
     """The one exception: any part of the serial number, in any case."""
     model: str | None = None
+    part_number: str | None = None
+    """Empty selects the bare modules."""
+    work_order: str | None = None
     plan: str | None = None
     station: str | None = None
     slot: int | None = None

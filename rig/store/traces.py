@@ -1,4 +1,4 @@
-"""A wire trace is kept as gzip, under the SHA-256 of its plain bytes."""
+"""A wire trace or an attached file is kept as gzip, under the SHA-256 of its plain bytes."""
 
 import gzip
 import zlib

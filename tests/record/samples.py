@@ -120,12 +120,12 @@ def fill(folder, drafts):
                     "previous": head.record_sha256,
                 }
                 record, signed = store.seal(one.model_copy(update={**place, "trace": name}))
-                insert_record(connection, record, signed, compressed)
+                insert_record(connection, record, signed, {record.trace: compressed})
                 head = head._replace(records=record.sequence, record_sha256=signed.sha256)
         write_head(Path(folder), head, store.key)
 
 
-_unit = attrgetter("serial", "model", "plan", "kind", "simulated")
+_unit = attrgetter("serial", "model", "part_number", "plan", "kind", "simulated")
 _STEP = {"PASS": "PASS", "FAIL": "FAIL", "ERROR": "ERROR", "INCOMPLETE": "NOT_RUN"}
 
 

@@ -59,6 +59,7 @@ class Sm132(Reader):
     framing_type = Sm132Framing
     key_slots = 16
     login_lasts = True
+    _slots_hold_both_kinds = True
 
     _found: Card | None = None
     """The card with which a seek was answered at once."""

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from rig.bench import Bench
 from rig.errors import UnitError
 from rig.modules import Key, Reader
+from rig.modules.values import MadeUpKey
 from rig.procedures.card import refuses
 from rig.procedures.conditions.table import ANYTHING
 
@@ -59,5 +60,7 @@ class History:
         reader = self._reader
         reader.select()
         with reader.bare():
-            if not refuses(partial(reader.read_block, self._place.other, Key(self._bench.cards.pattern(6)))):
+            if not refuses(
+                partial(reader.read_block, self._place.other, MadeUpKey(self._bench.cards.pattern(6)))
+            ):
                 raise UnitError("a block was read without its key")

@@ -7,9 +7,9 @@ from typing import TypeVar
 
 from rig.bench import Bench
 from rig.errors import UnitError
-from rig.modules import CardRefused, Feature, Key, NoCard, Reader
+from rig.modules import CardRefused, Feature, NoCard, Reader
 from rig.modules.framing import spaced
-from rig.modules.values import WatchMode
+from rig.modules.values import MadeUpKey, WatchMode
 from rig.procedures.blocks import inverted
 from rig.procedures.card import bring_card, check_card, check_kind, check_uid, keyed_block, refuses
 from rig.procedures.card_states import REPORT_WITHIN_S, first_report, is_halted
@@ -144,7 +144,7 @@ class OtherCommands:
 
     def _wrong_key(self) -> None:
         reader, (block, purse, _, right) = self.reader, self.transaction.place
-        key = Key(self.bench.cards.pattern(6), right.kind)
+        key = MadeUpKey(self.bench.cards.pattern(6), right.kind)
         commands: dict[str, Callable[[], object]] = {
             "read": partial(reader.read_block, block, key),
             "write": partial(reader.write_block, block, bytes(16), key),
@@ -175,7 +175,7 @@ class OtherCommands:
     def _store_key(self) -> None:
         """A wrong key first, so that one left from before cannot pass for the right one."""
         reader, (block, right, _) = self.reader, keyed_block()
-        for key in (Key(inverted(right.secret)), right):
+        for key in (MadeUpKey(inverted(right.secret)), right):
             with self.transaction.command("writes of a key"):
                 opens = not refuses(partial(reader.read_block, block, reader.store_key(0, key)), CardRefused)
                 if opens != (key == right):

@@ -165,8 +165,10 @@ class ConditionRun:
     def _go_through(self, rows: list[tuple[Row, Depth]]) -> None:
         for row, self._depth in rows:
             self._test_row(row)
-        changed = self._measure.wants("baud_change")
-        self._setter.set_link(self._reader.ratings.baud if changed else self._reader.baud, checksum=False)
+        # What this run has not varied stays as the unit arrived.
+        reader, wants = self._reader, self._measure.wants
+        baud = reader.ratings.baud if wants("baud_change") else reader.baud
+        self._setter.set_link(baud, checksum=bool(reader.checksum) and not wants("link_checksum_mode"))
 
     def _test_row(self, row: Row) -> None:
         """Return once the transaction has worked under this row; else raise what fails, and when."""

@@ -86,6 +86,11 @@ MIGRATIONS = [
         uploaded_by text NOT NULL DEFAULT session_user
     );
     """,
+    """
+    ALTER TABLE records ADD COLUMN part_number text NOT NULL DEFAULT '';
+    ALTER TABLE records ADD COLUMN work_order text;
+    CREATE INDEX records_by_work_order ON records (work_order) WHERE work_order IS NOT NULL;
+    """,
 ]
 
 # Roles belong to the server and not to a dump, so each set-up makes them and their rights anew.

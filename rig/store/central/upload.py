@@ -168,17 +168,24 @@ class Uploader:
         return found
 
     def _traces_of(self, records: list[tuple[Record, Signed]]) -> dict[str, bytes]:
-        traces = {}
-        for record, _ in records if self._traces else ():
-            if record.trace in traces:
-                continue
-            rows = self._store.rows("SELECT compressed FROM traces WHERE sha256 = ?", [record.trace])
-            if rows and unpack_trace(rows[0][0], record.trace) is not None:
-                traces[record.trace] = rows[0][0]
-            else:
-                self._damaged_trace = phrase(
-                    "The trace of record {number} is damaged here. Run `rig verify`.", number=record.sequence
-                )
+        """Their attachments, and their traces unless the settings keep those here."""
+        traces: dict[str, bytes] = {}
+        for record, _ in records:
+            names = {each.sha256 for each in record.attachments} | ({record.trace} if self._traces else set())
+            for sha256 in names - traces.keys():
+                rows = self._store.rows("SELECT compressed FROM traces WHERE sha256 = ?", [sha256])
+                if rows and unpack_trace(rows[0][0], sha256) is not None:
+                    traces[sha256] = rows[0][0]
+                elif sha256 == record.trace:
+                    self._damaged_trace = phrase(
+                        "The trace of record {number} is damaged here. Run `rig verify`.",
+                        number=record.sequence,
+                    )
+                else:
+                    self._damaged_trace = phrase(
+                        "An attachment of record {number} is damaged here. Run `rig verify`.",
+                        number=record.sequence,
+                    )
         return traces
 
 

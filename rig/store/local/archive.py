@@ -42,7 +42,7 @@ class LocalArchive(Archive):
         self._locked = False
         try:
             with self._connection() as connection:
-                if not schema.is_current(connection, self._path):
+                if not (schema.is_current(connection, self._path) or _is_read_only(self._path)):
                     with self.exclusive():
                         schema.migrate(connection, self._path)
         except BaseException:
@@ -143,6 +143,8 @@ class LocalArchive(Archive):
                 connection = self._idle.pop()
             except IndexError:
                 connection = connect(self._path)
+                if _is_read_only(self._path):
+                    schema.read_as_current(connection, self._path)
             try:
                 yield connection
             finally:
@@ -184,6 +186,10 @@ def connect(path: Path, mode: str = "rw") -> sqlite3.Connection:
         connection.close()
         raise
     return connection
+
+
+def _is_read_only(path: Path) -> bool:
+    return not (os.access(path, os.W_OK) and os.access(path.parent, os.W_OK))
 
 
 def _bound(given: Sequence[object]) -> list[object]:

@@ -1,6 +1,7 @@
 """The SQLite store's tables. A released migration never changes; a change is the next one."""
 
 import sqlite3
+from collections.abc import Mapping
 from pathlib import Path
 
 from rig.errors import InputError
@@ -81,7 +82,14 @@ MIGRATIONS = [
     );
     CREATE INDEX documents_by_key ON documents (kind, key);
     """,
+    """
+    ALTER TABLE records ADD COLUMN part_number TEXT NOT NULL DEFAULT '';
+    ALTER TABLE records ADD COLUMN work_order TEXT;
+    CREATE INDEX records_by_work_order ON records (work_order) WHERE work_order IS NOT NULL;
+    """,
 ]
+_AS_IF_MIGRATED = {1: "SELECT *, '' AS part_number, NULL AS work_order FROM main.records"}
+"""By an older schema's number, what its table `records` would hold now."""
 
 
 def is_current(connection: sqlite3.Connection, path: Path) -> bool:
@@ -99,8 +107,16 @@ def migrate(connection: sqlite3.Connection, path: Path) -> None:
             connection.rollback()
 
 
-def insert_record(connection: sqlite3.Connection, record: Record, signed: Signed, trace: bytes) -> None:
-    """Within the caller's transaction. The trace is compressed."""
+def read_as_current(connection: sqlite3.Connection, path: Path) -> None:
+    """For an older store that cannot be migrated, such as a backup on a read-only disk."""
+    if select := _AS_IF_MIGRATED.get(_version(connection, path)):
+        connection.execute(f"CREATE TEMP VIEW records AS {select}")
+
+
+def insert_record(
+    connection: sqlite3.Connection, record: Record, signed: Signed, packed: Mapping[str, bytes]
+) -> None:
+    """Within the caller's transaction. `packed` has the compressed trace and attachments, by their hashes."""
     number = record.sequence
     row = {**summary_of(record)._asdict(), "started_at": stored_time(record.started_at)}
     connection.execute(_insert("records", Summary._fields), list(row.values()))
@@ -112,10 +128,10 @@ def insert_record(connection: sqlite3.Connection, record: Record, signed: Signed
         _insert("measurements", ("record", *MeasurementRow._fields)),
         [(number, *taken) for taken in measurement_rows(record)],
     )
-    layout, packed = packed_values(record)
+    layout, values = packed_values(record)
     connection.execute("INSERT OR IGNORE INTO layouts VALUES (?, ?)", (layout_key(layout), layout))
-    connection.execute("INSERT INTO packed_values VALUES (?, ?, ?)", (number, layout_key(layout), packed))
-    connection.execute("INSERT OR IGNORE INTO traces VALUES (?, ?)", (record.trace, trace))
+    connection.execute("INSERT INTO packed_values VALUES (?, ?, ?)", (number, layout_key(layout), values))
+    connection.executemany("INSERT OR IGNORE INTO traces VALUES (?, ?)", packed.items())
 
 
 def insert_document(connection: sqlite3.Connection, document: Document, signed: Signed) -> None:

@@ -9,7 +9,7 @@ import logging
 import os
 import shutil
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -113,13 +113,16 @@ class Store(LocalArchive):
                 return True
         return False
 
-    def save(self, draft: Record, trace: bytes, settings: StationSettings) -> Record:
-        """Store a run, and return once record, trace and certificate are synced.
+    def save(
+        self, draft: Record, trace: bytes, settings: StationSettings, attached: Sequence[bytes] = ()
+    ) -> Record:
+        """Store a run, and return once record, trace, attached files and certificate are synced.
 
         Sets sequence, attempt, previous, trace and certificate. A draft whose id is stored already gives
         that record. After a StationError nothing of the run is stored.
         """
         trace_name, compressed = pack_trace(trace)
+        packed = {trace_name: compressed, **dict(map(pack_trace, attached))}
         with self.exclusive(), uninterrupted(), self._faults("written"):
             head = self._complete(settings)
             if stored := self.get(draft.id):
@@ -127,6 +130,7 @@ class Store(LocalArchive):
             unit = Selection(
                 serial=draft.serial,
                 model=draft.model,
+                part_number=draft.part_number,
                 plan=draft.plan,
                 kind=draft.kind,
                 simulated=draft.simulated,
@@ -140,7 +144,7 @@ class Store(LocalArchive):
             page = self._render(record, signed.body, settings)
             with certificates.reserved(self._root, record.certificate, len(page)) as partial:
                 with self._writing() as connection:
-                    schema.insert_record(connection, record, signed, compressed)
+                    schema.insert_record(connection, record, signed, packed)
                 with _after_commit(f"Record {record.sequence}"):
                     certificates.publish(partial, page, self._root / record.certificate)
                     reached = head._replace(records=record.sequence, record_sha256=signed.sha256)

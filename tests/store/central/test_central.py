@@ -13,7 +13,8 @@ from rig.settings import load_settings
 from rig.store import Selection, Store, open_archive, verify_store
 from rig.store.central import Uploader, schema, set_up
 from rig.store.keys import StationKey, trusted_keys
-from tests.record.samples import draft, fill, save
+from rig.store.traces import pack_trace
+from tests.record.samples import SETTINGS, draft, fill, save
 from tests.store.central.postgres import PASSWORD
 from tests.store.local.questions import ask, history
 from tests.support import ROOT, rig
@@ -142,7 +143,7 @@ def test_no_complaint_about_the_settings_holds_the_password(tmp_path, text):
 def test_a_station_cannot_set_up_and_is_not_told_that_it_did(factory):
     with pytest.raises(InputError, match="does not own the tables"):
         set_up(factory.url)
-    assert set_up(factory.server.url(factory.name, "owner")) == 1
+    assert set_up(factory.server.url(factory.name, "owner")) == len(schema.MIGRATIONS)
 
 
 def test_the_commands_from_set_up_to_export(server, tmp_path):
@@ -180,3 +181,23 @@ def test_the_queries_in_the_docs_run_as_a_reader(factory, tmp_path):
     assert len(queries) == 3
     for query in queries:
         assert factory.sql(re.sub(r"\$__timeFilter\(.*?\)", "TRUE", query), "grafana")
+
+
+def test_a_database_of_the_first_release_is_migrated_whole_and_then_takes_products(factory, tmp_path):
+    upload(factory, tmp_path, [draft("A1")])
+    factory.sql("ALTER TABLE rig.records DROP part_number, DROP work_order")
+    factory.sql("DELETE FROM rig.migrations WHERE number > 1")
+    set_up(factory.server.url(factory.name))
+    listed = [{"name": "a.txt", "size": 1, "sha256": pack_trace(b"a")[0]}]
+    product = draft(
+        "A1", product={"part_number": "DR-200", "revision": "C"}, work_order="7", attachments=listed
+    )
+    with Store(tmp_path) as store:
+        store.save(product, b"", SETTINGS, [b"a"])
+    with Uploader(tmp_path, factory.settings.model_copy(update={"traces": False})) as uploader:
+        uploader.upload()
+    with open_archive(tmp_path, factory.url) as central:
+        (found,) = central.records(Selection(part_number="DR-200", work_order="7", first_attempts=True))
+        assert central.attachment(found, found.attachments[0]) == b"a"
+    checked = verify_store(tmp_path, None, factory.url)
+    assert (checked.problems, checked.records) == ([], 2)

@@ -10,6 +10,7 @@ from rig.errors import InputError, StationError
 from rig.store import Selection, Store, open_archive, verify_store
 from rig.store.local import schema
 from tests.record.samples import save
+from tests.support import unprivileged
 
 
 def version(results):
@@ -63,3 +64,22 @@ def test_a_store_of_the_first_release_opens_verifies_and_goes_on(results):
         assert store.runs(Selection())[0].series[3].values[0] == 31.0
         assert save(store, "A0001", simulated=True).attempt == 3
     assert verify_store(results).problems == []
+
+
+def test_a_store_of_the_first_release_is_read_where_it_cannot_be_migrated(results):
+    first_release(results)
+    with closing(sqlite3.connect(results / "records.sqlite")) as connection:
+        connection.execute("PRAGMA journal_mode = DELETE")
+
+    def read():
+        with open_archive(results) as archive:
+            return verify_store(results).problems, archive.count(
+                Selection(part_number="", first_attempts=True)
+            )
+
+    results.chmod(0o555)
+    try:
+        assert unprivileged(read) == ([], 1)
+    finally:
+        results.chmod(0o755)
+    assert version(results) == 1
