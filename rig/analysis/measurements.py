@@ -51,6 +51,8 @@ class Measured:
     capability: Capability | None
     remark: str
     """Why there is no index, or what to bear in mind; a fixed sentence, so that it can be translated."""
+    worst_of_cases: bool
+    """Each value is that of the run's worst case. The cases are listed too."""
     slots: list[SlotChart]
     newest: list[float] = field(repr=False)
 
@@ -72,7 +74,7 @@ def printed_index(value: float | None) -> str:
     return "> 99" if value > 99 else f"{value:.2f}"
 
 
-def measured(series: Series, places: Mapping[Place, Sequence[int]]) -> Measured:
+def measured(series: Series, places: Mapping[Place, Sequence[int]], *, has_cases: bool = False) -> Measured:
     """``places`` gives the positions of each slot's runs."""
     # A tuple, because the statistics call math.dist, which would copy a list.
     values = tuple(filterfalse(math.isnan, series.by_run))
@@ -90,15 +92,18 @@ def measured(series: Series, places: Mapping[Place, Sequence[int]]) -> Measured:
         len(values),
         series.censored,
         found,
-        _remark(found, series.censored),
+        _remark(found, series),
+        has_cases and (series.low, series.high) != (None, None),
         [slot for slot in slots if slot.newest],
         list(values[-IN_HISTOGRAM:]) if usable else [],
     )
 
 
-def _remark(found: Capability | None, censored: int) -> str:
+def _remark(found: Capability | None, series: Series) -> str:
     if found is None:
-        return "Known only as “at least”." if censored else "Never measured."
+        return "Known only as “at least”." if series.censored else "Never measured."
+    if series.low is None and series.high is None:
+        return "Recorded, not judged."
     if found.n > 1 and not found.sigma_overall:
         return "Not computable: no spread."
     return "Too few readings to rely on." if found.n < FEWEST_FOR_CAPABILITY else ""

@@ -10,7 +10,7 @@ from typing import Any
 import tomlkit
 from tomlkit.items import Table
 
-from rig.analysis.study import JUDGED
+from rig.analysis.study import TAKEN
 from rig.errors import InputError
 from rig.record.limits import Limit, LimitsFile
 from rig.record.record import Measurement, Outcome, Record
@@ -47,20 +47,24 @@ def propose(
     """One for each house limit with a low or a high. Failed units count too: a limit may have been wrong."""
     if not 3 <= sigmas <= 20:
         raise InputError("--sigmas must be from 3 to 20. At 3, one good unit in 370 would fail each limit.")
-    house = {name: one for name, one in limits.limits.items() if one.source == "house" and one.equals is None}
+    house = {name: one for name, one in limits.limits.items() if one.source == "house" and one.is_range}
     taken: dict[str, list[Measurement]] = {name: [] for name in house}
-    units = 0
+    units, shared = 0, set()
     for record in pilot:
         units += 1
         for one in record.measurements:
-            if one.name in house and one.outcome in JUDGED and one.unit == house[one.name].unit:
+            if one.name in house and one.outcome in TAKEN and one.unit == house[one.name].unit:
                 taken[one.name].append(one.model_copy(update={"readings": ()}))
+                shared |= {one.name for sample in one.readings if sample.case}
     if units < FEWEST_FOR_CAPABILITY:
         raise InputError(
             f"The selection has {units} unit(s), and a pilot run needs {FEWEST_FOR_CAPABILITY} or more. "
             "Test more, or check --plan, --since and --simulated."
         )
-    return [_proposal(name, limit, taken[name], sigmas, allow_wider) for name, limit in house.items()]
+    return [
+        _proposal(name, limit, taken[name], sigmas, allow_wider, shared=name in shared)
+        for name, limit in house.items()
+    ]
 
 
 def proposed_file(text: str, proposals: Sequence[Proposal], origin: str) -> str:
@@ -78,11 +82,14 @@ def proposed_file(text: str, proposals: Sequence[Proposal], origin: str) -> str:
 
 
 def _proposal(
-    name: str, limit: Limit, taken: list[Measurement], sigmas: float, allow_wider: bool
+    name: str, limit: Limit, taken: list[Measurement], sigmas: float, allow_wider: bool, *, shared: bool
 ) -> Proposal:
     def result(reason: str, low: float | None = limit.low, high: float | None = limit.high) -> Proposal:
         return Proposal(name, limit.unit, limit.low, limit.high, low, high, len(taken), reason)
 
+    if shared and limit.low is not None and limit.high is not None:
+        # Two limits round each unit's worst case would fail its other cases.
+        return result("Kept: several cases share it. `rig stats` shows the spread of each.")
     if any(one.at_least and one.outcome == Outcome.PASS for one in taken):
         return result('Kept: known only as "at least". Use a plan that measures it in full.')
     values = [float(one.value) for one in taken if isinstance(one.value, int | float) and not one.at_least]

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 from rig.errors import InputError, StationError
+from rig.record.cases import with_cases
 from rig.record.record import Measurement, Outcome, Record, Verdict
 
 _ATTEMPTS = 2
-JUDGED = (Outcome.PASS, Outcome.FAIL, Outcome.UNDECIDED)
+TAKEN = (Outcome.PASS, Outcome.FAIL, Outcome.UNDECIDED, Outcome.RECORDED)
 
 T = TypeVar("T")
 Readings = list[tuple[str, str, float]]
@@ -83,17 +84,20 @@ def conduct(
 def analyse(
     records: dict[Turn, Record], method: Callable[[Readings, Measurement], T]
 ) -> list[StudyResult[T]]:
-    """One result for each measurement with a low or a high limit."""
-    taken = {turn: {one.name: one for one in record.measurements} for turn, record in records.items()}
+    """One result for each quantity and each of its cases. Sweeps get none."""
+    taken = {
+        turn: {one.name: one for one in with_cases(record.measurements)} for turn, record in records.items()
+    }
     results: list[StudyResult[T]] = []
-    for limit in list(records.values())[-1].measurements:
-        if limit.equals is not None or limit.outcome == Outcome.WAIVED:
+    for limit in list(taken.values())[-1].values():
+        is_number = limit.equals is None and not isinstance(limit.value, bool | str)
+        if not is_number or limit.x_axis or limit.outcome == Outcome.WAIVED:
             continue
         found = {turn: by_name[limit.name] for turn, by_name in taken.items() if limit.name in by_name}
         readings = [
             (turn.serial, turn.appraiser, float(one.value))
             for turn, one in found.items()
-            if isinstance(one.value, int | float) and one.outcome in JUDGED and one.unit == limit.unit
+            if isinstance(one.value, int | float) and one.outcome in TAKEN and one.unit == limit.unit
         ]
         remark = ""
         if any(one.at_least for one in found.values()):

@@ -12,9 +12,10 @@ from statistics import median
 from typing import Any
 
 from rig.analysis.measurements import IN_HISTOGRAM, Measured, Place, measured
+from rig.record.cases import split_case
 from rig.record.record import Verdict
 from rig.stats.drift import Drift
-from rig.store import Archive, Runs, Selection
+from rig.store import Archive, Runs, Selection, Series
 
 _ONE_SLOT_MOVED = "Other slots are steady: check this slot's contacts, card, stage and supply channel."
 _SEVERAL_MOVED = "Other slots moved too: check the units' lot and firmware, and what the slots share."
@@ -114,7 +115,7 @@ def _product(archive: Archive, selection: Selection, runs: Runs) -> Product:
     for position, place in enumerate(zip(runs.station, runs.slot, strict=True)):
         places[place].append(position)
     places = dict(sorted(places.items()))
-    measurements = [measured(series, places) for series in runs.series]
+    measurements = _measurements(runs, places)
     total = Yield(None, len(runs.serial), runs.verdict.count("PASS"), runs.final.count("PASS"))
     selection = replace(selection, model=runs.model, plan=runs.plan)
     return Product(
@@ -129,6 +130,18 @@ def _product(archive: Archive, selection: Selection, runs: Runs) -> Product:
         measurements,
         [warning for one in measurements for warning in _warnings(one)],
     )
+
+
+def _measurements(runs: Runs, places: dict[Place, list[int]]) -> list[Measured]:
+    """A measurement's cases follow it, even if they first came in a later run."""
+    families: dict[str, list[Series]] = defaultdict(list)
+    for series in runs.series:
+        families[split_case(series.name)[0]].append(series)
+    return [
+        measured(series, places, has_cases=series.name == name and any(one.name != name for one in family))
+        for name, family in families.items()
+        for series in family
+    ]
 
 
 def _yields(runs: Runs) -> dict[str, list[Yield]]:

@@ -131,7 +131,8 @@ def _capability_rows(product: Product) -> Iterator[list[object]]:
             figures = [number(found.mean), number(found.sigma_overall, 3)]
             figures += [printed_index(getattr(found, name.lower())) for name in _INDICES]
         remark = "Below 1.33." if one.marginal else one.remark
-        limits = f"{range_text(one.low, one.high)} {one.unit}".rstrip()
+        remark = f"Each unit's worst case. {remark}".rstrip() if one.worst_of_cases else remark
+        limits = f"{range_text(one.low, one.high)} {one.unit}".strip()
         yield [one.name, limits, one.printed_n, *figures, remark]
 
 

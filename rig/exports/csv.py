@@ -1,4 +1,4 @@
-"""CSV with one row for each measurement, in which no text can become a formula or a number."""
+"""CSV with a row for each measurement, case and point. No text in it can become a formula or a number."""
 
 import csv
 import io
@@ -8,14 +8,19 @@ from datetime import UTC
 from typing import BinaryIO
 
 from rig.exports.wording import as_text, context
+from rig.record.cases import with_cases
 from rig.record.record import Measurement, Record, Value
+from rig.record.sweeps import at_point, points_of
 
 _RUN = (
     *("id", "serial", "model", "plan", "verdict", "simulated", "kind", "attempt", "station", "slot"),
     *("operator", "lot", "firmware", "limits_revision", "reduced_coverage"),
 )
 _MEASUREMENT = ("value", "unit", "low", "high", "equals", "uncertainty", "at_least")
-COLUMNS = (*_RUN, "started_at", "duration_s", "cause", "measurement", *_MEASUREMENT, "outcome", "source")
+COLUMNS = (
+    *(*_RUN, "started_at", "duration_s", "cause", "measurement", *_MEASUREMENT, "outcome", "source"),
+    *("point", "x", "x_title", "x_unit"),
+)
 
 # Where the list separator is a semicolon, a spreadsheet starts a new cell inside our quotes.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]*[=+\-@＝＋－＠])|^(?=['\t\r])")
@@ -36,7 +41,8 @@ def write_csv(records: Iterable[Record], file: BinaryIO) -> int:
             as_text(record.duration_s),
             guarded(record.reasons[0].check if record.reasons else ""),
         ]
-        rest = [_cells(taken) for taken in record.measurements] or [[""] * (len(COLUMNS) - len(run))]
+        rest = [cells for taken in with_cases(record.measurements) for cells in _rows(taken)]
+        rest = rest or [[""] * (len(COLUMNS) - len(run))]
         file.write(_lines(run + cells for cells in rest).encode())
     return count
 
@@ -47,9 +53,17 @@ def guarded(text: str) -> str:
     return f"'{text}" if _CONVERTED.fullmatch(text) else _FORMULA.sub(lambda found: f"{found[0]}'", text)
 
 
-def _cells(taken: Measurement) -> list[str]:
+def _rows(taken: Measurement) -> list[list[str]]:
+    """The measurement's own row, and for a sweep one more for each point."""
+    points = [_cells(point, str(count)) for count, point in enumerate(points_of(taken), 1)]
+    return [_cells(at_point(taken, taken.x), ""), *points]
+
+
+def _cells(taken: Measurement, point: str) -> list[str]:
     values = (_cell(getattr(taken, name)) for name in _MEASUREMENT)
-    return [guarded(taken.name), *values, taken.outcome.value, taken.source]
+    source, axis = "" if taken.record_only else taken.source, taken.x_axis
+    place = [as_text(taken.x), guarded(axis.title), guarded(axis.unit)] if axis else [""] * 3
+    return [guarded(taken.name), *values, taken.outcome.value, source, point, *place]
 
 
 def _cell(value: Value | None) -> str:

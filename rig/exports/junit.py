@@ -7,7 +7,9 @@ from typing import BinaryIO
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from rig.exports.wording import context, describe, reasons
+from rig.record.cases import with_cases
 from rig.record.record import Outcome, Record, Verdict
+from rig.record.sweeps import points_of
 
 # A bad unit is a failure. Whatever left it unjudged is an error, since a skip alone would show green.
 _VERDICTS = {Verdict.FAIL: "failure", Verdict.ERROR: "error", Verdict.INCOMPLETE: "error"}
@@ -17,6 +19,7 @@ _OUTCOMES = {
     Outcome.UNDECIDED: "error",
     Outcome.NOT_RUN: "skipped",
     Outcome.WAIVED: "skipped",
+    Outcome.RECORDED: "skipped",
 }
 _TOTALS = {"tests": ".", "failures": "failure", "errors": "error", "skipped": "skipped"}
 # XML 1.0 cannot hold these, even escaped.
@@ -56,11 +59,12 @@ def _suite(record: Record) -> Element:
     name, time = f"SIMULATED {name}" if record.simulated else name, f"{record.duration_s:.3f}"
     suite = new_suite(name, record.started_at, context(record), hostname=record.station, time=time)
     group = f"{record.model}.{record.plan}"
-    for taken in record.measurements:
+    for taken in with_cases(record.measurements):
         case = SubElement(suite, "testcase", classname=group, name=taken.name)
         if tag := _OUTCOMES.get(taken.outcome):
             SubElement(case, tag, type=taken.outcome.value, message=describe(taken))
-        SubElement(case, "system-out").text = describe(taken)
+        points = (f"{point.outcome} {describe(point)}" for point in points_of(taken))
+        SubElement(case, "system-out").text = "\n".join([describe(taken), *points])
     case = SubElement(suite, "testcase", classname=group, name="verdict", time=time)
     if tag := _VERDICTS.get(record.verdict):
         why = reasons(record) or [record.verdict.value]

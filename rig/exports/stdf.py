@@ -2,13 +2,16 @@
 
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from typing import BinaryIO
 
 from rig.exports.stdf_records import pack
 from rig.exports.wording import as_text, is_numeric, number, reasons
+from rig.record.cases import with_cases
 from rig.record.record import Measurement, Outcome, Record, Verdict
+from rig.record.sweeps import at_point, points_of
+from rig.record.wording import place_text
 from rig.store import Archive, Group, Selection
 from rig.version import __version__
 
@@ -27,6 +30,7 @@ _TEST_FLAGS = {
     Outcome.ERROR: 0x60,
     Outcome.NOT_RUN: 0x50,
     Outcome.WAIVED: 0x50,
+    Outcome.RECORDED: 0x40,
 }
 _NO_VALUE, _UNRELIABLE, _NOT_EXECUTED = 0x02, 0x04, 0x10
 _INCLUSIVE, _ABOVE, _BELOW = 0xC0, 0x08, 0x10
@@ -71,11 +75,13 @@ class _Numbers(dict[str, int]):
 
     def __init__(self, first: int, count: int) -> None:
         self._first, self._count = first, count
+        self._used: set[int] = set()
 
     def __missing__(self, name: str) -> int:
-        wanted, used = zlib.crc32(name.encode()), set(self.values())
+        wanted = zlib.crc32(name.encode())
         candidates = (self._first + (wanted + step) % self._count for step in range(self._count))
-        self[name] = next((one for one in candidates if one not in used), self._first)
+        self[name] = next((one for one in candidates if one not in self._used), self._first)
+        self._used.add(self[name])
         return self[name]
 
 
@@ -93,8 +99,9 @@ class _Lot:
 
     def part(self, record: Record) -> bytes:
         site = min(record.slot, 255)
-        tests = [self._test(record, site, taken) for taken in record.measurements]
-        executed = sum(not _TEST_FLAGS[taken.outcome] & _NOT_EXECUTED for taken in record.measurements)
+        listed = list(_listed(record))
+        tests = [self._test(f"{record.model}/{key}", site, taken) for key, taken in listed]
+        executed = min(sum(not _TEST_FLAGS[taken.outcome] & _NOT_EXECUTED for _, taken in listed), 65535)
         soft_bin = _HARD_BINS[record.verdict], record.verdict.value
         if record.verdict is Verdict.FAIL and record.reasons and record.reasons[0].check:
             soft_bin = self._cause_bins[record.reasons[0].check], record.reasons[0].check
@@ -130,8 +137,8 @@ class _Lot:
             [*written, pack("PCR", _ALL_HEADS, 0, *counts), pack("MRR", self._finished, b" ", "", "")]
         )
 
-    def _test(self, record: Record, site: int, taken: Measurement) -> bytes:
-        test, flags = self._test_numbers[f"{record.model}/{taken.name}"], _TEST_FLAGS[taken.outcome]
+    def _test(self, key: str, site: int, taken: Measurement) -> bytes:
+        test, flags = self._test_numbers[key], _TEST_FLAGS[taken.outcome]
         self._tests.setdefault(test, taken)
         self._executed[test] += not flags & _NOT_EXECUTED
         self._failed[test] += taken.outcome is Outcome.FAIL
@@ -142,6 +149,20 @@ class _Lot:
             *(test, _HEAD, site, flags, 0xFF, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, "", "", ""),
             *(taken.name, "", as_text(taken.equals), as_text(taken.value), 255, 0),
         )
+
+
+def _listed(record: Record) -> Iterator[tuple[str, Measurement]]:
+    """The tests of a part, each with the key of its test number.
+
+    Each point of a sweep is a test, since an MPR has no room for a point's own limits, outcome or x.
+    """
+    for taken in with_cases(record.measurements):
+        yield taken.name, at_point(taken, taken.x)
+        points = points_of(taken)
+        ranks = {x: rank for rank, x in enumerate(sorted({point.x or 0.0 for point in points}), 1)}
+        for point in points:
+            named = point.model_copy(update={"name": f"{taken.name} @ {place_text(point)}"})
+            yield f"{taken.name}#{ranks[point.x or 0.0]}", named
 
 
 def _parametric(test: int, site: int, flags: int, taken: Measurement) -> bytes:

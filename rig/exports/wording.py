@@ -1,7 +1,10 @@
 """What the formats that carry text say of a run and of a measurement."""
 
 from rig.record.record import Measurement, Record, Value
-from rig.record.wording import range_text
+from rig.record.sweeps import at_point
+from rig.record.wording import mask_text, place_text, points_text, range_text
+
+_NOT_JUDGED = "no limit, not judged"
 
 
 def as_text(value: Value | None) -> str:
@@ -11,6 +14,8 @@ def as_text(value: Value | None) -> str:
 
 def is_numeric(taken: Measurement) -> bool:
     """By its limits, so that a measurement has the same type in every run."""
+    if taken.record_only:
+        return not isinstance(taken.value, bool | str)
     return taken.equals is None or number(taken.equals) is not None
 
 
@@ -20,16 +25,21 @@ def number(value: Value | None) -> int | float | None:
 
 def describe(taken: Measurement) -> str:
     """Such as "Read distance: 31.0 ± 1.0 mm; needs 40 mm or more"."""
+    points, place = points_text(taken), place_text(taken)
+    if taken.record_only and points:
+        return f"{taken.title}: {points}; {_NOT_JUDGED}"
+    taken = at_point(taken, taken.x)
     unit = f" {taken.unit}" if taken.unit else ""
     spread = "" if taken.uncertainty is None else f" ± {taken.uncertainty}"
     bound = "at least " if taken.at_least else ""
     found = "no value" if taken.value is None else f"{bound}{as_text(taken.value)}{spread}{unit}"
-    needed = (
-        range_text(taken.low, taken.high, taken.unit)
-        if taken.equals is None
-        else f"{as_text(taken.equals)}{unit}"
-    )
-    return f"{taken.title}: {found}; needs {needed}"
+    found += f" at {place}" if place else ""
+    if taken.equals is not None:
+        needed = f"{as_text(taken.equals)}{unit}"
+    else:
+        needed = mask_text(taken) if taken.mask else range_text(taken.low, taken.high, taken.unit)
+    judged = f"needs {needed}" if needed or taken.equals is not None else _NOT_JUDGED
+    return "; ".join(filter(None, [f"{taken.title}: {found}", judged, points]))
 
 
 def reasons(record: Record) -> list[str]:

@@ -10,9 +10,11 @@ from typing import Any
 
 from rig.errors import InputError
 from rig.exports.output import write_output
-from rig.exports.wording import context, describe, is_numeric, number, reasons
+from rig.exports.wording import as_text, context, describe, is_numeric, number, reasons
 from rig.files import failing_as
-from rig.record.record import Measurement, Outcome, Record, Verdict
+from rig.record.cases import split_case, with_cases
+from rig.record.record import Axis, Measurement, Outcome, Record, Verdict
+from rig.record.sweeps import at_point, points_of
 from rig.store.local.certificates import certificate_name
 
 _RESULTS = {Verdict.PASS: "P", Verdict.FAIL: "F", Verdict.ERROR: "E", Verdict.INCOMPLETE: "T"}
@@ -23,6 +25,7 @@ _STATUSES = {
     Outcome.UNDECIDED: "T",
     Outcome.NOT_RUN: "S",
     Outcome.WAIVED: "S",
+    Outcome.RECORDED: "D",
 }
 _LONGEST = 100
 _FILES_AT_ONCE = 32
@@ -54,13 +57,13 @@ def write_wsjf(records: Iterable[Record], output: Path, process_code: int) -> in
 
 def report(record: Record, process_code: int) -> dict[str, Any]:
     result, why = _RESULTS[record.verdict], reasons(record)
-    steps = [_step(taken) for taken in record.measurements]
+    steps = [_step(taken) for taken in with_cases(record.measurements)]
     # A run can fail with no measurement to show for it, and WATS expects a step that agrees with the result.
     verdict = {**_named("ET_PFT", "verdict", result), "booleanMeas": [{"status": result}]}
     steps.append({**verdict, "reportText": " ".join(why)[:5000] or record.verdict.value})
     culprit = record.reasons[0].check if record.reasons else None
     if record.verdict is Verdict.FAIL:
-        failed = (step for step in steps if step["name"] == culprit and step["status"] == "F")
+        failed = (step for step in steps if split_case(step["name"])[0] == culprit and step["status"] == "F")
         next(failed, steps[-1]).update(causedSeqFailure=True, causedUUTFailure=True)
     uut = {"user": record.operator[:_LONGEST], "execTime": record.duration_s, "testSocketIndex": record.slot}
     return {
@@ -94,7 +97,10 @@ def _step(taken: Measurement) -> dict[str, Any]:
     value = number(taken.value)
     found: dict[str, Any]
     if is_numeric(taken) and value is not None:
-        kind, key, found = "ET_NLT", "numericMeas", {"value": value, "unit": taken.unit, **_limits(taken)}
+        kind, key, found = "ET_NLT", "numericMeas", {"value": value, "unit": taken.unit}
+        found |= _limits(at_point(taken, taken.x))
+    elif taken.record_only and taken.value is not None:
+        kind, key, found = "ET_SVT", "stringMeas", {"value": as_text(taken.value)[:_LONGEST], "compOp": "LOG"}
     elif isinstance(taken.equals, str) and isinstance(taken.value, str):
         kind, key = "ET_SVT", "stringMeas"
         found = {"value": taken.value[:_LONGEST], "compOp": "CASESENSIT", "limit": taken.equals[:_LONGEST]}
@@ -105,7 +111,25 @@ def _step(taken: Measurement) -> dict[str, Any]:
         **_named(kind, taken.name, status),
         "reportText": describe(taken),
         key: [{**found, "status": status}],
+        **(_chart(taken, taken.x_axis) if taken.x_axis else {}),
     }
+
+
+def _chart(sweep: Measurement, axis: Axis) -> dict[str, Any]:
+    points = points_of(sweep)
+    curves = {
+        "value": [(each.x, each.value) for each in points if not each.at_least],
+        "at least": [(each.x, each.value) for each in points if each.at_least],
+        **{key: [(each.x, getattr(each, key)) for each in points] for key in ("uncertainty", "low", "high")},
+    }
+    series = []
+    for name, pairs in curves.items():
+        if known := [pair for pair in pairs if pair[1] is not None]:
+            xs, ys = (";".join(map(as_text, column)) for column in zip(*known, strict=True))
+            series.append({"dataType": "XYG", "name": name, "xdata": xs, "ydata": ys})
+    title = sweep.title[:_LONGEST]
+    axes = {"xLabel": axis.title, "xUnit": axis.unit, "yLabel": title, "yUnit": sweep.unit}
+    return {"chart": {"chartType": "Line", "label": title, **axes, "series": series}} if series else {}
 
 
 def _limits(taken: Measurement) -> dict[str, Any]:

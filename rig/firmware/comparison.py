@@ -7,6 +7,7 @@ from typing import Literal
 
 from rig.firmware.shifts import FALSE_ALARM_RATE, Shift, find_shifts
 from rig.firmware.snapshot import FEWEST_RUNS, Check, Dialogue, Reply, Snapshot
+from rig.record.cases import split_case
 
 
 @dataclass(frozen=True)
@@ -70,8 +71,13 @@ def compare(
     """With no baseline, every failure is new and there is nothing else."""
     failures = {name: check for name, check in build.checks.items() if check.failed}
     if baseline is None:
-        return Comparison(failures, {}, {}, [], 0, [], [])
+        return Comparison(_wholes(failures), {}, {}, [], 0, [], [])
+    baseline = _by_case(baseline, build)
     known = {name: check for name, check in failures.items() if _is_known(baseline.checks.get(name), check)}
+    # A case that fails is news where its measurement's failure is not, if the baseline tells the cases apart.
+    news = _wholes({name: check for name, check in failures.items() if name not in known})
+    reportable = {*baseline.checks, *_wholes(failures)}
+    news = {name: check for name, check in news.items() if name in reportable}
     mended = {
         name: check
         for name, check in baseline.checks.items()
@@ -80,14 +86,31 @@ def compare(
     pairs = _paired(baseline, build)
     shifts = find_shifts(baseline.quantities, build.quantities, ignore_below or {}, false_alarm_rate)
     return Comparison(
-        {name: check for name, check in failures.items() if name not in known},
-        known,
-        mended,
+        news,
+        _wholes(known),
+        _wholes(mended),
         list(_changed_replies(baseline, pairs)),
         len(pairs),
         shifts,
         list(_notes(baseline, build, {shift.name for shift in shifts})),
     )
+
+
+def _wholes(checks: Mapping[str, Check]) -> dict[str, Check]:
+    """Without the cases whose measurement is there too."""
+    return {
+        name: check
+        for name, check in checks.items()
+        if (whole := split_case(name)[0]) == name or whole not in checks
+    }
+
+
+def _by_case(baseline: Snapshot, build: Snapshot) -> Snapshot:
+    """Without the quantities whose cases both sides have: the worst case may be another one in each run."""
+    shared = baseline.quantities.keys() & build.quantities.keys()
+    split = {whole for whole, case in map(split_case, shared) if case}
+    kept = {name: each for name, each in baseline.quantities.items() if name not in split}
+    return baseline.model_copy(update={"quantities": kept})
 
 
 def _is_known(before: Check | None, now: Check) -> bool:
@@ -130,7 +153,7 @@ def _notes(baseline: Snapshot, build: Snapshot, compared: set[str]) -> Iterator[
     for name in {**baseline.setup, **build.setup}:
         if (was := baseline.setup.get(name, "none")) != (now := build.setup.get(name, "none")):
             yield f"The {name} differs: {was} in the baseline, {now} now."
-    for name, check in build.checks.items():
+    for name, check in _wholes(build.checks).items():
         if (before := baseline.checks.get(name)) and before.limit != check.limit:
             yield f"The limit of “{check.title}” was {before.limit}, and is now {check.limit}."
     before_taken, taken = (

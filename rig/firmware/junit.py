@@ -42,7 +42,7 @@ def _cases(result: Regression) -> Iterator[_Case]:
             yield "checks", name, "failure", failure_text(check)
         elif name in found.known_failures:
             yield "checks", name, "skipped", f"Fails in the baseline too. {failure_text(check)}"
-        else:
+        elif not check.failed:  # A case that failed is reported under its measurement.
             yield "checks", name, *(("", "") if check.passed else ("skipped", "Not checked."))
     if result.baseline:
         replies = "\n".join(each.text for each in found.replies)

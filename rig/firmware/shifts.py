@@ -14,6 +14,7 @@ from statistics import fmean, median
 
 from rig.firmware.snapshot import FEWEST_RUNS, Quantity
 from rig.pages import number
+from rig.record.cases import split_case
 from rig.stats.significance import significant, t_test
 
 FALSE_ALARM_RATE = 0.005
@@ -112,7 +113,8 @@ def _weight(shift: Shift) -> int:
 
 
 def _setting_for(name: str, least: Mapping[str, float]) -> float:
-    return next((least[glob] for glob in reversed(list(least)) if fnmatchcase(name, glob)), 0.0)
+    measurement, _ = split_case(name)
+    return next((least[glob] for glob in reversed(list(least)) if fnmatchcase(measurement, glob)), 0.0)
 
 
 def _test(name: str, before: Quantity, now: Quantity, least: float) -> Shift:

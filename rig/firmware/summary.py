@@ -9,8 +9,9 @@ from rig.exports.wording import number
 from rig.firmware.snapshot import CONTENT, Check, Dialogue, Quantity, Reply, Snapshot
 from rig.firmware.traced import Timed, TracedCommand, traced_commands
 from rig.modules import driver_for
+from rig.record.cases import cases_of, with_cases
 from rig.record.record import Measurement, Outcome, Record, Verdict
-from rig.record.wording import limit_text
+from rig.record.wording import finding, limit_text
 
 # A reply is seen when the host next looks: the I2C bus is read every 2 ms, a UART's bytes come as they are.
 _REPLY_RESOLUTION_MS = {"uart": 1.5, "i2c": 2.5}
@@ -80,11 +81,15 @@ def _checks(records: Sequence[Record]) -> dict[str, Check]:
     passed: Counter[str] = Counter()
     failed: Counter[str] = Counter()
     for record in records:
-        for each in record.measurements:
-            titles[each.name], limits[each.name] = each.title, limit_text(each)
+        judged = [each for each in record.measurements if not each.record_only]
+        cases = [case for each in judged for case in cases_of(each) if case.name != each.name]
+        for each in (*judged, *cases):
+            # Without its x, a sweep gives all its limits, which are the same in every run.
+            titles[each.name], limits[each.name] = each.title, limit_text(each.model_copy(update={"x": None}))
             passed[each.name] += each.outcome == Outcome.PASS
         steps = {step.name: step.title for step in record.steps}
         against = {each.check or "run": each.text for each in record.reasons if each.verdict == Verdict.FAIL}
+        against |= {case.name: finding(case) for case in cases if case.outcome == Outcome.FAIL}
         for name, text in against.items():
             titles.setdefault(name, steps.get(name, "The run as a whole"))
             findings.setdefault(name, text)
@@ -103,13 +108,14 @@ def _checks(records: Sequence[Record]) -> dict[str, Check]:
 
 def _measured(records: Sequence[Record]) -> dict[str, Quantity]:
     taken: dict[str, list[tuple[Measurement, float]]] = defaultdict(list)
-    for each in (each for record in records for each in record.measurements):
-        # A count or a setting has its limit to judge it, and "at least" is no value to compare.
+    for each in (each for record in records for each in with_cases(record.measurements)):
+        # A count, a setting or a sweep has its limits to judge it, and "at least" is no value to compare.
         if (
             (value := number(each.value)) is not None
             and each.unit
             and each.equals is None
             and not each.at_least
+            and not each.x_axis
             and each.name != _SLOWEST_REPLY
         ):
             taken[each.name].append((each, value))

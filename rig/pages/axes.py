@@ -28,6 +28,8 @@ class Scale:
         """From one round tick to another, holding all the values."""
         known = list(values) or [0.0, 1.0]
         low, high = min(known), max(known)
+        # Beyond these sizes, the arithmetic below would overflow or underflow.
+        low, high = (0.0 if abs(end) < 1e-280 else min(max(end, -1e302), 1e302) for end in (low, high))
         if high - low <= 1e-9 * max(abs(low), abs(high)):
             margin = 1.0 if whole else abs(low) * 0.05 or 1.0
             low, high = (low - margin if low else 0.0), high + margin

@@ -28,8 +28,8 @@ _MOST_MARKERS = 150
 class Series:
     label: str
     points: Sequence[tuple[float, float]]
-    style: Literal["line", "dots", "line+dots", "bars"] = "line+dots"
-    """Bars stand centred on their x."""
+    style: Literal["line", "dots", "line+dots", "bars", "limit"] = "line+dots"
+    """Bars stand centred on their x. A limit is drawn as a rule of that kind is."""
     errors: Sequence[float | None] = ()
     """Half the height of each point's error bar."""
     flagged: Collection[int] = ()
@@ -156,6 +156,9 @@ def _draw(series: Series, shape: str, x: Scale, y: Scale) -> str:
         )
         return f'<path d="{bars}" fill="{colour}" stroke="#fff" stroke-width=".5"/>'
     places = {at: f"{x(at_x):.1f} {y(at_y):.1f}" for at, at_x, at_y, _ in points}
+    if series.style == "limit":
+        dashed = f'stroke="{colour}" stroke-dasharray="{_RULES["limit"][1]}" stroke-width="1.2"'
+        return f'<path d="M{"L".join(places.values())}" fill="none" {dashed}/>'
     parts = []
     if "line" in series.style and len(places) > 1:
         parts.append(

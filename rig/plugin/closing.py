@@ -15,7 +15,7 @@ _LEARN = "If this unit is known to be good, run `rig learn` with it."
 
 
 def closing_reasons(reader: Reader, plan: str, judged: Callable[[str], Value | None]) -> Iterator[Reason]:
-    """``judged`` gives what a measurement read; True if it is waived, and None if no test took it."""
+    """``judged`` gives what a measurement read; True if it is waived, and None if no test judged it."""
     starts, counted = reader.stats.failed_starts, judged("startup_failures")
     if counted is not True and len(starts) > int(counted or 0):
         text = phrase("The unit failed to start: {cause}", cause=sentence(starts[-1]))

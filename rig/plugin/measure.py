@@ -16,11 +16,13 @@ from rig.reading import Reading
 from rig.record import events as ev
 from rig.record.judge import flaw, judge
 from rig.record.record import Measurement, Outcome, Point, Sample, Value
+from rig.record.sweeps import MOST_POINTS, at_point, settled
 from rig.record.units import converted, convertible
 from rig.text import phrase, storable
 
 _TRIES = 3
 _MAX_TEXT = 1000
+_ACCEPTED = (Outcome.PASS, Outcome.RECORDED)
 
 
 class UnfitLimit(ValueError):
@@ -43,6 +45,7 @@ class Tally:
         self.allowed = start.allowed
         self.test_units = start.test_units
         self.samples: list[tuple[str, Sample]] = []
+        self.sweep_points = 0
 
     def matching(self, patterns: Iterable[str]) -> list[str]:
         found = {name for pattern in patterns for name in fnmatch.filter(self.wanted, pattern)}
@@ -64,8 +67,12 @@ class Measure:
         uncertainty: float | None = None,
         at_least: bool = False,
         detail: str = "",
+        x: float | None = None,
     ) -> bool:
-        """Add a reading, and say whether it passed. One that this run does not want is dropped."""
+        """Add a reading, and say whether it was accepted. One that this run does not want is dropped.
+
+        For a sweep, call it for each point, with that point's ``x``.
+        """
         limit = self._limit(name)
         if not self.wants(name):
             return True
@@ -74,28 +81,31 @@ class Measure:
             value = Reading(
                 value.value, given, value.unit, value.at_least or at_least, detail or value.detail
             )
-        sample = self._judged(limit, _as_reading(value, uncertainty, at_least, detail))
+        sample = self._judged(self._at(limit, x), _as_reading(value, uncertainty, at_least, detail))
         self._keep(name, sample)
-        return sample.outcome == Outcome.PASS
+        return sample.outcome in _ACCEPTED
 
-    def until_decided(self, name: str, procedure: Callable[[], Value | Reading]) -> bool:
+    def until_decided(
+        self, name: str, procedure: Callable[[], Value | Reading], *, x: float | None = None
+    ) -> bool:
         """Measure up to three times while the reading straddles a limit. Does nothing unless it is wanted."""
         limit = self._limit(name)
         if not self.wants(name):
             return True
         for tries_left in reversed(range(_TRIES)):
+            point = self._at(limit, x)
             try:
-                sample = self._judged(limit, _as_reading(procedure()))
+                sample = self._judged(point, _as_reading(procedure()))
             except CannotMeasure:
                 raise
             except UnitError as error:
-                self._keep(name, self._sample(None, Outcome.FAIL, detail=str(error)))
+                self._keep(name, self._sample(None, Outcome.FAIL, detail=str(error), x=point.x))
                 raise
             again = sample.outcome == Outcome.UNDECIDED and tries_left > 0
             self._keep(name, sample.model_copy(update={"repeated": again}))
             if not again:
                 break
-        return sample.outcome == Outcome.PASS
+        return sample.outcome in _ACCEPTED
 
     def wants(self, name: str) -> bool:
         """Whether the limits file requires it of this plan, with any opt-in given and no waiver."""
@@ -133,9 +143,33 @@ class Measure:
             raise LookupError(f"the limits file has no {name!r}. {remedy}")
         return self._tally.limits[name]
 
+    def _at(self, limit: Measurement, x: object) -> Measurement:
+        """The limit for one more reading, which for a sweep depends on x."""
+        if limit.x_axis is None:
+            if x is None:
+                return limit
+            raise UnfitLimit(
+                phrase("{name} was given an x, but its limit has no `x_axis`. Add one.", name=limit.name)
+            )
+        place = _built_in(x)
+        if isinstance(place, bool) or not isinstance(place, int | float) or not abs(place) < 1e300:
+            raise UnfitLimit(
+                phrase(
+                    "{name} is a sweep, so each reading needs a finite number as `x=`, and one had {x}.",
+                    name=limit.name,
+                    x=without_reprs(repr(x))[:60],
+                )
+            )
+        self._tally.sweep_points += 1
+        if self._tally.sweep_points > MOST_POINTS:
+            raise UnfitLimit(
+                phrase("the sweeps of one run may have {count} points in all. Take fewer.", count=MOST_POINTS)
+            )
+        return at_point(limit, settled(place, limit.x_axis))
+
     def _judged(self, limit: Measurement, reading: Reading) -> Sample:
         if wrong := flaw(limit, reading.value, reading.uncertainty):
-            return self._sample(None, Outcome.ERROR, detail=wrong)
+            return self._sample(None, Outcome.ERROR, detail=wrong, x=limit.x)
         reading = _in_unit(reading, limit)
         outcome = judge(limit, reading.value, reading.uncertainty, reading.at_least)
         if outcome == Outcome.FAIL and (allowed := self._tally.allowed.get(limit.name)):
@@ -144,7 +178,12 @@ class Measure:
                 outcome = Outcome.UNDECIDED
         value = _text(reading.value) if isinstance(reading.value, str) else reading.value
         return self._sample(
-            value, outcome, reading.detail, uncertainty=reading.uncertainty, at_least=reading.at_least
+            value,
+            outcome,
+            reading.detail,
+            uncertainty=reading.uncertainty,
+            at_least=reading.at_least,
+            x=limit.x,
         )
 
     def _sample(self, value: Value | None, outcome: Outcome, detail: str, **more: Any) -> Sample:

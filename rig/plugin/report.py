@@ -17,9 +17,11 @@ from rig.files import hand_over, make_folder
 from rig.modules import driver_for
 from rig.modules.dialogue import Row, dialogue, rows_of
 from rig.plugin.paths import by_variable
+from rig.record.cases import cases_of
 from rig.record.judge import with_readings
-from rig.record.record import Record, Step
-from rig.record.wording import limit_text, value_text
+from rig.record.record import Measurement, Record, Step
+from rig.record.sweeps import points_of
+from rig.record.wording import limit_text, summary_text, value_text
 
 _MAX_ROWS = 400
 
@@ -73,9 +75,11 @@ def _write(
     html.pytest_sessionstart(session)
     html.pytest_collection_finish(session)
     steps = {step.name: step for step in record.steps}
+    sweeps = [case for each in record.measurements if each.x_axis for case in cases_of(each)]
     for name, report in reports:
         if report.when == "teardown" and name in steps:
-            report.extras = [extras.html(_details(record, steps[name], rows))]  # type: ignore[attr-defined]
+            details = _details(record, steps[name], rows, sweeps)
+            report.extras = [extras.html(details)]  # type: ignore[attr-defined]
         html.pytest_runtest_logreport(report)
     html.pytest_sessionfinish(session)
 
@@ -117,20 +121,33 @@ def _environment(record: Record) -> dict[str, str]:
     return {escape(name): escape(text) for name, text in facts.items()}
 
 
-def _details(record: Record, step: Step, rows: list[Row]) -> str:
+def _details(record: Record, step: Step, rows: list[Row], sweeps: list[Measurement]) -> str:
+    from rig.pages.sweep_plot import sweep_plot
     from rig.pages.templates import render
 
     reads = [
         (with_readings(measurement, [sample]), sample.detail)
         for measurement in record.measurements
         for sample in measurement.readings
-        if sample.step == step.name
+        if sample.step == step.name and not measurement.x_axis
     ]
     readings = [
         (read.outcome, read.name, value_text(read), limit_text(read), detail) for read, detail in reads
     ]
+    # A sweep that several steps took is shown once, in the last of them.
+    ended = [sweep for sweep in sweeps if sweep.readings and sweep.readings[-1].step == step.name]
+    readings += [(each.outcome, each.name, summary_text(each), limit_text(each), "") for each in ended]
+    plots = [(each.name, sweep_plot(each, str, 680, 240), _points(each)) for each in ended]
     within = [row for row in rows if step.start_s < row.at_s <= step.start_s + step.duration_s]
-    return render("engineer-step.html", step=step, readings=readings, listing=_listing(record, within))
+    listing = _listing(record, within)
+    return render("engineer-step.html", step=step, readings=readings, sweeps=plots, listing=listing)
+
+
+def _points(sweep: Measurement) -> str:
+    return "\n".join(
+        f"{each.outcome:<10}{value_text(each)}  [{limit_text(each)}]  {each.readings[0].detail}".rstrip()
+        for each in points_of(sweep)
+    )
 
 
 def _listing(record: Record, rows: list[Row]) -> str:

@@ -94,8 +94,9 @@ class Run:
 
     @property
     def last_outcome(self) -> Outcome | None:
-        """Of the step's latest reading."""
-        return next((sample.outcome for _, sample in reversed(self._samples())), None)
+        """Of the step's latest reading. One with no limit explains no failure, so it counts as passed."""
+        outcome = next((sample.outcome for _, sample in reversed(self._samples())), None)
+        return Outcome.PASS if outcome == Outcome.RECORDED else outcome
 
     def prepare(self, fixtures: list[str]) -> None:
         """Mount the step's card, and have the unit on and answering."""
@@ -135,6 +136,7 @@ class Run:
         now, samples = self._now, self._samples()
         outcomes = {_STEP_OUTCOMES[reason.verdict] for reason in now.reasons}
         outcomes |= {sample.outcome for _, sample in samples if not sample.repeated}
+        outcomes.discard(Outcome.RECORDED)
         outcomes.add(Outcome.PASS if now.called else Outcome.NOT_RUN)
         if Outcome.FAIL in outcomes and Outcome.ERROR not in outcomes and not self._station_is_sound():
             outcomes.add(Outcome.ERROR)
@@ -199,7 +201,8 @@ class Run:
 
         def judged(name: str) -> Value | None:
             waived = fixture.waiver(name) is not None
-            return waived or next((sample.value for each, sample in self.tally.samples if each == name), None)
+            taken = (sample for each, sample in self.tally.samples if each == name)
+            return waived or next((each.value for each in taken if each.outcome != Outcome.RECORDED), None)
 
         for reason in closing_reasons(reader, self.start.record.plan, judged):
             self.log.problem(reason)

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from decimal import Decimal
 
 from rig.record.record import Measurement, Outcome, Sample, Value
+from rig.record.sweeps import limits_at, shortfall
 from rig.text import phrase
 
-_WORST_FIRST = (Outcome.ERROR, Outcome.FAIL, Outcome.UNDECIDED, Outcome.PASS)
+_WORST_FIRST = (Outcome.ERROR, Outcome.FAIL, Outcome.UNDECIDED, Outcome.PASS, Outcome.RECORDED)
 
 _ENDLESS = Decimal("Infinity")
 
@@ -15,7 +16,8 @@ _ENDLESS = Decimal("Infinity")
 def flaw(limit: Measurement, value: object, uncertainty: float | None) -> str:
     """Why the value cannot be judged against this limit, or empty if it can. Never the unit's fault."""
     expected = _kind(0 if limit.equals is None else limit.equals)
-    if _kind(value) != expected:
+    takes_any = limit.record_only and not (limit.unit or limit.x_axis)
+    if _kind(value) != expected and not (takes_any and isinstance(value, Value)):
         plain = value is None or isinstance(value, Value)
         given = repr(value)[:60] if plain else type(value).__name__
         return phrase("the plan gave {value} where the limit needs {kind}", value=given, kind=expected)
@@ -28,6 +30,8 @@ def flaw(limit: Measurement, value: object, uncertainty: float | None) -> str:
 
 def judge(limit: Measurement, value: Value, uncertainty: float | None, at_least: bool) -> Outcome:
     """Limits are inclusive. Pass if all of value ± U is inside, fail if all of it is outside."""
+    if limit.low is None and limit.high is None and limit.equals is None:
+        return Outcome.RECORDED
     if isinstance(value, bool | str):
         return Outcome.PASS if value == limit.equals else Outcome.FAIL
     margin = _exact(uncertainty or 0) if limit.decision == "guarded" else 0
@@ -48,16 +52,28 @@ def with_readings(limit: Measurement, readings: Sequence[Sample]) -> Measurement
         return limit
     counted = [reading for reading in readings if not reading.repeated] or [readings[-1]]
     worst = min(counted, key=lambda reading: (_WORST_FIRST.index(reading.outcome), _room(limit, reading)))
-    top = {field: getattr(worst, field) for field in ("value", "uncertainty", "at_least", "outcome")}
-    return limit.model_copy(update={**top, "readings": tuple(readings)})
+    return limit.model_copy(update={**worst.on_top, "readings": tuple(readings)})
+
+
+def concluded(limit: Measurement, readings: Sequence[Sample]) -> Measurement:
+    """As `with_readings`, when no more will come. A sweep that lacks points, in any case, cannot pass."""
+    whole = with_readings(limit, readings)
+    if limit.x_axis and whole.outcome in (Outcome.PASS, Outcome.RECORDED):
+        for case in dict.fromkeys(reading.case for reading in readings):
+            own = [reading for reading in readings if reading.case == case]
+            if shortfall(limit, own):
+                short = {"outcome": Outcome.UNDECIDED, "readings": tuple(readings)}
+                return with_readings(limit, own).model_copy(update=short)
+    return whole
 
 
 def _room(limit: Measurement, reading: Sample) -> float:
     """The distance to the nearer limit; negative outside."""
     if not isinstance(reading.value, int | float):
         return math.inf
-    above = math.inf if limit.low is None else reading.value - limit.low
-    below = math.inf if limit.high is None else limit.high - reading.value
+    low, high = limits_at(reading.x, limit.low, limit.high, limit.mask)
+    above = math.inf if low is None else reading.value - low
+    below = math.inf if high is None else high - reading.value
     return min(above, below)
 
 

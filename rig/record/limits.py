@@ -7,14 +7,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
 from rig.errors import InputError
 from rig.files import Table, parse_toml, read_text
 from rig.record import units
-from rig.record.record import LimitsUsed, Value
+from rig.record.record import Axis, Band, End, LimitsUsed, Value
+from rig.record.sweeps import MOST_POINTS, limits_at
 from rig.settings.unit import OptIn
 from rig.text import phrase
 
@@ -43,17 +44,63 @@ def _value(value: object) -> object:
     return value
 
 
+def _end(value: object) -> object:
+    if not isinstance(value, list | tuple):
+        return _number(value)
+    if len(value) != 2:
+        raise ValueError("write one number, or two in square brackets for a slope.")
+    return tuple(map(_number, value))
+
+
+def _spelt_rightly(unit: str) -> str:
+    if (meant := units.meant(unit)) != unit:
+        raise ValueError(phrase('{unit!r} is misspelt. Write "{meant}".', unit=unit, meant=meant))
+    return unit
+
+
+_Number = Annotated[int | float, BeforeValidator(_number)]
+_Unit = Annotated[str, Field(max_length=16), AfterValidator(_spelt_rightly)]
+
+
+class AxisTable(Table):
+    title: str = Field(min_length=1, max_length=64)
+    unit: _Unit = ""
+    start: _Number
+    stop: _Number
+    points: int = Field(ge=2, le=MOST_POINTS)
+
+    @model_validator(mode="after")
+    def _rises(self) -> Self:
+        if self.start >= self.stop:
+            raise ValueError("`start` must be below `stop`, even for a sweep that is taken downwards.")
+        return self
+
+
+class BandTable(Table):
+    start: _Number
+    stop: _Number
+    low: Annotated[End, BeforeValidator(_end)] | None = None
+    high: Annotated[End, BeforeValidator(_end)] | None = None
+
+    @model_validator(mode="after")
+    def _limits_something(self) -> Self:
+        if self.low is None and self.high is None:
+            raise ValueError("give each band of the mask `low`, `high` or both.")
+        slopes = isinstance(self.low, tuple) or isinstance(self.high, tuple)
+        if self.start > self.stop or (slopes and self.start == self.stop):
+            raise ValueError("a band's `start` must be below its `stop`.")
+        return self
+
+
 class Limit(Table):
-    unit: str = Field(default="", max_length=16)
-    low: Annotated[int | float, BeforeValidator(_number)] | None = None
-    high: Annotated[int | float, BeforeValidator(_number)] | None = None
+    unit: _Unit = ""
+    low: _Number | None = None
+    high: _Number | None = None
     equals: Annotated[Value, BeforeValidator(_value)] | None = None
     source: Literal["datasheet", "house"]
     section: str = Field(default="", max_length=40)
     """Of the datasheet."""
-    allowed: list[Annotated[int | float, BeforeValidator(_number)]] | None = Field(
-        default=None, min_length=2, max_length=2
-    )
+    allowed: list[_Number] | None = Field(default=None, min_length=2, max_length=2)
     """The datasheet's wider range. Until the house limit is accepted, a value in it is at worst undecided."""
     note: str = ""
     title: str = ""
@@ -63,17 +110,28 @@ class Limit(Table):
     requires: Requirement | None = None
     waived_with: str = ""
     """Another measurement that needs the same means, and whose waiver covers this one too."""
+    record_only: bool = False
+    """It must be said, so that a limit whose numbers were forgotten is an error."""
+    x_axis: AxisTable | None = None
+    mask: list[BandTable] | None = Field(default=None, min_length=1, max_length=100)
 
-    @field_validator("unit")
+    @model_validator(mode="before")
     @classmethod
-    def _spelt_rightly(cls, unit: str) -> str:
-        if (meant := units.meant(unit)) != unit:
-            raise ValueError(phrase('{unit!r} is misspelt. Write "{meant}".', unit=unit, meant=meant))
-        return unit
+    def _no_limit_needs_no_source(cls, table: Any) -> Any:
+        return {"source": "house", **table} if isinstance(table, dict) and table.get("record_only") else table
 
     @model_validator(mode="after")
     def _can_be_met(self) -> Self:
-        if (self.low is None and self.high is None) == (self.equals is None):
+        ranged = self.low is not None or self.high is not None or self.mask is not None
+        if self.record_only:
+            if ranged or self.equals is not None or self.allowed:
+                raise ValueError("a value with `record_only` has no limit. Remove that key, or the limit.")
+        elif not ranged and self.equals is None:
+            raise ValueError(
+                "give `low`, `high` or both; or else `equals` alone. A sweep may have a `mask`. "
+                "For a value that is not to be judged, write `record_only = true`."
+            )
+        elif ranged and self.equals is not None:
             raise ValueError("give `low`, `high` or both; or else `equals` alone.")
         if self.low is not None and self.high is not None and self.low > self.high:
             raise ValueError(
@@ -86,6 +144,38 @@ class Limit(Table):
         if self.allowed and self.allowed[0] > self.allowed[1]:
             raise ValueError("write `allowed` with its lower end first.")
         return self
+
+    @model_validator(mode="after")
+    def _sweep_can_be_met(self) -> Self:
+        if self.x_axis is None:
+            if self.mask:
+                raise ValueError("a `mask` needs an `x_axis`.")
+            return self
+        if self.equals is not None or self.allowed:
+            raise ValueError("a sweep takes `low`, `high` or a `mask`, and no `equals` or `allowed`.")
+        bands = self.bands
+        for x in (edge for band in bands for edge in (band.start, band.stop)):
+            if not self.x_axis.start <= x <= self.x_axis.stop:
+                raise ValueError(phrase("the mask reaches {x}, which is outside `x_axis`.", x=x))
+            low, high = limits_at(x, self.low, self.high, bands)
+            if low is not None and high is not None and low > high:
+                raise ValueError(
+                    phrase("no value could pass at {x}, where the low limit is above the high one.", x=x)
+                )
+        return self
+
+    @property
+    def axis(self) -> Axis | None:
+        return Axis(**dict(self.x_axis)) if self.x_axis else None
+
+    @property
+    def bands(self) -> tuple[Band, ...]:
+        return tuple(Band(**dict(band)) for band in self.mask or ())
+
+    @property
+    def is_range(self) -> bool:
+        """One number, held to `low`, `high` or both."""
+        return self.equals is None and not self.record_only and self.x_axis is None
 
     def waiver(self, name: str, waiver_of: Callable[[str], str | None]) -> str | None:
         return waiver_of(name) or (waiver_of(self.waived_with) if self.waived_with else None)

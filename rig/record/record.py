@@ -17,6 +17,8 @@ from pydantic_core import core_schema
 from rig.text import Templates, storable, with_templates
 
 Value = bool | int | float | str
+End = int | float | tuple[int | float, int | float]
+"""A limit of a band. A pair is a straight line, from the band's start to its stop."""
 Kind = Literal["production", "reference"]
 Shipping = Literal["untouched", "confirmed", "not confirmed"]
 
@@ -48,6 +50,8 @@ class Outcome(StrEnum):
     UNDECIDED = "UNDECIDED"
     NOT_RUN = "NOT_RUN"
     WAIVED = "WAIVED"
+    RECORDED = "RECORDED"
+    """A value to which no limit applies. It is neither a pass nor a reason against one."""
 
 
 class _Part(BaseModel):
@@ -67,6 +71,34 @@ class Sample(_Part):
     detail: Text = ""
     repeated: bool = False
     """It was undecided, and the next reading was taken in its place."""
+    x: float | None = None
+    """Its place in a sweep."""
+    case: str = ""
+    """The id of the parametrised case that took it, where several cases share the measurement."""
+
+    @property
+    def on_top(self) -> dict[str, object]:
+        """The fields that a measurement takes from the reading that decided it."""
+        return {field: getattr(self, field) for field in ("value", "uncertainty", "at_least", "outcome", "x")}
+
+
+class Axis(_Part):
+    """What a sweep varies. It must reach from start to stop, with at least so many points."""
+
+    title: str
+    unit: str = ""
+    start: int | float
+    stop: int | float
+    points: int
+
+
+class Band(_Part):
+    """A part of a mask: the limits for each x from start to stop."""
+
+    start: int | float
+    stop: int | float
+    low: End | None = None
+    high: End | None = None
 
 
 class Measurement(_Part):
@@ -88,6 +120,12 @@ class Measurement(_Part):
     """Where the datasheet says so."""
     provisional: bool = False
     note: str = ""
+    record_only: bool = False
+    """It has no limit, on purpose."""
+    x_axis: Axis | None = None
+    """Only a sweep has one. Its readings are its points."""
+    mask: tuple[Band, ...] = ()
+    x: float | None = None
     readings: tuple[Sample, ...] = ()
 
 

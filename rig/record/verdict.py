@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 from typing import TypeVar
 
 from rig.record import events as ev
+from rig.record.cases import deciding_case, empty_sweeps, with_case_names
 from rig.record.journal import compact_json
-from rig.record.judge import judge, with_readings
+from rig.record.judge import concluded, judge
 from rig.record.record import Measurement, Outcome, Reason, Record, Sample, Step, Verdict
+from rig.record.sweeps import at_point, shortfall
 from rig.record.wording import finding
 from rig.text import joined, phrase, templates_in
 
@@ -17,6 +19,11 @@ _CUT_SHORT = Reason(
     verdict=Verdict.INCOMPLETE, text="The run was cut off before its end.", hint="Test the unit again."
 )
 _NOTHING_MEASURED = Reason(verdict=Verdict.INCOMPLETE, text="Every measurement of the plan is waived.")
+_NOTHING_JUDGED = Reason(
+    verdict=Verdict.INCOMPLETE,
+    text="Values were recorded, but none was judged.",
+    hint="Give at least one measurement of the plan a limit.",
+)
 _NOT_AS_SHIPPED = Reason(
     verdict=Verdict.INCOMPLETE,
     check="shipping_state",
@@ -61,8 +68,9 @@ def _observed(draft: Record, events: Sequence[ev.Event]) -> Record:
     without_limits = (title for plan in plans for title in plan.not_applicable)
     untested = (event.text for event in _all(events, ev.NotTested))
     firmware = (event.text for event in _all(events, ev.FirmwareRead))
+    named = with_case_names(readings, steps)
     update: dict[str, object] = {
-        "measurements": tuple(with_readings(limit, readings[limit.name]) for limit in draft.measurements),
+        "measurements": tuple(concluded(limit, named.get(limit.name, ())) for limit in draft.measurements),
         "steps": tuple(steps),
         "points": tuple(event.point for event in _all(events, ev.Plotted)),
         "notes": tuple(dict.fromkeys([*draft.notes, *(event.text for event in _all(events, ev.Noted))])),
@@ -129,7 +137,7 @@ def _unproven(record: Record, events: Sequence[ev.Event]) -> set[str]:
 
 
 def _against(measurement: Measurement, start: ev.Start) -> Iterator[Reason]:
-    name = measurement.name
+    name, measurement = measurement.name, deciding_case(measurement)
     if measurement.outcome == Outcome.ERROR:
         yield Reason(
             verdict=Verdict.ERROR,
@@ -144,7 +152,12 @@ def _against(measurement: Measurement, start: ev.Start) -> Iterator[Reason]:
     elif measurement.outcome == Outcome.UNDECIDED:
         hint = "The reading is too close to its limit to decide with this uncertainty."
         value, uncertainty = measurement.value, measurement.uncertainty
-        if value is not None and judge(measurement, value, uncertainty, measurement.at_least) == Outcome.FAIL:
+        limit = at_point(measurement, measurement.x)
+        if shortfall(measurement, measurement.readings):
+            hint = (
+                "If the test ran to its end, compare its points with `x_axis` and `mask` in the limits file."
+            )
+        elif value is not None and judge(limit, value, uncertainty, measurement.at_least) == Outcome.FAIL:
             hint = "The datasheet allows this value."
         hint = joined([hint, start.doubts.get(name, "")])
         yield Reason(verdict=Verdict.INCOMPLETE, check=name, text=finding(measurement), hint=hint)
@@ -153,11 +166,15 @@ def _against(measurement: Measurement, start: ev.Start) -> Iterator[Reason]:
 def _missing(record: Record) -> Iterator[Reason]:
     parts: list[Measurement | Step] = [*record.measurements, *record.steps]
     for part in parts:
-        if part.outcome not in (Outcome.PASS, Outcome.WAIVED):
+        if part.outcome not in (Outcome.PASS, Outcome.WAIVED, Outcome.RECORDED):
             if isinstance(part, Measurement):
                 text = phrase("{title} was required and not measured.", title=part.title)
             else:
                 text = phrase("{title} did not pass.", title=part.title)
             yield Reason(verdict=Verdict.INCOMPLETE, check=part.name, text=text)
-    if all(measurement.outcome == Outcome.WAIVED for measurement in record.measurements):
-        yield _NOTHING_MEASURED
+    for name, title in empty_sweeps(record.measurements, record.steps):
+        text = phrase("{title} was required and not measured.", title=title)
+        yield Reason(verdict=Verdict.INCOMPLETE, check=name, text=text)
+    outcomes = {measurement.outcome for measurement in record.measurements}
+    if outcomes <= {Outcome.WAIVED, Outcome.RECORDED}:
+        yield _NOTHING_JUDGED if Outcome.RECORDED in outcomes else _NOTHING_MEASURED

@@ -12,6 +12,7 @@ from itertools import filterfalse, groupby
 from operator import itemgetter
 from typing import Any
 
+from rig.record.cases import case_title, split_case
 from rig.store.rows import AT_LEAST
 
 COLUMNS = (
@@ -22,7 +23,7 @@ COLUMNS = (
 
 @dataclass(frozen=True)
 class Series:
-    """One measurement with a low or a high limit. Title and limits are those of the newest run."""
+    """One quantity, or one case of it. Title and limits are those of the newest run."""
 
     name: str
     title: str
@@ -105,6 +106,15 @@ def _series(rows: list[Sequence[Any]], layouts: Callable[[int], str]) -> list[Se
             columns[name][start : start + len(blobs)] = block[offset :: len(parsed[key])]
         start += len(blobs)
     return [
-        Series(name, title, unit, low, high, source, columns[key], key in changed)
+        Series(
+            name,
+            case_title(title, split_case(name)[1]),
+            unit,
+            low,
+            high,
+            source,
+            columns[key],
+            key in changed,
+        )
         for key, (name, title, unit, low, high, source) in newest.items()
     ]

@@ -1,4 +1,4 @@
-"""The certificate's plots, from the points that the plan recorded."""
+"""The certificate's plots, of its sweeps and of the points that the plan recorded."""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -9,8 +9,9 @@ from rig.pages import Rule, Series, xy_plot
 from rig.pages.axes import INK, MUTED, Scale, opening, spread, text, text_width_px, x_axis
 from rig.pages.language import Translate
 from rig.pages.plots import GREEN, PALETTE, RED
+from rig.pages.sweep_plot import sweep_plot
 from rig.record.record import Measurement, Point, Record
-from rig.record.wording import labelled_ends
+from rig.record.wording import labelled_ends, mask_text
 
 _WIDTH, _HEIGHT = 330, 160
 
@@ -19,6 +20,7 @@ _WIDTH, _HEIGHT = 330, 160
 class Figure:
     title: str
     picture: Markup
+    caption: str = ""
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,11 @@ def figures_of(record: Record, t: Translate) -> list[Figure]:
             figures.append(Figure(t("Reading and writing against distance"), _distance(groups, t)))
         else:
             figures.append(Figure(t(name), xy_plot(_series(groups), width=_WIDTH, height=_HEIGHT)))
-    return figures
+    return figures + [
+        Figure(t(each.title), sweep_plot(each, t, _WIDTH, _HEIGHT + 20), mask_text(each))
+        for each in record.measurements
+        if each.x_axis and any(sample.value is not None for sample in each.readings)
+    ]
 
 
 def _series(groups: list[_Group]) -> list[Series]:

@@ -10,7 +10,7 @@ from rig.errors import InputError
 from rig.pages import embed, render
 from rig.pages.certificate.figures import figures_of
 from rig.pages.certificate.letterhead import embedded_letterhead
-from rig.pages.certificate.rows import TONES, row_of
+from rig.pages.certificate.rows import TONES, rows_of
 from rig.pages.language import translator
 from rig.pages.qr import qr_code
 from rig.record.record import LimitsUsed, Measurement, Outcome, Record, Verdict
@@ -76,6 +76,7 @@ def _page(
     digest = hashlib.sha256(record_bytes).hexdigest()
     verdict = " ".join([record.verdict, *record.qualifiers])
     embedded_record = embed("record", record_bytes) + embedded_letterhead(settings)
+    rows = [row for measurement in record.measurements for row in rows_of(measurement, t)]
     page = render(
         "certificate.html",
         language=settings.language,
@@ -85,8 +86,8 @@ def _page(
         earlier=earlier,
         issuer=settings.issuer,
         address=settings.address,
-        rows=[row_of(measurement, t) for measurement in record.measurements],
-        counts=Counter(measurement.outcome for measurement in record.measurements),
+        rows=rows,
+        counts=Counter(row.measurement.outcome for row in rows),
         tones=TONES,
         figures=figures_of(record, t),
         qr=qr_code(f"{record.serial}\n{verdict}\n{record.id}\n{digest[:16]}", t("QR code")),

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 from markupsafe import Markup
 
 from rig.pages.language import Translate
+from rig.record.cases import cases_of
 from rig.record.numbers import MISSING, exact, number, with_uncertainty
 from rig.record.record import Measurement, Outcome, Sample, Value
-from rig.record.wording import range_signs
+from rig.record.wording import NO_LIMIT, as_printed, place_text, points_text, range_signs
+from rig.text import joined
 
 TONES = {
     Outcome.PASS: "pass",
@@ -16,6 +18,7 @@ TONES = {
     Outcome.UNDECIDED: "warn",
     Outcome.NOT_RUN: "quiet",
     Outcome.WAIVED: "quiet",
+    Outcome.RECORDED: "recorded",
 }
 # The page shows this many readings of a measurement, and the embedded record has them all.
 MOST_READINGS = 6
@@ -42,7 +45,15 @@ class Row:
         return self.measurement.equals is True
 
 
+def rows_of(measurement: Measurement, t: Translate) -> list[Row]:
+    """One for each case. A check that held in every case has no values to tell apart, and stays one row."""
+    held = measurement.equals is True and measurement.outcome == Outcome.PASS
+    return [row_of(each, t) for each in ([measurement] if held else cases_of(measurement))]
+
+
 def row_of(measurement: Measurement, t: Translate) -> Row:
+    if measurement.x_axis:
+        return _sweep_row(measurement, t)
     value, uncertainty = _shown(measurement, measurement, t)
     samples = measurement.readings
     deciding = [
@@ -62,9 +73,7 @@ def row_of(measurement: Measurement, t: Translate) -> Row:
         measurement,
         value,
         uncertainty,
-        range_signs(measurement.low, measurement.high)
-        if measurement.equals is None
-        else f"= {_words(measurement.equals, t)}",
+        _limits(measurement, t),
         _picture(measurement),
         t(deciding[0].detail) if deciding else "",
         readings,
@@ -72,8 +81,25 @@ def row_of(measurement: Measurement, t: Translate) -> Row:
     )
 
 
+def _sweep_row(sweep: Measurement, t: Translate) -> Row:
+    """Its deciding point, and the limits there. With no limits, no point stands for the rest."""
+    point = as_printed(sweep)
+    if sweep.record_only or sweep.x is None:
+        limits = t("mask") if sweep.mask else _limits(sweep, t)
+        return Row(sweep, MISSING, "", limits, Markup(), t(points_text(sweep)), [], 0)
+    detail = t(joined([place_text(sweep), points_text(sweep)], "; "))
+    return Row(sweep, *_shown(point, point, t), _limits(point, t), _picture(point), detail, [], 0)
+
+
+def _limits(measurement: Measurement, t: Translate) -> str:
+    if measurement.equals is not None:
+        return f"= {_words(measurement.equals, t)}"
+    return t(NO_LIMIT) if measurement.record_only else range_signs(measurement.low, measurement.high)
+
+
 def _all_alike(samples: tuple[Sample, ...]) -> bool:
-    return {(sample.value, sample.outcome) for sample in samples} == {(samples[0].value, Outcome.PASS)}
+    accepted = (Outcome.PASS, Outcome.RECORDED)
+    return all(sample.value == samples[0].value and sample.outcome in accepted for sample in samples)
 
 
 def _numeric(value: Value | None) -> float | None:
