@@ -20,6 +20,7 @@ def check_accuracy(
         name: limit
         for name, limit in wanted.items()
         if limit.unit in _IN_MA
+        and not limit.record_only
         and limit.decision == "guarded"
         and (name == _ON_THE_METER) == (role == "meter")
     }

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 from rig.lots import switching
 from rig.lots.tally import LotStatus, lot_status
+from rig.record.cases import with_cases
 from rig.stats.robust import is_shifted
 from rig.store import Archive, Selection, Series
 
@@ -61,7 +62,7 @@ def compare(archive: Archive, lot: LotStatus, earlier: Sequence[LotStatus]) -> l
     """One for each number measured on this lot, from the runs that counted."""
     before = [_values(archive, other) for other in earlier]
     first = next((archive.get(run.id) for run in lot.units.values()), None)
-    uncertainties = {each.name: each.uncertainty for each in first.measurements} if first else {}
+    uncertainties = {each.name: each.uncertainty for each in with_cases(first.measurements)} if first else {}
     comparisons = []
     for key, (series, values) in _values(archive, lot).items():
         pooled = [value for other in before if key in other for value in other[key][1]]

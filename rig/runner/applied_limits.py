@@ -25,7 +25,7 @@ def built_in_limits(model: str) -> dict[str, Limit]:
 
 def is_guessed_number(limit: Limit) -> bool:
     """A house limit on a quantity, as against a rule or a count."""
-    return limit.source == "house" and limit.equals is None and bool(limit.unit)
+    return limit.source == "house" and limit.is_range and bool(limit.unit)
 
 
 def applied(limits: Limits, model: str, profile: Profile | None) -> Limits:

@@ -84,11 +84,11 @@ def require_fitting(file: LimitsFile, path: Path) -> None:
     for name, limit in file.limits.items():
         if (check := all_checks().get(name)) is None:
             continue
-        if Check.of(limit).kind != check.kind:
+        if limit.x_axis or (Check.of(limit).kind != check.kind and not limit.record_only):
             wrong = phrase(
                 "{path}: `limits.{name}` is the wrong kind of limit for its test.", path=path, name=name
             )
-            raise InputError(joined([wrong, _KEYS_FOR[check.kind]]))
+            raise InputError(joined([wrong, "Remove `x_axis`." if limit.x_axis else _KEYS_FOR[check.kind]]))
         if not _unit_fits(limit.unit, check.unit):
             remedy = phrase('Write `unit = "{unit}"`.', unit=check.unit) if check.unit else "Remove the key."
             raise InputError(

@@ -27,6 +27,7 @@ _NO_END = {
     "low": "Measured, but the limits file gives no lower limit.",
     "high": "Measured, but the limits file gives no upper limit.",
 }
+_RECORD_ONLY = "The limits file has this recorded, and not judged."
 _NOT_VARIED = "The table of conditions gives this only one value."
 _NOT_IN_TABLE = "The table of conditions leaves this out."
 _OLDER_PLANS = "The table of conditions, the distance sweep and other checks that are newer than these plans"
@@ -93,6 +94,9 @@ class Coverage:
             self._leave_out(measurement, limit, _NOT_IN_PLAN)
         elif (reason := limit.waiver(name, self._waiver_of)) is not None:
             self._waive(measurement, reason)
+        elif limit.record_only and name in self._due:
+            self.required[name] = measurement
+            self._reduce(name, measurement.title, _RECORD_ONLY)
         else:
             self.required[name] = measurement
             for end in self._due[name].ends if name in self._due else ():
@@ -145,6 +149,9 @@ def _unmeasured(name: str, limit: Limit, provisional: bool) -> Measurement:
         decision=limit.decision,
         source=limit.source,
         section=limit.section if limit.source == "datasheet" else "",
-        provisional=provisional and limit.source == "house",
+        provisional=provisional and limit.source == "house" and not limit.record_only,
         note=limit.note,
+        record_only=limit.record_only,
+        x_axis=limit.axis,
+        mask=limit.bands,
     )

@@ -15,6 +15,7 @@ from rig.record import events as ev
 from rig.record.judge import with_readings
 from rig.record.record import Measurement, Outcome, Record
 from rig.record.wording import limit_text, value_text
+from rig.runner.sweep_lines import SweepLines
 from rig.text import printable
 
 _COLOURS = {"PASS": "green", "FAIL": "red", "ERROR": "magenta", "INCOMPLETE": "yellow", "UNDECIDED": "yellow"}
@@ -31,8 +32,11 @@ class TerminalDisplay:
         self._console = Console(file=file, soft_wrap=True, highlight=False, markup=False, emoji=False)
         self._limits: dict[str, Measurement] = {}
         self._after_end, self._learning = False, learning
+        self._sweeps = SweepLines()
 
     def __call__(self, event: ev.Event) -> None:
+        for outcome, text in self._sweeps.after(event):
+            self._line(outcome, text, indent=9)
         match event:
             case ev.RunBegan(start=ev.Start(record=record)):
                 self._limits = {limit.name: limit for limit in record.measurements}
@@ -45,7 +49,7 @@ class TerminalDisplay:
                 self._after_end = event.after_end
                 if not self._after_end:
                     self._line("", f"{event.at_s:5.1f} s  {event.title}")
-            case ev.Measured():
+            case ev.Measured() if event.sample.x is None:
                 read = with_readings(self._limits[event.name], [event.sample])
                 value = f"{read.title}: {value_text(read)}"
                 if self._learning and read.source == "house" and read.unit and read.outcome == Outcome.PASS:

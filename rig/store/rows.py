@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple
 
+from rig.record.cases import split_case, with_cases
 from rig.record.record import Measurement, Record, Value
 
 # Two NaNs. The second spells its meaning: no number resembles it, so it can be counted in packed bytes.
@@ -120,13 +121,30 @@ def measurement_rows(record: Record) -> list[MeasurementRow]:
 
 
 def packed_values(record: Record) -> tuple[str, bytes]:
-    """The layout (JSON) and the values (little-endian doubles) of the measurements with numeric limits.
+    """The layout (JSON) and the values (little-endian doubles) of the quantities and their cases.
 
     Statistics read one such row for a run, where `measurements` would cost them dozens.
     """
-    ranged = [taken for taken in record.measurements if taken.low is not None or taken.high is not None]
-    layout = [(taken.name, taken.title, taken.unit, taken.low, taken.high, taken.source) for taken in ranged]
+    titles = {taken.name: taken.title for taken in record.measurements}
+    ranged = list(filter(_is_quantity, with_cases(each for each in record.measurements if not each.x_axis)))
+    layout = [
+        (
+            taken.name,
+            titles.get(split_case(taken.name)[0], taken.title),
+            taken.unit,
+            taken.low,
+            taken.high,
+            taken.source,
+        )
+        for taken in ranged
+    ]
     return json.dumps(layout), b"".join(map(_packed, ranged))
+
+
+def _is_quantity(taken: Measurement) -> bool:
+    if taken.record_only:
+        return bool(taken.unit) or type(taken.value) in (int, float)
+    return taken.low is not None or taken.high is not None
 
 
 def layout_key(layout: str) -> int:

@@ -8,7 +8,7 @@ from rig.lots.sampling import sampling_plan, zero_acceptance_plan
 from rig.stats.robust import is_shifted
 from rig.store.sealing import NotGenuine, verify_certificate
 from tests.pages.certificate.reading import Page
-from tests.record.samples import SETTINGS, draft
+from tests.record.samples import SETTINGS, draft, measurement
 
 FLAG = "may have been substituted"
 
@@ -92,3 +92,9 @@ def test_the_failed_units_stand_right_below_the_decision(inspector):
     assert f"Failed units {first} {why} {second} {why} Opened" in Page(path.read_bytes()).text
     state, path = inspector.whole_lot("L2", failures=13, plan=zero_acceptance_plan(50, 13))
     assert f"Failed units {', '.join(state.failed)} " in Page(path.read_bytes()).text.partition("Opened")[0]
+
+
+def test_a_value_with_no_limit_is_listed(inspector):
+    warmth = measurement("warmth", 23.5, unit="°C", record_only=True, outcome="RECORDED")
+    _, path = inspector.whole_lot("L1", measurements=[warmth])
+    assert any(row.startswith("Warmth (°C) no limit 8 23.5") for row in Page(path.read_bytes()).rows)

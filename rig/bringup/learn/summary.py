@@ -117,7 +117,7 @@ def _warnings(lessons: Sequence[Lesson], limits: LimitsFile, moves: Sequence[Mov
     for record in (lesson.record for lesson in lessons):
         for read in record.measurements:
             limit = limits.limits.get(read.name)
-            if limit is None or limit.equals is not None or read.value is None:
+            if limit is None or not limit.is_range or read.value is None:
                 continue
             own = read.model_copy(update={"low": limit.low, "high": limit.high, "decision": limit.decision})
             fixed = all(each.name != read.name for each in moves)
