@@ -39,6 +39,10 @@ def study_on_fixture(job: Job, name: str, order: Sequence[Turn]) -> dict[Turn, R
 
         print(f"Study {name}: {len(order)} runs.", file=sys.stderr)
         alike = Selection(
-            model=job.model, plan=job.plan, kind="reference", simulated=supervisor.fixture.simulated
+            model=job.model,
+            part_number=job.part_number,
+            plan=job.plan,
+            kind="reference",
+            simulated=supervisor.fixture.simulated,
         )
         return conduct(name, order, supervisor.store.records(alike), run)

@@ -14,7 +14,7 @@ from rig.pages.language import translator
 from rig.stats.drift import FEWEST
 from rig.store import Archive, Selection
 
-_FILTERS = ("model", "plan", "station", "slot", "lot", "firmware")
+_FILTERS = ("model", "part_number", "work_order", "plan", "station", "slot", "lot", "firmware")
 
 
 def served_page(
@@ -22,11 +22,13 @@ def served_page(
 ) -> str:
     """The page for a URL's query, with links to the same path that narrow it. InputError for a bad query.
 
-    The keys are model, plan, station, slot, lot, firmware and days; the links keep any other.
+    The keys are those of _FILTERS, and days; the links keep any other.
     """
     slot, days = _whole_number(query, "slot"), _whole_number(query, "days")
     selection = Selection(
         model=query.get("model"),
+        part_number=query.get("part_number"),
+        work_order=query.get("work_order"),
         plan=query.get("plan"),
         station=query.get("station"),
         slot=slot,

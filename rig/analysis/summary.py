@@ -74,6 +74,8 @@ class DriftWarning:
 @dataclass(frozen=True)
 class Product:
     model: str
+    part_number: str
+    """Empty for the bare module."""
     plan: str
     first_at: datetime
     last_at: datetime
@@ -83,6 +85,10 @@ class Product:
     cycle_time: CycleTime | None
     measurements: list[Measured]
     warnings: list[DriftWarning]
+
+    @property
+    def name(self) -> str:
+        return f"{self.part_number} ({self.model})" if self.part_number else self.model
 
 
 @dataclass(frozen=True)
@@ -117,9 +123,10 @@ def _product(archive: Archive, selection: Selection, runs: Runs) -> Product:
     places = dict(sorted(places.items()))
     measurements = _measurements(runs, places)
     total = Yield(None, len(runs.serial), runs.verdict.count("PASS"), runs.final.count("PASS"))
-    selection = replace(selection, model=runs.model, plan=runs.plan)
+    selection = replace(selection, model=runs.model, part_number=runs.part_number, plan=runs.plan)
     return Product(
         runs.model,
+        runs.part_number,
         runs.plan,
         min(runs.started_at).astimezone(),
         max(runs.started_at).astimezone(),
@@ -229,6 +236,7 @@ def _product_json(product: Product) -> dict[str, Any]:
 
     return {
         "model": product.model,
+        "part_number": product.part_number or None,
         "plan": product.plan,
         "first_at": product.first_at.isoformat(),
         "last_at": product.last_at.isoformat(),

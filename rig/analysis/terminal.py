@@ -90,7 +90,7 @@ def proposal_lines(proposals: Sequence[Proposal]) -> Iterator[str]:
 def _product_lines(product: Product) -> Iterator[str]:
     total, cycle = product.total, product.cycle_time
     period = f"{product.first_at:%Y-%m-%d %H:%M} to {product.last_at:%Y-%m-%d %H:%M %z}"
-    yield f"{product.model}, {product.plan}: {total.units} units, {period}"
+    yield f"{product.name}, {product.plan}: {total.units} units, {period}"
     yield f"First-pass yield {percent(total.first_pass_yield)}, final yield {percent(total.final_yield)}"
     if cycle:
         yield f"Cycle time: median {cycle.median_s:.1f} s, 95 % within {cycle.p95_s:.1f} s"

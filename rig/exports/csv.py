@@ -16,10 +16,11 @@ _RUN = (
     *("id", "serial", "model", "plan", "verdict", "simulated", "kind", "attempt", "station", "slot"),
     *("operator", "lot", "firmware", "limits_revision", "reduced_coverage"),
 )
+_PRODUCT = ("part_number", "product_revision", "work_order")
 _MEASUREMENT = ("value", "unit", "low", "high", "equals", "uncertainty", "at_least")
 COLUMNS = (
     *(*_RUN, "started_at", "duration_s", "cause", "measurement", *_MEASUREMENT, "outcome", "source"),
-    *("point", "x", "x_title", "x_unit"),
+    *("point", "x", "x_title", "x_unit", *_PRODUCT),
 )
 
 # Where the list separator is a semicolon, a spreadsheet starts a new cell inside our quotes.
@@ -42,8 +43,9 @@ def write_csv(records: Iterable[Record], file: BinaryIO) -> int:
             guarded(record.reasons[0].check if record.reasons else ""),
         ]
         rest = [cells for taken in with_cases(record.measurements) for cells in _rows(taken)]
-        rest = rest or [[""] * (len(COLUMNS) - len(run))]
-        file.write(_lines(run + cells for cells in rest).encode())
+        product = [guarded(named[name]) for name in _PRODUCT]
+        rest = rest or [[""] * (len(COLUMNS) - len(run) - len(product))]
+        file.write(_lines(run + cells + product for cells in rest).encode())
     return count
 
 

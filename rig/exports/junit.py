@@ -55,10 +55,10 @@ def new_suite(name: str, started_at: datetime, properties: Mapping[str, str], **
 
 
 def _suite(record: Record) -> Element:
-    name = f"{record.model} {record.plan} {record.serial} attempt {record.attempt}"
+    name = f"{record.part_number or record.model} {record.plan} {record.serial} attempt {record.attempt}"
     name, time = f"SIMULATED {name}" if record.simulated else name, f"{record.duration_s:.3f}"
     suite = new_suite(name, record.started_at, context(record), hostname=record.station, time=time)
-    group = f"{record.model}.{record.plan}"
+    group = f"{record.part_number or record.model}.{record.plan}"
     for taken in with_cases(record.measurements):
         case = SubElement(suite, "testcase", classname=group, name=taken.name)
         if tag := _OUTCOMES.get(taken.outcome):

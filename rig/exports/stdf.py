@@ -39,9 +39,9 @@ _NO_STATISTICS = (0xFF, 0, 0, 0, 0, 0)
 
 
 def shared_fields(archive: Archive, selection: Selection) -> dict[str, str]:
-    """The header's model, plan, station and lot. Each is the value that all runs share, empty, or MIXED."""
+    """For the header. Each field is the value that all runs share, empty, or MIXED."""
     total, fields = archive.count(selection), dict[str, str]()
-    groups: tuple[Group, ...] = ("model", "plan", "station", "lot")
+    groups: tuple[Group, ...] = ("model", "part_number", "plan", "station", "lot")
     for group in groups:
         found = archive.choices(group, selection)
         fields[group] = "" if not found else found[0][0] if found[0][1] >= total else MIXED
@@ -65,7 +65,13 @@ def _header(first: Record | None, shared: Mapping[str, str]) -> bytes:
     return pack(
         "MIR",
         *(start, start, 1, b"D" if simulated else b"Q" if reference else b"P", b" ", b" ", 65535, b" "),
-        *(shared["lot"], shared["model"], shared["station"], "rfid-rig", shared["plan"]),
+        *(
+            shared["lot"],
+            shared.get("part_number") or shared["model"],
+            shared["station"],
+            "rfid-rig",
+            shared["plan"],
+        ),
         *("", "", "", "rfid-rig", __version__, "", "", "SIMULATED" if simulated else ""),
     )
 
@@ -100,7 +106,9 @@ class _Lot:
     def part(self, record: Record) -> bytes:
         site = min(record.slot, 255)
         listed = list(_listed(record))
-        tests = [self._test(f"{record.model}/{key}", site, taken) for key, taken in listed]
+        tests = [
+            self._test(f"{record.part_number or record.model}/{key}", site, taken) for key, taken in listed
+        ]
         executed = min(sum(not _TEST_FLAGS[taken.outcome] & _NOT_EXECUTED for _, taken in listed), 65535)
         soft_bin = _HARD_BINS[record.verdict], record.verdict.value
         if record.verdict is Verdict.FAIL and record.reasons and record.reasons[0].check:

@@ -69,9 +69,9 @@ def report(record: Record, process_code: int) -> dict[str, Any]:
     return {
         "type": "T",
         "id": record.id,
-        "pn": record.model[:_LONGEST],
+        "pn": (record.part_number or record.model)[:_LONGEST],
         "sn": record.serial[:_LONGEST],
-        "rev": (record.firmware or "-")[:_LONGEST],
+        "rev": (record.product.revision if record.product else record.firmware or "-")[:_LONGEST],
         "processCode": process_code,
         "result": result,
         "machineName": record.station[:_LONGEST],

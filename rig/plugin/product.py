@@ -8,8 +8,9 @@ from rig.plugin.steps import OwnStep
 from rig.procedures import configuring, make_ready, power_cycle
 from rig.procedures.whole_run import miss_rate, rare_events
 from rig.record import events as ev
+from rig.record.record import SHIP_MEASUREMENTS
 from rig.record.verdict import build_record
-from rig.runner.product import ARRIVAL, EEPROM, KEYS, LINK, NAMES
+from rig.runner.product import ARRIVAL, EEPROM, KEYS, LINK
 from rig.settings.product import Configuration
 from rig.text import phrase
 
@@ -67,7 +68,9 @@ class ProductRun:
             if self._wanted.keys:
                 self._take_keys_out()
 
-    def _has_passed(self, but_for: tuple[str, ...] = (*NAMES, _ARRIVING.name, _CONFIGURING.name)) -> bool:
+    def _has_passed(
+        self, but_for: tuple[str, ...] = (*SHIP_MEASUREMENTS, _ARRIVING.name, _CONFIGURING.name)
+    ) -> bool:
         """By the very rules that give the verdict, were the run to end now."""
         run = self._run
         ended = [ev.ShippingState(state="confirmed"), ev.RunEnded(at_s=0.0, safe=True)]

@@ -23,6 +23,9 @@ Kind = Literal["production", "reference"]
 Shipping = Literal["untouched", "confirmed", "not confirmed", "not configured"]
 """The last is for a product whose shipping state was not written, or was taken out again."""
 
+SHIP_MEASUREMENTS = ("ship_arrival", "ship_link", "ship_keys", "ship_eeprom")
+"""Those that the station itself takes of a product. No plan does."""
+
 _KEEPS_PHRASES = core_schema.json_or_python_schema(
     json_schema=core_schema.str_schema(),
     python_schema=core_schema.no_info_after_validator_function(storable, core_schema.is_instance_schema(str)),

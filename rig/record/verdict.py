@@ -9,7 +9,7 @@ from rig.record import events as ev
 from rig.record.cases import deciding_case, empty_sweeps, with_case_names
 from rig.record.journal import compact_json
 from rig.record.judge import concluded, judge
-from rig.record.record import Measurement, Outcome, Reason, Record, Sample, Step, Verdict
+from rig.record.record import SHIP_MEASUREMENTS, Measurement, Outcome, Reason, Record, Sample, Step, Verdict
 from rig.record.sweeps import at_point, shortfall
 from rig.record.wording import finding
 from rig.text import joined, phrase, templates_in
@@ -190,6 +190,7 @@ def _missing(record: Record) -> Iterator[Reason]:
     for name, title in empty_sweeps(record.measurements, record.steps):
         text = phrase("{title} was required and not measured.", title=title)
         yield Reason(verdict=Verdict.INCOMPLETE, check=name, text=text)
-    outcomes = {measurement.outcome for measurement in record.measurements}
+    not_of_the_plan = SHIP_MEASUREMENTS if record.product else ()
+    outcomes = {each.outcome for each in record.measurements if each.name not in not_of_the_plan}
     if outcomes <= {Outcome.WAIVED, Outcome.RECORDED}:
         yield _NOTHING_JUDGED if Outcome.RECORDED in outcomes else _NOTHING_MEASURED

@@ -7,12 +7,12 @@ from rig.errors import InputError
 from rig.modules import Feature, Reader, driver_for
 from rig.modules.framing import spaced
 from rig.record.limits import Limit, Limits
+from rig.record.record import SHIP_MEASUREMENTS
 from rig.runner.coverage import Coverage
 from rig.settings.product import Configuration, Product, ProductFile, Ship
 from rig.text import phrase
 
-ARRIVAL, LINK, KEYS, EEPROM = NAMES = ("ship_arrival", "ship_link", "ship_keys", "ship_eeprom")
-"""The measurements that the station takes itself. No plan does."""
+ARRIVAL, LINK, KEYS, EEPROM = SHIP_MEASUREMENTS
 DEFAULTS_ON_ARRIVAL = ("baud_default", "link_default_mode")
 """The checks that ARRIVAL replaces, since a unit that is tested again arrives as its product ships."""
 
@@ -109,7 +109,7 @@ def changes_link(product: Product) -> bool:
 def with_product(limits: Limits, product: Product, *, configures: bool) -> Limits:
     """With the station's own measurements of the product. Only a run that `configures` writes its state."""
     ship, link = product.ship, changes_link(product)
-    if taken := set(NAMES).intersection(limits.file.limits):
+    if taken := set(SHIP_MEASUREMENTS).intersection(limits.file.limits):
         raise InputError(phrase("The limit {name} has a name that products use. Rename it.", name=min(taken)))
     due = {ARRIVAL: link}
     if configures:
@@ -129,7 +129,7 @@ def with_product(limits: Limits, product: Product, *, configures: bool) -> Limit
 def take_over(coverage: Coverage) -> None:
     """Put the station's measurements in place of those that they replace. That reduces no coverage."""
     required = coverage.required
-    for name in required.keys() & NAMES:
+    for name in required.keys() & SHIP_MEASUREMENTS:
         required[name] = required[name].model_copy(update={"provisional": False})
     if ARRIVAL in required:
         coverage.unwanted += [required.pop(name) for name in DEFAULTS_ON_ARRIVAL if name in required]

@@ -103,7 +103,7 @@ class Archive(ABC):
         return sorted(pair for pair in self._count_by(f"r.{group}", selection) if pair[0] not in (None, ""))
 
     def runs(self, selection: Selection) -> list[values.Runs]:
-        """Every measured value of the selection as columns, for each model and plan."""
+        """Every measured value of the selection as columns, for each model, part number and plan."""
         where, given = self._where(selection)
         final, given_final = self._final(selection)
         rows = self.rows(

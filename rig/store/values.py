@@ -17,7 +17,7 @@ from rig.store.rows import AT_LEAST
 
 COLUMNS = (
     "r.model, r.plan, v.layout, v.packed, r.started_at, "
-    "r.serial, r.station, r.slot, r.lot, r.firmware, r.duration_s, r.verdict"
+    "r.serial, r.station, r.slot, r.lot, r.firmware, r.duration_s, r.verdict, r.part_number"
 )
 
 
@@ -48,9 +48,10 @@ class Series:
 
 @dataclass(frozen=True)
 class Runs:
-    """The runs of one model and plan, oldest first. Every column has one entry for each run."""
+    """The runs of one model, part number and plan, oldest first. Every column has one entry for each run."""
 
     model: str
+    part_number: str
     plan: str
     series: Sequence[Series]
     started_at: Sequence[datetime]
@@ -69,18 +70,19 @@ def as_columns(
     rows: Iterable[Sequence[Any]], layouts: Callable[[int], str], time: Callable[[Any], datetime]
 ) -> list[Runs]:
     """From rows of COLUMNS and the final verdict, oldest first."""
-    groups: dict[tuple[str, str], list[Sequence[Any]]] = {}
-    for key, stretch in groupby(rows, itemgetter(0, 1)):
+    groups: dict[tuple[str, str, str], list[Sequence[Any]]] = {}
+    for key, stretch in groupby(rows, itemgetter(0, 12, 1)):
         groups.setdefault(key, []).extend(stretch)
     return [
         Runs(
             model,
+            part_number,
             plan,
             _series(group, layouts),
             list(map(time, map(itemgetter(4), group))),
-            *(list(map(itemgetter(column), group)) for column in range(5, 13)),
+            *(list(map(itemgetter(column), group)) for column in (*range(5, 12), 13)),
         )
-        for (model, plan), group in sorted(groups.items())
+        for (model, part_number, plan), group in sorted(groups.items())
     ]
 
 

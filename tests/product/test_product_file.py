@@ -6,6 +6,7 @@ import re
 import pytest
 
 from rig import InputError
+from rig.analysis import summarise
 from rig.runner import Job
 from rig.store import Selection, Store
 from tests.product.lines import DOOR, METER, SECRET, product_file
@@ -72,6 +73,8 @@ def test_two_products_may_use_the_same_serial_number(tmp_path):
         records += [save(store, "A1"), save(store, "A1", **of("DR-200"))]
         assert [record.attempt for record in records] == [1, 1, 1, 2]
         assert store.count(Selection(first_attempts=True)) == 3
+        yields = [(each.name, each.total.final_yield) for each in summarise(store, Selection()).products]
+        assert yields == [("sum1356m", 1), ("DR-200 (sum1356m)", 1), ("DR-300 (sum1356m)", 1)]
 
 
 @pytest.mark.slow
@@ -93,5 +96,7 @@ def test_history_statistics_and_exports_select_by_part_number(tmp_path):
     assert "DR-300 (sum1356m)" in output("history", "--work-order", "WO 7").splitlines()[-1]
     runs = json.loads(output("stats", "--part-number", "DR-300", "--json"))["runs"]
     assert (runs["PASS"], runs["FAIL"]) == (0, 1)
+    output("export", "--format", "csv", "--part-number", "DR-300", "--output", "door.csv")
+    assert (tmp_path / "door.csv").read_text(encoding="utf-8").splitlines()[-1].endswith(",DR-300,C,WO 7")
     output("export", "--format", "csv", "--part-number", "", "--output", "bare.csv")
-    assert re.findall(r"\bA\d\b", (tmp_path / "bare.csv").read_text(encoding="utf-8-sig")) == ["A3"]
+    assert set(re.findall(r",(A\d),", (tmp_path / "bare.csv").read_text(encoding="utf-8-sig"))) == {"A3"}

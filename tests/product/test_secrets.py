@@ -148,3 +148,8 @@ def test_a_product_passes_twice_on_wires_and_leaves_no_trace_of_its_key(tmp_path
     assert ["arrived with the product's link settings" in done.stdout for done in runs] == [False, True]
     shown = "".join(done.stdout + done.stderr for done in runs).encode()
     assert not holds_secret(everything_in(tmp_path / "results") + shown)
+
+
+def test_the_stations_own_checks_of_a_product_make_no_pass_of_an_empty_plan(run):
+    trial, unit = run("", DOOR, waivers={"current_*": "No supply.", "startup_*": "No switch."})
+    assert (trial.record.verdict, unit["baud"], unit["keys"]["('A', 3)"]) == ("INCOMPLETE", 19200, BLANK)
