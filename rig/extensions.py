@@ -5,9 +5,12 @@ A plug-in is a module of plain functions, found by their names as in a conftest.
 
 import difflib
 import inspect
+import os
+import signal
 import sys
+import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -21,6 +24,7 @@ from rig.files import MAX_FILE_BYTES, read_at_most
 from rig.text import joined, phrase
 
 GROUP = "rig.plugins"
+LOAD_LIMIT_S = 30.0
 _hook = pluggy.HookspecMarker("rig")
 
 T = TypeVar("T")
@@ -75,8 +79,18 @@ class Plugins:
 
     def implementations(self, hook: str) -> list[Implementation]:
         """The installed ones by name, and then the files in the order given. InputError for a faulty one."""
-        found = getattr(_loaded(self.files).hook, hook).get_hookimpls()
-        return [Implementation(each.plugin_name, each.function, tuple(each.argnames)) for each in found]
+        return _implementations(_loaded(self.files), hook)
+
+    def names(self) -> list[str]:
+        """In the same order. InputError for a faulty one."""
+        return [name for name, _ in _loaded(self.files).list_name_plugin()]
+
+    def alone(self, plugin: str, hook: str) -> Implementation:
+        """Loads no other plug-in, so that another's fault cannot stop this one."""
+        for found in _implementations(_loaded(self.files, plugin), hook):
+            return found
+        text = "The plug-in {plugin} no longer has {hook}. Restart the station."
+        raise InputError(phrase(text, plugin=plugin, hook=hook))
 
     def offered(self, hook: Offer, built_in: Mapping[str, T]) -> dict[str, T]:
         """Ours and the plug-ins', by name. A name that is taken twice is an error."""
@@ -108,20 +122,38 @@ class _Manager(pluggy.PluginManager):
         return {}
 
 
+def described(error: BaseException) -> str:
+    """A plug-in's exception in one line, to stand within a sentence."""
+    return " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(":").removesuffix(".")
+
+
+def _implementations(manager: pluggy.PluginManager, hook: str) -> list[Implementation]:
+    found = getattr(manager.hook, hook).get_hookimpls()
+    return [Implementation(each.plugin_name, each.function, tuple(each.argnames)) for each in found]
+
+
 @cache
-def _loaded(files: tuple[Path, ...]) -> pluggy.PluginManager:
+def _loaded(files: tuple[Path, ...], only: str | None = None) -> pluggy.PluginManager:
     from importlib.metadata import entry_points
 
     manager = _Manager("rig")
     manager.add_hookspecs(Hooks)
     for entry in sorted(entry_points(group=GROUP), key=lambda entry: entry.name):
-        with _loading(entry.name):
-            manager.register(entry.load(), entry.name)
+        if only in (None, entry.name):
+            with _loading(entry.name):
+                _register(manager, entry.load(), entry.name)
     for path in files:
-        source = read_at_most(path, MAX_FILE_BYTES + 1)
-        with _loading(path.name):
-            manager.register(_module(path, source), path.name)
+        if only in (None, path.name):
+            source = read_at_most(path, MAX_FILE_BYTES + 1)
+            with _loading(path.name):
+                _register(manager, _module(path, source), path.name)
     return manager
+
+
+def _register(manager: pluggy.PluginManager, module: object, name: str) -> None:
+    if manager.has_plugin(name):
+        raise ValueError("another plug-in has the same name")
+    manager.register(module, name)
 
 
 def _module(path: Path, source: bytes) -> ModuleType:
@@ -138,8 +170,47 @@ def _module(path: Path, source: bytes) -> ModuleType:
 @contextmanager
 def _loading(plugin: str) -> Iterator[None]:
     try:
-        yield
-    except (Exception, SystemExit) as error:
-        cause = " ".join(f"{type(error).__name__}: {error}".split()).removesuffix(".")
+        with _printing_to_stderr(), _in_time():
+            yield
+    except (Exception, SystemExit, _TooSlow) as error:
+        cause = str(error) if isinstance(error, _TooSlow) else described(error)
         seen = phrase("The plug-in {plugin} cannot be loaded: {cause}.", plugin=plugin, cause=cause)
         raise InputError(joined([seen, "Correct the file."])) from None
+
+
+@contextmanager
+def _printing_to_stderr() -> Iterator[None]:
+    """Standard output may be a command's JSON. The descriptor moves too, for a plug-in's subprocesses."""
+    if sys.stdout:
+        sys.stdout.flush()
+    with ExitStack() as stack:
+        with suppress(OSError):  # One of the two is closed.
+            kept = os.dup(1)
+            stack.callback(os.close, kept)
+            stack.callback(os.dup2, kept, 1)
+            os.dup2(2, 1)
+        stack.enter_context(redirect_stdout(sys.stderr))
+        yield
+
+
+class _TooSlow(BaseException):
+    """A plug-in's `except Exception` cannot swallow it."""
+
+
+@contextmanager
+def _in_time() -> Iterator[None]:
+    """Only the main thread can use the one timer. If that is running already, its owner's limit holds."""
+    if threading.current_thread() is not threading.main_thread() or signal.getitimer(signal.ITIMER_REAL)[0]:
+        yield
+        return
+
+    def give_up(number: int, frame: object) -> None:
+        raise _TooSlow(phrase("it did not answer within {seconds:g} s", seconds=LOAD_LIMIT_S))
+
+    before = signal.signal(signal.SIGALRM, give_up)
+    signal.setitimer(signal.ITIMER_REAL, LOAD_LIMIT_S)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)

@@ -219,6 +219,8 @@ const actions = {
     naming.purpose = { role: button.dataset.role, slot: Number(slot?.dataset.slot ?? 0) };
     naming.questioned = null;
     $("#naming h2").textContent = button.dataset.title;
+    $("#naming .how").textContent = button.dataset.hint ?? $("#naming .how").dataset.hint;
+    nameField.ariaLabel = button.dataset.hint ? button.dataset.title : nameField.dataset.label;
     $("#naming .problem").textContent = nameField.value = "";
     go("naming");
   },

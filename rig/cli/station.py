@@ -23,6 +23,7 @@ def station(
         str | None, typer.Option(help="end-of-line, or the lot's plan, unless you name another.")
     ] = None,
     operator: options.OperatorName = "",
+    work_order: options.WorkOrder = "",
     lot: Annotated[str | None, typer.Option(help="The open lot whose sample is to be tested.")] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 8356,
     host: Annotated[
@@ -42,7 +43,7 @@ def station(
     count = slots or (1 if given.fixture == VIRTUAL else len(load_fixture(Path(given.fixture)).slots))
     job = given.job(plan=given.plan_for(plan, lot), slots=range(1, count + 1))
     serve(
-        Station(job, operator=operator, lot=lot),
+        Station(job, operator=operator, work_order=work_order, lot=lot),
         host,
         port,
         access,

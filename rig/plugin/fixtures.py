@@ -9,6 +9,7 @@ from rig.modules import Reader
 from rig.plugin.measure import Measure
 from rig.plugin.run import Run
 from rig.procedures import Travel
+from rig.record.unit_info import UnitInfo, unit_info
 from rig.settings.unit import UnitSettings
 
 # Not in pytest's stash: a fixture that asks for `pytestconfig` has that resolved anew for every test.
@@ -37,6 +38,11 @@ def travel(bench: Bench, reader: Reader, measure: Measure) -> Travel:
         for name in ("read_distance", "write_distance")
     )
     return Travel(bench, reader, read_mm, write_mm)
+
+
+@pytest.fixture(scope="session")
+def unit() -> UnitInfo:
+    return unit_info(RUN.get().start.record)
 
 
 @pytest.fixture(scope="session")

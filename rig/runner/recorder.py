@@ -13,11 +13,13 @@ from rig.bench import slot_lock
 from rig.errors import RigError, StationError
 from rig.files import failing_as, make_folder
 from rig.pages.certificate import warm_up
-from rig.record.events import BenchDescribed, Event, Noted, Problem, RunBegan, RunEnded
+from rig.record.events import BenchDescribed, Event, Noted, Problem, RunBegan, RunEnded, Start
 from rig.record.journal import SUFFIX, Follower
 from rig.record.record import Reason, Record, Verdict
 from rig.record.verdict import build_record, wire_trace
 from rig.runner.calendar import check_calibration
+from rig.runner.hooks.admission import Admission
+from rig.runner.hooks.at_exit import delivering_at_exit
 from rig.runner.job import Job, Unit, start_of
 from rig.runner.order import Order, begin_run, build_events
 from rig.runner.slots import Slots, claim_slots
@@ -42,11 +44,20 @@ _NO_CERTIFICATE = Reason(
 
 @contextmanager
 def recording(job: Job) -> Iterator["Recorder"]:
-    """Check the job, lock its slots, open its store and recover any broken runs."""
+    """Check the job, lock its slots, open its store and recover any broken runs.
+
+    Plug-ins get the records at the very end, when the slots are free again.
+    """
     job.limits()
     warm_up(job.settings.station)
-    with claim_slots(job) as slots, Store(job.results, create=True) as store:
-        recorder = Recorder(job, slots, store)
+    with (
+        Admission(job) as admission,
+        ExitStack() as last,
+        claim_slots(job) as slots,
+        Store(job.results, create=True) as store,
+    ):
+        last.enter_context(delivering_at_exit(job))
+        recorder = Recorder(job, slots, store, admission)
         for slot in sorted(recorder.check_store()):
             _switch_off_after_crash(slots, slot)
         try:
@@ -61,11 +72,18 @@ def report_path(results: Path, record: Record) -> Path:
     return results.joinpath("reports", *Path(record.certificate).parts[1:])
 
 
+def numbered(start: Start, store: Store) -> Start:
+    """With the attempt that the run will be, which plans and plug-ins are told."""
+    record = start.record.model_copy(update={"attempt": store.next_attempt(start.record)})
+    return start.model_copy(update={"record": record})
+
+
 class Recorder:
-    def __init__(self, job: Job, slots: Slots, store: Store) -> None:
+    def __init__(self, job: Job, slots: Slots, store: Store, admission: Admission) -> None:
         self.slots = slots
         self.store = store
         self._job = job
+        self._admission = admission
         self._journals = job.results.absolute() / "journals"
         self._store_in_doubt = False
         self._booted_at: dict[int, datetime] = {}
@@ -86,10 +104,12 @@ class Recorder:
 
     @contextmanager
     def begin(self, unit: Unit, plan_digest: str) -> Iterator[tuple[Order, Follower]]:
-        """Once this is entered, the unit gets a record whatever happens."""
+        """A plug-in may refuse the unit. Once this is entered, the unit gets a record whatever happens."""
         self._booted_at[unit.slot] = clock.booted_at()
         self.check_ready()
-        start = start_of(self._job, unit, self.slots.fixture, plan_digest)
+        if self._admission.applies_to(unit):
+            self._admission.ask(self._start(unit, plan_digest).record)
+        start = self._start(unit, plan_digest)
         with begin_run(self._journals, start, self.slots.access(unit.slot)) as (order, follower):
             yield order, follower
         # Only now is the journal free for `recover`, which another slot may call at any moment.
@@ -136,6 +156,9 @@ class Recorder:
             if record and record.certificate:
                 _log.warning("The broken run of %s is stored as %s.", record.serial, record.verdict)
         return slots
+
+    def _start(self, unit: Unit, plan_digest: str) -> Start:
+        return numbered(start_of(self._job, unit, self.slots.fixture, plan_digest), self.store)
 
     def _recover(self, path: Path) -> Record | None:
         with path.open("rb") as file:

@@ -19,6 +19,8 @@ class StationSettings(Table):
     """A folder laid out like ``reports/``. Its templates replace ours, and its translations add to ours."""
     plugins: list[str] = Field(default_factory=list, max_length=32)
     """Python files beside the settings."""
+    hook_limit_s: float = Field(default=10.0, ge=0.1, le=600)
+    """How long one call of `rig_admit` or `rig_record_stored` may take."""
 
     def beside(self, settings_file: Path) -> Self:
         """With its paths made absolute, so that they no longer depend on the working directory."""

@@ -2,6 +2,7 @@
 
 import asyncio
 import math
+from dataclasses import asdict
 from typing import Any, TypeVar
 
 from pydantic import Field, ValidationError
@@ -12,6 +13,7 @@ from starlette.routing import Route
 from rig.errors import InputError
 from rig.files import Table
 from rig.record.record import Record
+from rig.runner.hooks.admission import NotAdmitted
 from rig.station.guard import refuse
 from rig.station.rules import Refused
 from rig.station.slot import StationSlot
@@ -26,6 +28,7 @@ Body = TypeVar("Body", bound=Table)
 class _Scan(Table):
     serial: str
     slot: int | None = None
+    work_order: str | None = None
     defect: str = Field(default="", max_length=100)
     seed: int | None = Field(default=None, ge=0, lt=2**63)
 
@@ -56,13 +59,24 @@ class Api:
         ]
 
     async def _status(self, request: Request) -> Response:
-        return JSONResponse({"slots": [self._status_of(slot) for slot in self._station.slots.values()]})
+        plugins = await asyncio.to_thread(self._station.delivery.standings)
+        status = {"slots": [self._status_of(slot) for slot in self._station.slots.values()]}
+        if plugins:
+            status["plugins"] = [asdict(each) for each in plugins]
+        return JSONResponse(status)
 
     async def _start(self, request: Request) -> Response:
         scan = body_of(request, _Scan)
         ticket = await asyncio.to_thread(
-            self._station.scan, scan.serial, scan.slot, defect=scan.defect, seed=scan.seed
+            self._station.scan,
+            scan.serial,
+            scan.slot,
+            defect=scan.defect,
+            seed=scan.seed,
+            work_order=scan.work_order,
         )
+        if ticket.clearance and (refusal := await asyncio.wrap_future(ticket.clearance.refusal)):
+            return refuse(status_for(refusal), str(refusal))
         return JSONResponse({"id": ticket.unit.id, "slot": ticket.unit.slot, "warnings": ticket.warnings})
 
     async def _record(self, request: Request) -> Response:
@@ -117,7 +131,9 @@ class Api:
 
 
 def status_for(error: Exception) -> int:
-    return 409 if isinstance(error, Refused) else 400 if isinstance(error, InputError) else 503
+    if isinstance(error, Refused | NotAdmitted):
+        return 409
+    return 400 if isinstance(error, InputError) else 503
 
 
 def body_of(request: Request, schema: type[Body]) -> Body:

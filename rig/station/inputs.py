@@ -5,12 +5,12 @@ from contextlib import suppress
 from typing import Literal
 
 from rig.errors import RigError
-from rig.station.names import checked_name, may_be_label
+from rig.station.names import checked_name, checked_work_order, is_known_label, may_be_label
 from rig.station.routing import PageInput, slot_label
 from rig.station.rules import Refused
 from rig.station.station import Station
 
-Role = Literal["operator", "resume", "clock"]
+Role = Literal["operator", "resume", "clock", "work_order"]
 
 FRESH_S = 4.0
 """After so long with no answer, station.js tells the operator that scans start no test."""
@@ -58,6 +58,13 @@ class PageInputs:
             station.confirm_clock(name)
         else:
             station.set_operator(name)
+
+    def work_order(self, text: str, *, sure: bool) -> None:
+        """Empty text clears it."""
+        station, text = self._station, checked_work_order(text)
+        if is_known_label(text, station.job.settings, station.supervisor.store) and not sure:
+            raise Refused("This looks like a unit's label. Tap Confirm if it is the work order.")
+        station.set_work_order(text)
 
     def _fresh(self, input: PageInput) -> bool:
         """A request can lie in a hung station's queue long after its page has given it up."""

@@ -126,7 +126,10 @@ class Pages:
 
     async def _name(self, request: Request) -> Response:
         named = body_of(request, _Name)
-        await asyncio.to_thread(self._inputs.name, named.name, named.role, named.slot, sure=named.sure)
+        if named.role == "work_order":
+            await asyncio.to_thread(self._inputs.work_order, named.name, sure=named.sure)
+        else:
+            await asyncio.to_thread(self._inputs.name, named.name, named.role, named.slot, sure=named.sure)
         return JSONResponse({})
 
 

@@ -26,6 +26,7 @@ _LOAD = "Choose a virtual unit above, and load it."
 _CHECK_CLOCK = "Have the clock checked."
 _NEW_UNIT = "A new unit is in the socket. Scan its label."
 _WHICH_UNIT = "A new unit is in the socket. Tap here, then scan its label."
+_ASKING = "Asking whether this unit may be tested."
 _KEEP = "Not judged: keep it for a retest."
 _SEVERAL = "Several slots hold a new unit. Tap the slot, then scan its unit."
 
@@ -86,6 +87,8 @@ class Screen:
             figures=figures,
             refused=refused,
             operator=station.operator,
+            work_order=station.work_order,
+            plugins=station.delivery.standings(),
             several=_SEVERAL if len(new) > 1 else "",
             lot_step=next_step(lot) if lot else "",
             lot_ahead=units_ahead(lot, running) if lot else [],
@@ -107,7 +110,7 @@ class Screen:
             "prompt" if prompt and not ticket.aborted else "running",
             "STOPPING" if ticket.aborted else "TESTING",
             unit.serial,
-            cause=live.doing or "Starting",
+            cause=_ASKING if ticket.awaits_admission else live.doing or "Starting",
             remarks=["reference unit"] if unit.kind == "reference" else [],
             run=unit.id,
             prompt=None if ticket.aborted else prompt,

@@ -7,20 +7,27 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Self
 
 from rig import lots
 from rig.errors import InputError, RigError
 from rig.record.record import Record
 from rig.runner import Job, Supervisor, Unit
+from rig.runner.hooks.admission import Admission
+from rig.runner.hooks.background import BackgroundDelivery
+from rig.runner.hooks.delivery import deliveries
+from rig.runner.hooks.process import Meanwhile
+from rig.runner.job import start_of
+from rig.runner.recorder import numbered
 from rig.scan import ScanError, read_serial
 from rig.station.lamps import serve_panel
-from rig.station.names import checked_name
+from rig.station.names import checked_name, checked_work_order
 from rig.station.routing import PageInput, Router, slot_label
 from rig.station.rules import Refused, Rules
 from rig.station.slot import StationSlot
 from rig.station.tender import Tender
-from rig.station.ticket import NotTested, Ticket
+from rig.station.ticket import Clearance, NotTested, Ticket
 from rig.text import phrase
 
 if TYPE_CHECKING:
@@ -38,12 +45,14 @@ class Station:
     rules: Rules
     slots: dict[int, StationSlot]
     router: Router
+    delivery: BackgroundDelivery
 
     def __init__(
         self,
         job: Job,
         *,
         operator: str = "",
+        work_order: str = "",
         lot: str | None = None,
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
@@ -51,7 +60,9 @@ class Station:
         self.clock = clock
         self.lot = lot
         self.operator = checked_name(operator)
-        self.supervisor = Supervisor(job)
+        self.work_order = checked_work_order(work_order)
+        # The station calls the hooks itself: it asks at the scan, and delivers in the background.
+        self.supervisor = Supervisor(replace(job, hooks=False))
         self.sync: BackgroundSync | None = None
         self.lock = threading.RLock()
         self.closing = threading.Event()
@@ -67,7 +78,12 @@ class Station:
     def __enter__(self) -> Self:
         job = self.job
         self._check_references()
+        job.limits()
         with ExitStack() as stack:
+            self._admission = stack.enter_context(Admission(job))
+            # Before the supervisor, which stores the runs that a crash broke.
+            takers = stack.enter_context(deliveries(job.results, job.settings, create=True))
+            self.delivery = stack.enter_context(BackgroundDelivery(takers))
             supervisor = stack.enter_context(self.supervisor)
             self.simulated = supervisor.fixture.is_simulated
             self.rules = Rules(
@@ -123,8 +139,12 @@ class Station:
         page: PageInput | None = None,
         defect: str = "",
         seed: int | None = None,
+        work_order: str | None = None,
     ) -> Ticket:
-        """Start a run, for a page or else for a script. A refusal is a RigError, and shows on the page."""
+        """Start a run, for a page or else for a script. A refusal is a RigError, and shows on the page.
+
+        It does not wait for the plug-ins, whose refusal comes through the ticket's `clearance`.
+        """
         self._look_at_switches()
         with self.lock:
             chosen = self.router.use_choice(page) if page else None if slot is None else self.slot(slot)
@@ -136,12 +156,15 @@ class Station:
                 serial, target = scan.serial, None
                 self._check_not_running(serial)
                 target = self.router.slot_for(serial, chosen, by_script=not page)
-                unit, warning = self._admit(Unit.scanned(raw, self.job.settings), target)
+                order = self.work_order if work_order is None else work_order
+                unit, warning = self._admit(Unit.scanned(raw, self.job.settings, work_order=order), target)
                 ticket = Ticket(unit, tuple(filter(None, (warning, scan.warning))), by_script=not page)
                 self._choose_virtual_unit(ticket, defect, seed)
             except RigError as error:
                 self._refuse(raw, serial, error, target or (None if serial else self.router.next_slot()))
                 raise
+            if self._admission.applies_to(unit):
+                ticket.clearance = Clearance(partial(self._ask_plugins, unit), target.shown)
             self.refused = None
             self.router.hand_over(ticket, target, page, chosen=chosen is not None)
             self._changed()
@@ -221,6 +244,10 @@ class Station:
 
     def set_operator(self, name: str) -> None:
         self.operator = checked_name(name)
+        self._changed()
+
+    def set_work_order(self, text: str) -> None:
+        self.work_order = checked_work_order(text)
         self._changed()
 
     def _set_up_slots(self) -> None:
@@ -306,6 +333,10 @@ class Station:
         self.router.check_socket(unit.serial, slot)
         return unit, warning
 
+    def _ask_plugins(self, unit: Unit, meanwhile: Meanwhile) -> None:
+        start = start_of(self.job, unit, self.supervisor.fixture, "")
+        self._admission.ask(numbered(start, self.supervisor.store).record, meanwhile)
+
     def _admit_to_lot(self, lot: str, serial: str) -> None:
         job = self.job
         try:
@@ -350,6 +381,11 @@ class Station:
             if isinstance(outcome, Record):
                 self.rules.note(outcome)
             slot.end(ticket, outcome, self.clock())
+            if isinstance(outcome, NotTested) and ticket.clearance and ticket.awaits_admission:
+                # As with any refused scan, the verdict of a unit that is still in the socket stays.
+                slot.shown, slot.warnings = ticket.clearance.displaced, ()
+                self.refused = None if slot.show(outcome) else outcome
+                self.router.note_untested(ticket.unit.serial)
             for level, at_s in ticket.late_looks:
                 self.router.saw(slot, level, at_s)
             self.runs_ended += 1
@@ -357,6 +393,7 @@ class Station:
                 self._unstored.append(ticket)
             elif self.sync:
                 self.sync.wake()
+            self.delivery.wake()
             ticket.outcome.set_result(outcome)
             self._changed()
 

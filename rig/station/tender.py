@@ -8,14 +8,15 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 
 from rig.bench import read_seated
-from rig.errors import RigError, StationError
+from rig.errors import InputError, RigError, StationError
 from rig.record import events as ev
 from rig.record.record import Record
 from rig.runner import ClockFault, Supervisor
 from rig.station.late_watch import LateWatch
 from rig.station.occupancy import LOOK_EVERY_S
+from rig.station.rules import Refused
 from rig.station.slot import StationSlot
-from rig.station.ticket import NotTested, Ticket
+from rig.station.ticket import Clearance, NotTested, Ticket
 from rig.text import phrase
 
 CANCELLED = "The test was cancelled before it began."
@@ -65,7 +66,8 @@ class Tender:
     def _work(self) -> None:
         while self._slot.ticket or not self._closing:
             if ticket := self._slot.ticket:
-                self._serve(ticket)
+                if not ticket.clearance or self._admitted(ticket, ticket.clearance):
+                    self._serve(ticket)
                 # Let the page send the verdict before the next worker's fork takes the processor.
                 time.sleep(_HEAD_START_S)
                 self._due_s = 0.0
@@ -120,6 +122,27 @@ class Tender:
             return False
         self._slot.report(part, "")
         return True
+
+    def _admitted(self, ticket: Ticket, clearance: Clearance) -> bool:
+        """Ask the plug-ins, with the switch watched meanwhile. A refusal ends the ticket."""
+
+        def meanwhile() -> None:
+            if ticket.aborted:
+                raise Refused(CANCELLED)
+            self.look()
+
+        refusal = None
+        try:
+            clearance.ask(meanwhile)
+        except Exception as error:
+            refusal = error if isinstance(error, RigError) else StationError(_explained(error))
+            if by_fault := not isinstance(refusal, InputError):
+                _log.warning("Slot %d: %s", self._slot.number, refusal)
+            self._finished(self._slot, ticket, NotTested(ticket.unit.serial, str(refusal), by_fault))
+        finally:
+            clearance.refusal.set_result(refusal)
+        self._slot.changed()
+        return refusal is None
 
     def _serve(self, ticket: Ticket) -> None:
         outcome: Record | NotTested = NotTested(ticket.unit.serial, CANCELLED)

@@ -1,11 +1,14 @@
 """An accepted scan on its way to a record, and a scan that came to nothing."""
 
+from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 
+from rig.errors import RigError
 from rig.record.events import Event
 from rig.record.record import Record
 from rig.runner import Unit
+from rig.runner.hooks.process import Meanwhile
 from rig.text import printable
 
 _CHORES = ("card:", "gap:", "power:", "start")
@@ -46,6 +49,21 @@ class NotTested:
 
 
 @dataclass
+class Clearance:
+    """The plug-ins' say on a scan. The slot is kept for it while the slot's thread asks them."""
+
+    ask: Callable[[Meanwhile], None]
+    displaced: Record | NotTested | None
+    """What the slot showed before the scan."""
+    refusal: Future[RigError | None] = field(default_factory=Future)
+    """None once the unit is admitted."""
+
+    def __post_init__(self) -> None:
+        # A future that runs cannot be cancelled, as it would be with a request that waits for it.
+        self.refusal.set_running_or_notify_cancel()
+
+
+@dataclass
 class Ticket:
     unit: Unit
     warnings: tuple[str, ...] = ()
@@ -53,6 +71,8 @@ class Ticket:
     seed: int = 0
     by_script: bool = False
     """A script is told its slot, and is trusted to put the unit there, however late."""
+    clearance: Clearance | None = None
+    """None if no plug-in is to be asked."""
     scanned_at_s: float = 0.0
     found_empty: bool = False
     """The socket has been empty since the scan."""
@@ -75,6 +95,10 @@ class Ticket:
     @property
     def began(self) -> bool:
         return self.began_at_s is not None
+
+    @property
+    def awaits_admission(self) -> bool:
+        return self.clearance is not None and not self.clearance.refusal.done()
 
     def ask(self, text: str, picture: str, *, by_station: bool = False) -> None:
         self.prompts += 1
