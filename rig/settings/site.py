@@ -4,7 +4,7 @@ import socket
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from rig.errors import InputError
 from rig.files import Table
@@ -21,6 +21,13 @@ class StationSettings(Table):
     """Python files beside the settings."""
     hook_limit_s: float = Field(default=10.0, ge=0.1, le=600)
     """How long one call of `rig_admit` or `rig_record_stored` may take."""
+
+    @field_validator("plugins")
+    @classmethod
+    def _are_paths(cls, names: list[str]) -> list[str]:
+        if not all(name and "\0" not in name for name in names):
+            raise ValueError('give the path of each file, such as ["mes.py"].')
+        return names
 
     def beside(self, settings_file: Path) -> Self:
         """With its paths made absolute, so that they no longer depend on the working directory."""
