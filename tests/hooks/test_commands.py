@@ -101,7 +101,7 @@ def test_a_plug_in_that_cannot_be_loaded_stops_every_command_and_doctor_names_it
     assert "mes.py cannot be loaded" in json.loads(doctor.stdout)[0]["text"]
 
 
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_a_plan_that_has_a_fixture_unit_of_its_own_keeps_it(tmp_path):
     plans = write_plans(tmp_path, "def test_current(measure, unit): measure('current_idle', unit)")
     (plans / "conftest.py").write_text("import pytest\n@pytest.fixture\ndef unit(): return 50")

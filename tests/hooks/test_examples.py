@@ -15,7 +15,7 @@ from tests.support import ROOT
 MES, LABEL = ROOT / "examples" / "mes.py", ROOT / "examples" / "zpl_label.py"
 
 
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_an_mes_that_is_down_for_20_units_and_a_killed_station_later_has_them_all(tmp_path):
     serials = [f"A{number:02}" for number in range(20)]
     with mes() as server:
@@ -50,6 +50,9 @@ def test_the_mes_example_refuses_what_the_mes_does_and_keeps_simulated_runs_from
         assert example["rig_admit"](unit_info(draft("A1", simulated=False, work_order="W1"))) is None
         assert example["rig_admit"](unit_info(draft("UNKNOWN", simulated=False))) == "No such unit."
         assert server.questions[0] == {"serial": "A1", "part_number": "sum1356m", "work_order": "W1"}
+        record = draft("A1", simulated=False).model_dump(mode="json")
+        example["rig_record_stored"](record)
+        assert server.records == [record]
         server.down = True
         with pytest.raises(OSError, match="503"):
             example["rig_admit"](unit_info(draft("A1", simulated=False)))

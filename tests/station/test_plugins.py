@@ -1,4 +1,4 @@
-"""`rig_admit` and the work order at the station."""
+"""The hooks and the work order at the station."""
 
 import pytest
 
@@ -52,6 +52,22 @@ def test_a_script_may_name_a_work_order_in_place_of_the_stations(line):
     assert [served.run("C1", **each)["work_order"] for each in orders] == ["W1", "W2", None]
     assert mes.asked()["attempt"] == 3
     assert served.post("C2", work_order="W" * 101).status_code == 400
+
+
+def test_an_outage_shows_and_holds_up_no_unit(line):
+    served, mes = line
+
+    def standing():
+        return served.http.get("/api/status").json()["plugins"][0]
+
+    eventually(lambda: standing()["backlog"] == 0)
+    mes.order("down")
+    records = [served.run(serial) for serial in ("D1", "D2")]
+    assert "The MES is down" in eventually(lambda: standing()["problem"])
+    assert "Waiting for mes.py: 2" in served.screen()
+    mes.order("")
+    eventually(lambda: standing() == {"name": "mes.py", "backlog": 0, "problem": ""})
+    assert mes.records()[-2:] == records
 
 
 @pytest.mark.campaign
