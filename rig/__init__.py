@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from rig.modules import Reader
     from rig.plugin.measure import Measure
     from rig.reading import Reading
+    from rig.record.unit_info import UnitInfo
     from rig.settings.unit import UnitSettings
 
 __all__ = [
@@ -25,6 +26,7 @@ __all__ = [
     "RigError",
     "StationError",
     "UnitError",
+    "UnitInfo",
     "UnitSettings",
     "__version__",
     "phrase",
@@ -36,6 +38,7 @@ _HOMES = {
     "Reader": "rig.modules",
     "Measure": "rig.plugin.measure",
     "Reading": "rig.reading",
+    "UnitInfo": "rig.record.unit_info",
     "UnitSettings": "rig.settings.unit",
 }
 

@@ -23,6 +23,7 @@ SettingsFile = Annotated[
     typer.Option("--settings", help="The settings; by default station.toml beside the fixture file."),
 ]
 OperatorName = Annotated[str, typer.Option("--operator", help="Who tests; printed on the certificate.")]
+WorkOrder = Annotated[str, typer.Option("--work-order", help="The work order; printed on the certificate.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on standard output.")]
 Defects = Annotated[
     list[str] | None, typer.Option("--defect", help="A defect of the virtual unit; may be repeated.")

@@ -44,7 +44,11 @@ def doctor(
         job = given.job(plan=plan, read_settings=False)
         limits, profile = job.limits().file, job.learnt()
     with findings.checking("files"):
-        unit = load_settings(given.settings_file, fixture).unit
+        settings = load_settings(given.settings_file, fixture)
+        unit = settings.unit
+        with findings.checking("plug-ins"):
+            for name in settings.plugins.names():
+                findings.add("ok", "plug-ins", f"{name} loads.")
     with findings.checking("files"):
         count = 1 if fixture == VIRTUAL else len(load_fixture(fixture).slots)
     for number in () if findings.count("problem") else [slot] if slot else range(1, count + 1):

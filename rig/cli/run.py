@@ -30,6 +30,7 @@ def run(
         str | None, typer.Option(help="end-of-line (the default), regression, incoming, or one of your own.")
     ] = None,
     operator: options.OperatorName = "",
+    work_order: options.WorkOrder = "",
     lot: Annotated[str | None, typer.Option(help="The open lot that the unit was drawn from.")] = None,
     firmware: Annotated[str | None, typer.Option(help="A label for the firmware build.")] = None,
     reference: Annotated[
@@ -45,7 +46,14 @@ def run(
     job = given.job(plan=given.plan_for(plan, lot), pytest_args=pytest_args or ())
     kind = "reference" if reference else "production"
     unit = Unit.scanned(
-        serial, job.settings, slot=given.slot, operator=operator, lot=lot, firmware=firmware, kind=kind
+        serial,
+        job.settings,
+        slot=given.slot,
+        operator=operator,
+        lot=lot,
+        firmware=firmware,
+        kind=kind,
+        work_order=work_order,
     )
     output = sys.stderr if as_json else sys.stdout
     display, lot_summary = TerminalDisplay(output), ""

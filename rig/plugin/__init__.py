@@ -20,6 +20,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     option("--rig-settings", help="The settings; by default station.toml beside the fixture file.")
     option("--rig-slot", type=int, default=1, help="The fixture's slot, counted from 1.")
     option("--rig-operator", default="", help="Who tests; printed on the certificate.")
+    option("--rig-work-order", default="", help="The work order; printed on the certificate.")
     option("--rig-defect", action="append", default=[], help="A defect of the virtual unit; may be repeated.")
     option("--rig-seed", type=int, help="Chooses the virtual unit.")
 

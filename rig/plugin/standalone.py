@@ -53,7 +53,11 @@ class _Standalone:
         )
         self._job.limits()
         self._unit = Unit.scanned(
-            option.rig_serial, settings, slot=option.rig_slot, operator=option.rig_operator
+            option.rig_serial,
+            settings,
+            slot=option.rig_slot,
+            operator=option.rig_operator,
+            work_order=option.rig_work_order,
         )
         self._record: Record | None = None
         self._events: list[Event] = []

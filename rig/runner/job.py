@@ -56,6 +56,8 @@ class Job:
     """Where the cards' wear is kept; by default in the results folder."""
     stop_at_first_failure: bool = False
     """Applies to every plan, unlike the setting of the same name, which `regression` ignores."""
+    hooks: bool = True
+    """Whether the recorder calls the plug-ins' `rig_admit` and `rig_record_stored`."""
 
     @property
     def folder(self) -> Path:
@@ -121,7 +123,9 @@ class Unit:
         return cls(scan.serial, conditions={key: text for key, text in seen.items() if text}, **more)
 
     def __post_init__(self) -> None:
-        for what, text in (("operator's name", self.operator), ("firmware label", self.firmware or "")):
+        object.__setattr__(self, "work_order", (self.work_order or "").strip() or None)
+        labels = ("firmware label", self.firmware or ""), ("work order", self.work_order or "")
+        for what, text in (("operator's name", self.operator), *labels):
             # A Chinese input method types a wide space, and a pasted name may hold a no-break one.
             if len(text) > MAX_LABEL or not re.sub("[\u00a0\u3000]", " ", text).isprintable():
                 raise InputError(

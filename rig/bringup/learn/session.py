@@ -44,6 +44,7 @@ def take_lessons(
             cards=job.results / "cards",
             profile=False,
             bursts=False,
+            hooks=False,
         )
         lessons: list[Lesson] = []
         with Supervisor(learning) as supervisor:

@@ -10,6 +10,7 @@ from rig.errors import InputError, StationError
 from rig.files import make_folder, put_in_place, remedy_for, sync_folder, write_atomically
 from rig.store.keys import KEYS_FOLDER, PRIVATE_FILE, SPARE_FOLDER
 from rig.store.local.archive import DATABASE_FILE, connect
+from rig.store.local.bookmark import copy_bookmarks
 from rig.store.local.certificates import FOLDER, LOT_REPORTS
 from rig.store.local.head import HEAD_FILE
 from rig.store.local.store import Store
@@ -29,6 +30,7 @@ def back_up(results: Path, target: Path, *, with_key: bool = False) -> None:
             partial = target / f".{DATABASE_FILE}.part"
             # Listed first, so that each report's lot is closed in the copy too.
             reports = [f"{LOT_REPORTS}/{path.name}" for path in (results / LOT_REPORTS).glob("*.html")]
+            copy_bookmarks(results, target)
             names = _copy_database(store, target, partial)
             _copy_keys(results / KEYS_FOLDER, target / KEYS_FOLDER, with_key)
             make_folder(target.absolute() / SPARE_FOLDER)

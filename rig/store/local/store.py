@@ -124,16 +124,9 @@ class Store(LocalArchive):
             head = self._complete(settings)
             if stored := self.get(draft.id):
                 return stored
-            unit = Selection(
-                serial=draft.serial,
-                model=draft.model,
-                plan=draft.plan,
-                kind=draft.kind,
-                simulated=draft.simulated,
-            )
             placed = {
                 "sequence": head.records + 1,
-                "attempt": self.count(unit) + 1,
+                "attempt": self.next_attempt(draft),
                 "previous": head.record_sha256,
             }
             record, signed = self.seal(draft.model_copy(update={**placed, "trace": trace_name}))
@@ -146,6 +139,16 @@ class Store(LocalArchive):
                     reached = head._replace(records=record.sequence, record_sha256=signed.sha256)
                     write_head(self._root, reached, self.key)
             return record
+
+    def next_attempt(self, draft: Record) -> int:
+        unit = Selection(
+            serial=draft.serial,
+            model=draft.model,
+            plan=draft.plan,
+            kind=draft.kind,
+            simulated=draft.simulated,
+        )
+        return self.count(unit) + 1
 
     def seal(self, placed: Record) -> tuple[Record, Signed]:
         """Names the certificate and signs the record. Returns the record as it will read back."""
