@@ -42,7 +42,6 @@ def station(
     access = access_for(host, host_names or ())
     count = slots or (1 if given.fixture == VIRTUAL else len(load_fixture(Path(given.fixture)).slots))
     job = given.job(plan=given.plan_for(plan, lot), slots=range(1, count + 1))
-    job.configuration()
     serve(
         Station(job, operator=operator, work_order=work_order, lot=lot),
         host,

@@ -97,6 +97,12 @@ class Job:
         """Empty for a bare module, as in the store."""
         return self.product.product.part_number if self.product else ""
 
+    @property
+    def title(self) -> str:
+        """What is tested, as an operator knows it."""
+        used = self.product_used()
+        return f"{used.part_number} {used.revision}" if used else driver_for(self.model).title
+
     def configures(self, kind: Kind) -> bool:
         """Whether a unit that passes gets the product's shipping state."""
         return (

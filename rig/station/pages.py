@@ -11,7 +11,6 @@ from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
 from rig.files import Table
-from rig.modules import driver_for
 from rig.resources import data_folder
 from rig.station.answers import LANGUAGES, Answers
 from rig.station.api import body_of
@@ -76,7 +75,7 @@ class Pages:
             request,
             "page.html",
             job=station.job,
-            title=driver_for(station.job.model).title,
+            title=station.job.title,
             name=self._settings.name,
             simulated=station.simulated,
             defects=self._defects(),

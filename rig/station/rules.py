@@ -70,12 +70,22 @@ class Rules:
     """Of one model and plan at one station. Simulated and real runs never see each other."""
 
     def __init__(
-        self, store: Store, settings: LineSettings, *, station: str, model: str, plan: str, simulated: bool
+        self,
+        store: Store,
+        settings: LineSettings,
+        *,
+        station: str,
+        model: str,
+        plan: str,
+        simulated: bool,
+        part_number: str = "",
     ) -> None:
         self._store = store
         self._settings = settings
-        self._units = Selection(model=model, plan=plan, simulated=simulated, kind="production")
-        self._here = replace(self._units, station=station)
+        runs = Selection(model=model, plan=plan, simulated=simulated, kind="production")
+        self._units = replace(runs, part_number=part_number)
+        self._here = replace(runs, station=station)
+        """Of every product, since a change of product mends no slot."""
         self._streaks: dict[int, _Streak] = {}
         self._references: dict[int, tuple[datetime, list[Summary]]] = {}
         """For each slot, its reference runs as they were read in that minute. Shifts begin on the minute."""

@@ -79,6 +79,7 @@ class Station:
         job = self.job
         self._check_references()
         job.limits()
+        job.configuration()
         with ExitStack() as stack:
             self._admission = stack.enter_context(Admission(job))
             # Before the supervisor, which stores the runs that a crash broke.
@@ -91,6 +92,7 @@ class Station:
                 job.settings.line,
                 station=job.settings.station.name,
                 model=job.model,
+                part_number=job.part_number,
                 plan=job.plan,
                 simulated=self.simulated,
             )
@@ -329,6 +331,7 @@ class Station:
         elif self.lot:
             self._admit_to_lot(self.lot, unit.serial)
             unit = replace(unit, lot=self.lot)
+        self.job.configuration(unit.serial, unit.kind)  # The serial number may not fit the product.
         warning = self.rules.admit(unit.serial, slot.number)
         self.router.check_socket(unit.serial, slot)
         return unit, warning
