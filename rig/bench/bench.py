@@ -3,18 +3,22 @@
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
 from rig.bench.ammeters import MeterReadings, SupplyReadings
 from rig.bench.cards import Cards, describe
+from rig.bench.extras.rack import Rack
 from rig.bench.fixture import Fixture
 from rig.bench.gate import Gate
 from rig.bench.instruments.protocols import Ammeter, Stage
+from rig.bench.instruments.session import is_simulated
 from rig.bench.interfaces import Clock, Edge, Operator, Ratings, Trace
 from rig.bench.lines import Lines
 from rig.bench.locks import RfTurn
 from rig.bench.ports import Ports
 from rig.bench.power import Power, ShortCircuit
 from rig.bench.seat import Seat
+from rig.bench.wiring import PARTS
 from rig.errors import StationError
 from rig.text import phrase
 
@@ -38,7 +42,6 @@ class Bench:
     fixture: Fixture
     slot: int
     ratings: Ratings
-    simulated: bool
     clock: Clock
     operator: Operator
     trace: Trace
@@ -51,13 +54,33 @@ class Bench:
     reference: Ports | None
     """A reader that is always on and sees the card at ``stage.far_mm``. Its port opens at first use."""
     reference_model: str | None
-    instruments: tuple[InstrumentInfo, ...]
+    _described: tuple[InstrumentInfo, ...]
+    _rack: Rack
     _lines: Lines
     _gate: Gate
     _seat: Seat
     _turn: RfTurn
     _ammeters: tuple[Ammeter, ...]
     _conditions: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def instruments(self) -> tuple[InstrumentInfo, ...]:
+        """An extra one has a dash for its identity for as long as other runs have kept it."""
+        extras = (
+            InstrumentInfo(
+                each.config.kind, each.name, each.connection.identity or "–", each.config.calibration_due
+            )
+            for each in self._rack.extras.values()
+        )
+        return (*self._described, *extras)
+
+    @property
+    def simulated(self) -> bool:
+        return (
+            self.fixture.is_simulated
+            or any(each.simulated for each in self._ammeters)
+            or any(is_simulated(each.connection.identity) for each in self._rack.extras.values())
+        )
 
     @property
     def conditions(self) -> dict[str, str]:
@@ -75,10 +98,27 @@ class Bench:
         return self._conditions
 
     def has(self, name: str) -> bool:
-        """A line by its name in the fixture file, or "supply", "meter", "i2c", "stage" or "reference"."""
-        if name in ("supply", "meter", "i2c", "stage", "reference"):
+        """A line or an extra instrument by its name, or "supply", "meter", "i2c", "stage" or "reference"."""
+        if name in PARTS:
             return getattr(self.fixture.slot(self.slot), name) is not None
-        return self._lines.has(name)
+        return self._lines.has(name) or name in self._rack.extras
+
+    def instrument(self, name: str) -> Any:
+        """A SCPI instrument, or one of a plug-in's kind. Where slots take turns, this waits for the turn."""
+        return self._rack.handle(name)
+
+    def line(self, name: str) -> bool:
+        """Whether the line is active."""
+        return self._lines.get(name)
+
+    def set_line(self, name: str, active: bool) -> Edge:
+        """Set an output that has a `safe` level, until it is set again or the run ends, and say when."""
+        if active not in (False, True):
+            raise TypeError(f"set_line takes True or False, not {active!r}")
+        self._seat.fence()
+        edge = self._lines.set_own(name, bool(active))
+        self._gate.note_traffic()
+        return edge
 
     def icc(self) -> bool:
         """True if the unit signals a card. It means nothing until the unit has started."""
@@ -110,7 +150,7 @@ class Bench:
         self._turn.take()
 
     def check(self) -> None:
-        """Raise StationError unless lines, seat, supply, meter, port and stage are healthy."""
+        """Raise StationError unless lines, seat, supply, meter, port, stage and instruments are healthy."""
         self._lines.check()
         self._seat.require_unit()
         for ammeter in self._ammeters:
@@ -120,3 +160,4 @@ class Bench:
             self.power.check_load()
         self.ports.uart.check()
         self.stage.check()
+        self._rack.check()

@@ -6,13 +6,15 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from rig.bench.gate import MIN_GUARD_S
 from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.stage_config import SpacerConfig, StageConfig
 from rig.bench.interfaces import Ratings
+from rig.bench.offers import check_offers
 from rig.bench.wiring import (
+    BUILT_IN_LINES,
     SOCKET_PREFIX,
     CardConfig,
     I2cConfig,
@@ -22,8 +24,10 @@ from rig.bench.wiring import (
     ReferenceConfig,
     SupplyUse,
     UartConfig,
+    flaw_of_name,
 )
 from rig.errors import InputError
+from rig.extensions import Plugins
 from rig.files import Table, parse_toml, read_text
 
 MAX_SLOTS = 4
@@ -34,6 +38,8 @@ _UART_PINS = (14, 15)
 _I2C_PINS = {0: (0, 1), 1: (2, 3)}
 _HEADER_PINS = 28
 _VIRTUAL_BENCH_SOCKET = "bench.sock"
+# The station's own channels in a trace, where an instrument's name is its channel.
+_CHANNELS = ("uart", "line", "field", "bench", "operator")
 
 T = TypeVar("T", bound=Table)
 
@@ -43,6 +49,8 @@ class Slot(Table):
     rf_group: Label = ""
     supply: SupplyUse | None = None
     meter: MeterUse | None = None
+    instruments: dict[str, str] = Field(default_factory=dict)
+    """By the name that plans use, the extra instruments that not every slot has."""
     uart: UartConfig
     i2c: I2cConfig | None = None
     stage: StageConfig | None = None
@@ -99,6 +107,7 @@ class Fixture(Table):
     instruments: dict[str, InstrumentConfig] = Field(default_factory=dict)
     waivers: dict[str, str] = Field(default_factory=dict)
     slots: list[Slot]
+    _plugins: Plugins = PrivateAttr(default=Plugins())
 
     @field_validator("slots")
     @classmethod
@@ -119,6 +128,7 @@ class Fixture(Table):
     def _consistent(self) -> Self:
         for number, slot in enumerate(self.slots, 1):
             self._check_instruments(number, slot)
+            self._check_extras(number, slot)
         _refuse_shared(self._claims())
         return self
 
@@ -127,6 +137,22 @@ class Fixture(Table):
         if not 1 <= number <= len(self.slots):
             raise InputError(f"The fixture has no slot {number}. Choose one from 1 to {len(self.slots)}.")
         return self.slots[number - 1]
+
+    @property
+    def plugins(self) -> Plugins:
+        """Where its kinds of instrument and its back ends come from."""
+        return self._plugins
+
+    def using(self, plugins: Plugins) -> Self:
+        fixture = self.model_copy()
+        fixture._plugins = plugins
+        return fixture
+
+    def extras(self, number: int) -> dict[str, str]:
+        """A slot's extra instruments, by the name that plans use. One that no slot names serves them all."""
+        named = {name for slot in self.slots for name in slot.instruments.values()}
+        common = [name for name, each in self.instruments.items() if each.is_extra and name not in named]
+        return {name: name for name in common} | self.slot(number).instruments
 
     def waiver(self, measurement: str) -> str | None:
         """The reason why this measurement is not taken, if it is waived."""
@@ -147,19 +173,43 @@ class Fixture(Table):
                     f"Add it under [instruments]{choice}."
                 )
 
+    def _check_extras(self, number: int, slot: Slot) -> None:
+        known = [name for name, config in self.instruments.items() if config.is_extra]
+        named = {name for each in self.slots for name in each.instruments.values()}
+        for role, name in slot.instruments.items():
+            key = f"`slots[{number}].instruments.{role}`"
+            if name not in known:
+                choice = f", or use one of: {', '.join(known)}" if known else ""
+                raise ValueError(f"{key}: no extra instrument is called {name!r}. Add it{choice}.")
+            if role in set(known) - named or list(slot.instruments.values()).count(name) > 1:
+                raise ValueError(f"{key}: the slot has that name or that instrument twice. Remove one.")
+        for name in (*known, *slot.instruments):
+            taken = name in (*BUILT_IN_LINES, *_CHANNELS, *slot.lines.own())
+            if flaw := "a line or a port has that name. Choose another." if taken else flaw_of_name(name):
+                raise ValueError(f"the instrument `{name}`: {flaw}")
+
     def _claims(self) -> Iterator[tuple[str, str]]:
         """Each thing that has one user only, with the key that claims it."""
         for name, config in self.instruments.items():
-            address = config.address
-            thing = _device(address) if config.on_serial_port else f"the instrument at {address.lower()}"
+            thing = _device(config.address) if config.on_serial_port else f"the instrument at {config.place}"
             yield thing, f"instruments.{name}.address"
         for number, slot in enumerate(self.slots, 1):
             for thing, key in _slot_claims(slot, number):
                 yield thing, f"slots[{number}].{key}"
 
 
-def load_fixture(path: Path | str) -> Fixture:
-    """Relative paths in the file are relative to the file."""
+def load_fixture(path: Path | str, plugins: Plugins | None = None) -> Fixture:
+    """Read the file, and make sure that each kind and back end that it names is ours or a plug-in's."""
+    fixture = read_fixture(path).using(plugins or Plugins())
+    try:
+        check_offers(fixture, fixture.plugins)
+    except ValueError as error:
+        raise InputError(f"{path}: {error}") from None
+    return fixture
+
+
+def read_fixture(path: Path | str) -> Fixture:
+    """It loads no plug-in. Relative paths in the file are relative to the file."""
     path = Path(path)
     return parse_fixture(read_text(path), path)
 
@@ -217,9 +267,11 @@ def _slot_claims(slot: Slot, number: int) -> Iterator[tuple[str, str]]:
         yield f"channel {slot.supply.channel} of {slot.supply.instrument}", "supply"
     if slot.meter:
         yield f"the meter {slot.meter.instrument}", "meter"
-    socket = slot.lines.backend if slot.lines.backend.startswith(SOCKET_PREFIX) else ""
+    backend = slot.lines.backend
     for name, line in slot.lines.wired().items():
-        chip = socket or line.chip
+        chip = backend if backend.startswith(SOCKET_PREFIX) else line.chip
+        if slot.lines.from_plugin:
+            chip = f"{backend} {line.chip}".strip()
         if not chip and line.pin >= _HEADER_PINS:
             raise ValueError(
                 f"`slots[{number}].lines.{name}.pin` is {line.pin}. "

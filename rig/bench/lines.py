@@ -1,10 +1,12 @@
 """A slot's lines by name and meaning, whatever their pins and polarity."""
 
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import Self
 
+from rig.bench.best_effort import each_of
 from rig.bench.interfaces import Clock, Devices, Edge, Pin, Pins, StampedPins, Trace, no_trace
-from rig.bench.wiring import Line, LinesConfig
+from rig.bench.wiring import Line, LinesConfig, OwnLine
 from rig.errors import CannotMeasure, StationError
 from rig.text import joined, phrase
 
@@ -48,11 +50,14 @@ class Lines:
         config: LinesConfig,
         devices: Devices,
         trace: Trace,
-        outputs: Mapping[str, bool] = SAFE_OUTPUTS,
-        inputs: Collection[str] = INPUTS,
+        outputs: Mapping[str, bool] | None = None,
+        inputs: Collection[str] = (),
     ) -> Self:
-        """Take those of the lines that the fixture has, each output in the state given."""
+        """Take those of the lines that the fixture has, each output as given. By default, a run's lines."""
         present = config.wired()
+        if outputs is None:
+            outputs = _own_safe_outputs(config.own()) | SAFE_OUTPUTS
+            inputs = [*INPUTS, *config.own()]
         driven = {name: active for name, active in outputs.items() if name in present}
         wired = {name: present[name] for name in [*driven, *inputs] if name in present}
         if not wired:
@@ -84,6 +89,18 @@ class Lines:
         self._driven[name] = active
         self._trace("line", name, _word(active))
         return edge
+
+    def set_own(self, name: str, active: bool) -> Edge:
+        self._find(name)
+        if not (isinstance(self._wired[name], OwnLine) and name in self._driven):
+            refused = (
+                "The plan set the {name} line, which is an input or the station's own. Correct the plan."
+            )
+            raise StationError(phrase(refused, name=name))
+        return self.set(name, active)
+
+    def make_own_safe(self) -> None:
+        each_of(*(partial(self.set, name, active) for name, active in _own_safe_outputs(self._wired).items()))
 
     def get(self, name: str) -> bool:
         pins, pin = self._find(name)
@@ -120,6 +137,11 @@ class Lines:
                 phrase("This fixture has no {name} line. Wire it, or waive the check.", name=name)
             )
         return self._pins, self._wired[name].place
+
+
+def _own_safe_outputs(lines: Mapping[str, Line]) -> dict[str, bool]:
+    own = {name: line for name, line in lines.items() if isinstance(line, OwnLine)}
+    return {name: line.safe == line.active for name, line in own.items() if line.safe}
 
 
 def _word(active: bool) -> str:

@@ -15,7 +15,7 @@ from rig.files import remedy_for
 from rig.text import joined, phrase
 
 TURN_WITHIN_S = 1800.0
-_POLL_S = 0.01
+POLL_S = 0.01
 # Not TMPDIR: every user and service of the machine must find the same file.
 _FOLDERS = (Path("/run/lock"), Path("/tmp"))
 
@@ -26,10 +26,10 @@ def slot_lock(fixture: Fixture, slot: int, *, wait_s: float = 0.0) -> Iterator[i
 
     It is worth waiting after a station was killed: its worker holds the slot until it has switched off.
     """
-    descriptor, deadline = _open_lock(fixture.slot(slot), "slot"), time.monotonic() + wait_s
+    descriptor, deadline = _open_lock(_lock_path(fixture.slot(slot), "slot")), time.monotonic() + wait_s
     try:
         while not (locked := _try_lock(descriptor)) and time.monotonic() < deadline:
-            time.sleep(_POLL_S)
+            time.sleep(POLL_S)
         if not locked:
             what = phrase(
                 "Slot {slot} of {name!r} is in use by another process.", slot=slot, name=fixture.name
@@ -55,7 +55,7 @@ class RfTurn:
         if self._held or len(self._members) < 2:
             return
         if self._descriptor is None:
-            self._descriptor = _open_lock(self._members[0], "field")
+            self._descriptor = _open_lock(_lock_path(self._members[0], "field"))
         self._trace("field", "waiting", self._group)
         deadline = self._clock.now() + TURN_WITHIN_S
         while not _try_lock(self._descriptor):
@@ -63,7 +63,7 @@ class RfTurn:
                 what = "Another slot of the RF group {group!r} has had the field for {minutes:.0f} minutes."
                 waited = phrase(what, group=self._group, minutes=TURN_WITHIN_S / 60)
                 raise StationError(joined([waited, "Abort its run."]))
-            self._clock.sleep(_POLL_S)
+            self._clock.sleep(POLL_S)
         self._held = True
         self._trace("field", "taken", self._group)
 
@@ -73,16 +73,41 @@ class RfTurn:
         self._descriptor, self._held = None, False
 
 
-def _try_lock(descriptor: int) -> bool:
+class InstrumentLock:
+    """Named after the instrument's address, so that it also holds between fixture files. It never waits."""
+
+    def __init__(self, address: str, purpose: str) -> None:
+        self._path = _common_path(address, purpose)
+        self._descriptor: int | None = None
+
+    def take(self) -> bool:
+        return self._try(fcntl.LOCK_EX)
+
+    def share(self) -> bool:
+        return self._try(fcntl.LOCK_SH)
+
+    def release(self) -> None:
+        descriptor, self._descriptor = self._descriptor, None
+        if descriptor is not None:
+            # Closing alone would leave it locked while a child of the plan has a copy.
+            fcntl.flock(descriptor, fcntl.LOCK_UN)
+            os.close(descriptor)
+
+    def _try(self, how: int) -> bool:
+        if self._descriptor is None:
+            self._descriptor = _open_lock(self._path)
+        return _try_lock(self._descriptor, how)
+
+
+def _try_lock(descriptor: int, how: int = fcntl.LOCK_EX) -> bool:
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(descriptor, how | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
     return True
 
 
-def _open_lock(slot: Slot, purpose: str) -> int:
-    path = _lock_path(slot, purpose)
+def _open_lock(path: Path) -> int:
     flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
     try:
         try:
@@ -104,6 +129,10 @@ def _lock_path(slot: Slot, purpose: str) -> Path:
     if not port.is_relative_to("/dev") and port.parent.is_dir():
         # A virtual bench's port is a link in its own folder, and the lock goes away with that.
         return port.with_name(f".{port.name}.{purpose}.lock")
-    hardware = f"{power.chip} {power.pin}" if power and not slot.on_socket else str(port)
+    on_gpio = not (slot.on_socket or slot.lines.from_plugin)
+    return _common_path(f"{power.chip} {power.pin}" if power and on_gpio else str(port), purpose)
+
+
+def _common_path(hardware: str, purpose: str) -> Path:
     folder = next((folder for folder in _FOLDERS if os.access(folder, os.W_OK)), _FOLDERS[-1])
     return folder / f"rfid-rig-{purpose}-{hashlib.sha256(hardware.encode()).hexdigest()[:16]}.lock"

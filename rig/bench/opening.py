@@ -1,7 +1,8 @@
 """Opening a slot from its fixture file. It starts in the safe state and ends there on every way out."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from rig.bench import instruments
@@ -10,6 +11,7 @@ from rig.bench.backends import SystemDevices
 from rig.bench.bench import Bench, InstrumentInfo
 from rig.bench.best_effort import each_of
 from rig.bench.cards import Cards
+from rig.bench.extras.rack import Pause, Rack, no_pause
 from rig.bench.fixture import Fixture, check_fixture
 from rig.bench.gate import Gate
 from rig.bench.instruments import Ammeter, Meter, Stage, Supply
@@ -25,6 +27,7 @@ from rig.interrupts import uninterrupted
 from rig.text import phrase
 
 _REFERENCE_BAUD = 19200
+_KILLED_RUN_LETS_GO_S = 1.0
 
 
 class Nobody:
@@ -47,12 +50,18 @@ def open_bench(
     trace: Trace | None = None,
     broker: Path | str | None = None,
     state_dir: Path | None = None,
+    pause: Pause = no_pause,
 ) -> Iterator[Bench]:
     """The caller holds the slot's lock. ``state_dir`` keeps the cards' write counts between runs."""
     check_fixture(fixture, slot, ratings)
+    devices, trace = devices or SystemDevices(fixture.plugins), trace or no_trace
     with ExitStack() as opened:
-        opener = _Opener(fixture, slot, devices or SystemDevices(), trace or no_trace, broker, opened)
-        bench = opener.assemble(ratings, operator or Nobody(), state_dir)
+        rack = Rack(fixture, slot, devices.clock, trace, pause)
+        opener = _Opener(fixture, slot, devices, trace, broker, opened)
+        opened.callback(_close_quietly, rack)
+        with uninterrupted():
+            each_of(opener.switch_off, rack.start)
+        bench = opener.assemble(ratings, operator or Nobody(), state_dir, rack)
         try:
             yield bench
         except BaseException as error:
@@ -70,21 +79,49 @@ def open_bench(
 def force_safe(
     fixture: Fixture, slot: int, *, devices: Devices | None = None, broker: Path | str | None = None
 ) -> None:
-    """Isolate, open the load switch and switch the supply off, each whether or not the others work.
+    """`switch_off`, and then make the slot's extra instruments safe, each whether or not the others work.
 
     A StationError afterwards names the first that failed. The caller holds the slot's lock.
     """
+    rack = Rack(fixture, slot, SystemDevices.clock, no_trace, no_pause)
+    with uninterrupted():
+        each_of(
+            lambda: switch_off(fixture, slot, devices=devices, broker=broker),
+            lambda: rack.close(_KILLED_RUN_LETS_GO_S),
+        )
+
+
+def switch_off(
+    fixture: Fixture, slot: int, *, devices: Devices | None = None, broker: Path | str | None = None
+) -> None:
+    """Put the lines in their safe state and switch the supply off, each whether or not the other works."""
     with uninterrupted(), ExitStack() as opened:
-        _Opener(fixture, slot, devices or SystemDevices(), no_trace, broker, opened)
+        _Opener(
+            fixture, slot, devices or SystemDevices(fixture.plugins), no_trace, broker, opened
+        ).switch_off()
+
+
+def _close_quietly(rack: Rack) -> None:
+    """For a bench that failed to open. That failure is the one to report."""
+    with suppress(RigError):
+        rack.close()
 
 
 def _leave(bench: Bench, *, ask: bool) -> None:
+    def make_lines_safe() -> None:
+        with uninterrupted():
+            bench._lines.make_own_safe()
+
     def shut_down() -> None:
         with suppress(CannotMeasure), bench._seat.paused():
             bench.power.shut_down(ask=ask)
 
+    # A slow instrument must not keep the unit on, and a slow operator must not keep a heater on.
+    steps: list[Callable[[], None]] = [shut_down, bench._rack.close]
+    if bench.power.means == "operator":
+        steps.reverse()
     try:
-        each_of(shut_down, bench._turn.release, bench.cards.save)
+        each_of(make_lines_safe, *steps, bench._turn.release, bench.cards.save)
     except StationError as error:
         bench.trace("bench", "error", str(error))
         raise
@@ -95,8 +132,13 @@ def _leave(bench: Bench, *, ask: bool) -> None:
         raise
 
 
+def _after_lift(lines: Lines, cut_power: Callable[[], None]) -> None:
+    with suppress(RigError):
+        each_of(lines.make_own_safe, cut_power)
+
+
 class _Opener:
-    """Opens a slot's hardware piece by piece. Creating it already puts the slot in the safe state."""
+    """Opens a slot's hardware piece by piece. `switch_off` comes first."""
 
     def __init__(
         self,
@@ -116,10 +158,11 @@ class _Opener:
         self._opened = opened
         self._infos: list[InstrumentInfo] = []
         self._supply: Supply | None = None
-        with uninterrupted():
-            each_of(self._claim_lines, self._switch_supply_off)
 
-    def assemble(self, ratings: Ratings, operator: Operator, state_dir: Path | None) -> Bench:
+    def switch_off(self) -> None:
+        each_of(self._claim_lines, self._switch_supply_off)
+
+    def assemble(self, ratings: Ratings, operator: Operator, state_dir: Path | None, rack: Rack) -> Bench:
         slot, lines, trace = self._slot, self._lines, self._trace
         seat = Seat(lines, self._devices.clock)
         gate = Gate(seat, lines, slot.sps_guard_s, seat.fence, sps_pin=ratings.sps_pin)
@@ -138,6 +181,8 @@ class _Opener:
             take_turn=turn.take,
             trace=trace,
         )
+        seat.on_lift = partial(_after_lift, lines, seat.on_lift)
+        rack.clock = seat
         meter = self._meter()
         parts_usb = bool(slot.meter and slot.meter.parts_usb)
         metered = None
@@ -151,7 +196,6 @@ class _Opener:
             fixture=self._fixture,
             slot=self._number,
             ratings=ratings,
-            simulated=self._fixture.is_simulated or any(each.simulated for each in ammeters),
             clock=seat,
             operator=operator,
             trace=trace,
@@ -163,7 +207,8 @@ class _Opener:
             ports=ports,
             reference=self._reference(seat),
             reference_model=slot.reference.model if slot.reference else None,
-            instruments=tuple(self._infos),
+            _described=tuple(self._infos),
+            _rack=rack,
             _lines=lines,
             _gate=gate,
             _seat=seat,

@@ -42,7 +42,9 @@ class Panel:
 def open_panel(fixture: Fixture, slot: int, *, devices: Devices | None = None) -> Iterator[Panel]:
     """The lamps are dark at the start and at the end."""
     config = fixture.slot(slot).lines
-    with closing(Lines.claim(config, devices or SystemDevices(), no_trace, _LAMPS, ["start"])) as lines:
+    with closing(
+        Lines.claim(config, devices or SystemDevices(fixture.plugins), no_trace, _LAMPS, ["start"])
+    ) as lines:
         panel = Panel(lines)
         try:
             yield panel
@@ -54,5 +56,7 @@ def open_panel(fixture: Fixture, slot: int, *, devices: Devices | None = None) -
 def read_seated(fixture: Fixture, slot: int, *, devices: Devices | None = None) -> bool | None:
     """Look at the seated switch between runs; None if there is none. During a run the bench has the line."""
     config = fixture.slot(slot).lines
-    with closing(Lines.claim(config, devices or SystemDevices(), no_trace, {}, ["seated"])) as lines:
+    with closing(
+        Lines.claim(config, devices or SystemDevices(fixture.plugins), no_trace, {}, ["seated"])
+    ) as lines:
         return lines.get("seated") if lines.has("seated") else None

@@ -1,17 +1,22 @@
 """The tables of a fixture file that say how one slot is wired."""
 
+import difflib
 import re
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from rig.bench.backends.line_backends import BUILT_IN
 from rig.bench.interfaces import Pin
 from rig.files import Table
 
 CardKind = Literal["s50", "s70", "ultralight"]
 SOCKET_PREFIX = "unix:"
 
-_BACKENDS = ("auto", "gpiod", "rpi-gpio")
+PARTS = ("supply", "meter", "i2c", "stage", "reference")
+"""What `Bench.has` knows besides lines and instruments."""
+
+_MOST_OWN_LINES = 64
 _PLACEHOLDER = re.compile(r"FILL[-_ ]?IN|CHANGE[-_ ]?ME|<[^<>]*>")
 
 
@@ -41,7 +46,18 @@ class Line(Table):
         return active == (self.active == "high")
 
 
+class OwnLine(Line):
+    """A line that only a station's own plans use."""
+
+    safe: Literal["high", "low"] | None = None
+    """An output's level whenever no plan has set it."""
+    input: bool = False
+
+
 class LinesConfig(Table):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, OwnLine] = Field(init=False)
+
     backend: Filled = "auto"
     power: Line | None = None
     sps: Line | None = None
@@ -58,12 +74,38 @@ class LinesConfig(Table):
     def wired(self) -> dict[str, Line]:
         return {name: line for name, line in self if isinstance(line, Line)}
 
+    def own(self) -> dict[str, OwnLine]:
+        return dict(self.__pydantic_extra__)
+
+    @property
+    def backend_name(self) -> str:
+        return self.backend.partition(":")[0]
+
+    @property
+    def from_plugin(self) -> bool:
+        return self.backend_name not in BUILT_IN
+
     @field_validator("backend")
     @classmethod
-    def _is_known(cls, backend: str) -> str:
-        if backend not in _BACKENDS and not (backend.startswith(SOCKET_PREFIX) and backend != SOCKET_PREFIX):
+    def _has_its_address(cls, backend: str) -> str:
+        name, colon, address = backend.partition(":")
+        if name in BUILT_IN and (not address if f"{name}:" == SOCKET_PREFIX else colon):
             raise ValueError(f'{backend!r} is no back end. Use "auto", "gpiod", "rpi-gpio" or "unix:PATH".')
         return backend
+
+    @model_validator(mode="before")
+    @classmethod
+    def _own_lines_are_meant(cls, table: Any) -> Any:
+        own = [name for name in table if name not in cls.model_fields] if isinstance(table, dict) else []
+        if len(own) > _MOST_OWN_LINES:
+            raise ValueError(f"a slot has at most {_MOST_OWN_LINES} lines of your own.")
+        for name in own:
+            if flaw := _flaw_of_own_line(
+                name, table[name], [key for key in cls.model_fields if key not in table]
+            ):
+                problem: Any = {"type": "value_error", "loc": (name,), "ctx": {"error": ValueError(flaw)}}
+                raise ValidationError.from_exception_data(cls.__name__, [problem])
+        return table
 
     @model_validator(mode="after")
     def _can_be_driven(self) -> Self:
@@ -74,6 +116,40 @@ class LinesConfig(Table):
         if self.bus_select and not self.sps:
             raise ValueError("`bus_select` is of no use without `sps`. Add `sps`, or remove `bus_select`.")
         return self
+
+
+BUILT_IN_LINES = tuple(name for name in LinesConfig.model_fields if name != "backend")
+
+
+def flaw_of_name(name: str) -> str:
+    if not (name.isprintable() and 0 < len(name.strip()) == len(name) <= 40):
+        return "give it a name of 1 to 40 printable characters."
+    return f"the station has a `{name}` of its own. Choose another name." if name in PARTS else ""
+
+
+def _flaw_of_own_line(name: str, line: object, unused: list[str]) -> str:
+    """A misspelt `power` must not pass for a line of the user's own, and leave the unit off."""
+    keys = line if isinstance(line, dict) else {}
+    if (keys.get("safe") is None) == (keys.get("input") is not True):
+        close = [] if "safe" in keys else difflib.get_close_matches(name.lower(), unused, 1)
+        return (f"Did you mean `{close[0]}`? " if close else "") + (
+            'A line of your own needs either `safe = "low"` or `"high"`, or else `input = true`.'
+        )
+    if slip := next((each for each in unused if _is_slip_for(each, name)), None):
+        return f"Did you mean `{slip}`? Write that with no `safe` or `input`, or choose a name less like it."
+    if unknown := next((key for key in keys if key not in OwnLine.model_fields), None):
+        return f"unknown key `{unknown}`. Use one of: {', '.join(OwnLine.model_fields)}."
+    return flaw_of_name(name)
+
+
+def _is_slip_for(meant: str, name: str) -> bool:
+    """It differs in case or separators, by two neighbours swapped, or by a letter left out or doubled."""
+    meant, name = (re.sub("[-_ ]", "", each.lower()) for each in (meant, name))
+    slips = {meant}
+    for at, letter in enumerate(meant):
+        before, after = meant[:at], meant[at + 1 :]
+        slips |= {before + after, before + letter * 2 + after, before + after[:1] + letter + after[1:]}
+    return name in slips
 
 
 class SupplyUse(Table):

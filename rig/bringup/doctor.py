@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 
 from rig.bench import Fixture, Slot, open_panel
@@ -16,6 +17,7 @@ from rig.bringup.accuracy import check_accuracy
 from rig.bringup.coverage import out_of_reach
 from rig.bringup.findings import Findings
 from rig.bringup.host import Host, check_clock_and_disk, check_system
+from rig.bringup.own_parts import check_extra, check_line_names
 from rig.bringup.trial import try_unit
 from rig.bringup.usb import explaining_usb
 from rig.modules import Reader, driver_for
@@ -99,20 +101,21 @@ class Doctor:
     def examine_slot(self, number: int, operator: Operator | None = None, *, power: bool = True) -> None:
         slot, findings = self.fixture.slot(number), self.findings
         prefix = f"slot {number} " if len(self.fixture.slots) > 1 else ""
-        parts: dict[str, Callable[[Slot, str], None]] = {
-            "lines": lambda slot, topic: self._lines(number, topic),
-            "supply": self._supply,
-            "meter": self._meter,
-            "uart": self._uart,
-            "i2c": self._i2c,
-            "stage": self._stage,
-            "reference": self._reference,
-        }
+        parts: list[tuple[str, Callable[[Slot, str], None]]] = [
+            ("lines", lambda slot, topic: self._lines(number, topic)),
+            ("supply", self._supply),
+            ("meter", self._meter),
+            ("uart", self._uart),
+            ("i2c", self._i2c),
+            ("stage", self._stage),
+            ("reference", self._reference),
+            *((role, partial(self._extra, name)) for role, name in self.fixture.extras(number).items()),
+        ]
         host_findings = Findings(lambda found: findings.add(found.level, found.topic, found.text))
         check_system(self.host, slot, host_findings)
         # A console or a modem's commands could reach a powered unit.
         sound = not host_findings.count("problem")
-        for topic, examine in parts.items():
+        for topic, examine in parts:
             works = False
             with findings.checking(prefix + topic):
                 examine(slot, prefix + topic)
@@ -124,7 +127,7 @@ class Doctor:
             findings.add(
                 "warning", prefix + "unit", "Unit and card were not tried. Put the problems right first."
             )
-        self._calibration(slot, prefix + "calibration")
+        self._calibration(number, prefix + "calibration")
         self._coverage(slot, prefix)
 
     def _wanted(self) -> Mapping[str, Limit]:
@@ -138,6 +141,7 @@ class Doctor:
 
     def _lines(self, number: int, topic: str) -> None:
         slot = self.fixture.slot(number)
+        check_line_names(slot, self.findings, topic)
         with closing(Lines.claim(slot.lines, self.devices, no_trace)) as lines:
             lines.check()
         with open_panel(self.fixture, number, devices=self.devices) as panel:
@@ -170,6 +174,9 @@ class Doctor:
                 check_accuracy(meter, config, self._wanted(), self.findings, topic)
                 meter.set_range(_TRIAL_RANGE_MA)
                 meter.read_current()
+
+    def _extra(self, name: str, slot: Slot, topic: str) -> None:
+        check_extra(self.fixture, name, self.findings, topic)
 
     def _uart(self, slot: Slot, topic: str) -> None:
         if not self.driver.ratings.own_usb_port:
@@ -206,9 +213,11 @@ class Doctor:
         with self.findings.checking(prefix + "unit"), opening as (bench, reader):
             try_unit(bench, reader, self.findings, prefix)
 
-    def _calibration(self, slot: Slot, topic: str) -> None:
+    def _calibration(self, number: int, topic: str) -> None:
+        slot = self.fixture.slot(number)
         today = self.devices.clock.utc().astimezone().date()
-        for name in (use.instrument for use in (slot.supply, slot.meter) if use):
+        ammeters = [use.instrument for use in (slot.supply, slot.meter) if use]
+        for name in (*ammeters, *self.fixture.extras(number).values()):
             due = self.fixture.instruments[name].calibration_due
             renew = "Have it calibrated, and enter the new date as `calibration_due`."
             if due is None:

@@ -109,7 +109,7 @@ def check_system(host: Host, slot: Slot, findings: Findings) -> None:
         _check_rights(host, host.path(f"/dev/i2c-{slot.i2c.bus}"), "i2c", findings)
     if any("/serial/" in port or re.match("tty(USB|ACM)", host.device_name(port)) for port in ports):
         _check_modem_manager(host, findings)
-    if slot.lines.wired() and not slot.lines.backend.startswith("unix:"):
+    if slot.lines.wired() and not (slot.lines.from_plugin or slot.lines.backend.startswith("unix:")):
         for chip in sorted(host.path("/dev").glob("gpiochip*"))[:1]:
             _check_rights(host, chip, "gpio", findings)
         _check_strict_gpiod(host, findings)

@@ -145,9 +145,10 @@ class Probe:
         self._reader.wait_ready()
 
     def do_lines(self) -> str:
-        """lines: read the inputs"""
+        """lines: read the inputs, and the lines of your own"""
         bench = self._bench
         read = {"seated": bench.seated(), "icc": bench.icc() if bench.has("icc") else None}
+        read |= {name: bench.line(name) for name in bench.fixture.slot(bench.slot).lines.own()}
         words = {True: "yes", False: "no", None: "not wired"}
         return ", ".join(f"{name}: {words[value]}" for name, value in read.items())
 

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from rig.bench import load_fixture
+from rig.bench.backends import SystemDevices
 from rig.bringup.doctor import Doctor
 from rig.bringup.findings import Finding, Findings
 from rig.cli import _options as options
@@ -18,6 +19,7 @@ from rig.modules import driver_for
 from rig.runner import VIRTUAL
 from rig.runner.slots import claim_slots
 from rig.settings import load_settings
+from rig.settings.plugins_only import load_plugin_settings
 from rig.text import printable
 
 app = typer.Typer()
@@ -46,7 +48,8 @@ def doctor(
     with findings.checking("files"):
         unit = load_settings(given.settings_file, fixture).unit
     with findings.checking("files"):
-        count = 1 if fixture == VIRTUAL else len(load_fixture(fixture).slots)
+        plugins = load_plugin_settings(given.settings_file, fixture).plugins
+        count = 1 if fixture == VIRTUAL else len(load_fixture(fixture, plugins).slots)
     for number in () if findings.count("problem") else [slot] if slot else range(1, count + 1):
         with findings.checking(f"slot {number}"), claim_slots(replace(job, slots=(number,))) as slots:
             examiner = Doctor(
@@ -58,6 +61,7 @@ def doctor(
                 profile=profile,
                 results=job.results,
                 findings=findings,
+                devices=SystemDevices(slots.fixture.plugins),
             )
             examiner.examine_station()
             examiner.examine_slot(number, power=power)

@@ -13,6 +13,8 @@ from rig.cli._groups import with_groups
 from rig.errors import InputError
 from rig.exports.output import STANDARD_OUTPUT
 from rig.exports.stdf import MIXED, shared_fields
+from rig.settings import FILE_NAME
+from rig.settings.plugins_only import load_plugin_settings
 
 app = typer.Typer()
 
@@ -21,7 +23,7 @@ app = typer.Typer()
 @with_groups
 def export(
     *,
-    format: Annotated[exports.Format, typer.Option("--format", case_sensitive=False)],
+    format: Annotated[str, typer.Option("--format", help="csv, junit, stdf, wsjf, or a plug-in's.")],
     output: Annotated[
         Path, typer.Option("--output", help="A file, or - for standard output; for wsjf a folder.")
     ],
@@ -33,18 +35,20 @@ def export(
     source: only.Source,
 ) -> None:
     """Export runs as CSV, JUnit XML, STDF V4 or WSJF. Real production runs, unless asked otherwise."""
+    format, here = format.lower(), Path(FILE_NAME)
+    plugins = load_plugin_settings(source.settings or (here if here.is_file() else None)).plugins
     selection = runs.selection(serial=serial)
     if str(output) == "-":
-        if format is exports.Format.WSJF:
+        if format == exports.Format.WSJF:
             raise InputError("WSJF is a file for each run. Name a folder with --output.")
         output = STANDARD_OUTPUT
     source.refuse_as_output(output)
     with source.open() as archive:
-        count = exports.export(archive, selection, format, output, process_code=process_code)
+        count = exports.export(archive, selection, format, output, process_code=process_code, plugins=plugins)
         said = [f"Runs written to {output}: {count}."]
         if not runs.simulated and (left_out := archive.count(replace(selection, simulated=True))):
             said.append(f"Simulated runs left out: {left_out}. Export those with --simulated.")
-        if format is exports.Format.STDF:
+        if format == exports.Format.STDF:
             mixed = [
                 f"--{name}" for name, value in shared_fields(archive, selection).items() if value == MIXED
             ]

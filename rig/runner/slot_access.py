@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from rig.bench import Bench, Fixture, open_bench
+from rig.bench.extras.rack import Pause, no_pause
 from rig.bench.interfaces import Devices, Operator, Ratings, Trace
 from rig.errors import CannotMeasure
 from rig.modules import Reader
@@ -49,6 +50,7 @@ class SlotAccess:
         *,
         need_calibration: bool = True,
         on_open: Callable[[Bench], None] = lambda bench: None,
+        pause: Pause = no_pause,
     ) -> Iterator[Bench]:
         """`on_open` sees the bench even if its calibration has lapsed, so that a record can name it."""
         with open_bench(
@@ -60,6 +62,7 @@ class SlotAccess:
             trace=trace,
             broker=self.broker,
             state_dir=self.state_dir,
+            pause=pause,
         ) as bench:
             on_open(bench)
             if need_calibration:

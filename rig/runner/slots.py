@@ -49,7 +49,7 @@ def claim_slots(job: Job) -> Iterator[Slots]:
             path = simulator.fixture_path
         elif job.defects or job.seed is not None:
             raise InputError("Defects and seeds go only with the fixture `virtual`. Give them to `rig sim`.")
-        fixture = load_fixture(path)
+        fixture = load_fixture(path, job.settings.plugins)
         job.learnt(simulated=fixture.is_simulated)
         for slot in job.slots:
             check_fixture(fixture, slot, ratings)
@@ -60,5 +60,6 @@ def claim_slots(job: Job) -> Iterator[Slots]:
                     raise InputError(f"{path}: `slots[{slot}].reference.model`: {error}") from None
         locks = {slot: stack.enter_context(slot_lock(fixture, slot, wait_s=_LET_GO_S)) for slot in job.slots}
         if len(job.slots) > 1:
-            broker = stack.enter_context(InstrumentBroker(fixture.instruments.values(), SystemDevices())).path
+            ammeters = [config for config in fixture.instruments.values() if not config.is_extra]
+            broker = stack.enter_context(InstrumentBroker(ammeters, SystemDevices())).path
         yield Slots(fixture, locks, simulator, broker, (job.cards or job.results / "cards").absolute())

@@ -7,13 +7,14 @@ from rig.pages.language import _catalogue
 from tests.support import ROOT
 
 # These check files, and their messages go to the terminal.
-FILE_CHECKS = {"fixture.py", "wiring.py", "config.py", "stage_config.py", "dialect.py"}
-# Keys, a thread's name, and texts for the terminal.
+FILE_CHECKS = {"fixture.py", "wiring.py", "config.py", "stage_config.py", "dialect.py", "offers.py"}
+# Keys, a thread's name, and texts for the terminal or the trace.
 NOT_TRANSLATED = {
     "card position",
     "power switched by",
     "instrument broker",
     "No device found.",
+    "Another run is using it, and will make it safe.",
     "Spacers, placed by the operator",
     "the maker's one-year figures, not confirmed against its data sheet",
 }

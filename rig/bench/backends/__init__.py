@@ -4,8 +4,9 @@ import time
 from collections.abc import Collection, Mapping
 from datetime import UTC, datetime
 
+from rig.bench.backends.line_backends import claim_pins
 from rig.bench.interfaces import Clock, I2cBus, Pin, Pins, SerialPort, TextLink
-from rig.bench.wiring import SOCKET_PREFIX
+from rig.extensions import Plugins
 
 
 class SystemClock:
@@ -23,6 +24,9 @@ class SystemClock:
 class SystemDevices:
     clock: Clock = SystemClock()
 
+    def __init__(self, plugins: Plugins | None = None) -> None:
+        self._plugins = plugins or Plugins()
+
     def serial(self, path: str, baud: int) -> SerialPort:
         from rig.bench.backends.tty import Tty
 
@@ -38,17 +42,7 @@ class SystemDevices:
         return KernelI2c(bus)
 
     def pins(self, backend: str, outputs: Mapping[Pin, bool], inputs: Collection[Pin]) -> Pins:
-        if backend.startswith(SOCKET_PREFIX):
-            from rig.bench.backends.unix import SocketPins
-
-            return SocketPins(backend.removeprefix(SOCKET_PREFIX), outputs, inputs)
-        from rig.bench.backends import gpio_chardev, gpio_rpi
-
-        # gpiod comes first: it works on every Pi and on any chip, and refuses a pin that is taken.
-        beyond_header = any(pin.chip for pin in [*outputs, *inputs])
-        if backend == "gpiod" or (backend == "auto" and (beyond_header or gpio_chardev.installed())):
-            return gpio_chardev.GpiodPins(outputs, inputs)
-        return gpio_rpi.RpiGpioPins(outputs, inputs)
+        return claim_pins(self._plugins, backend, outputs, inputs)
 
     def visa(self, address: str) -> TextLink:
         from rig.bench.instruments.visa import VisaLink

@@ -20,7 +20,7 @@ def _title(config: InstrumentConfig) -> str:
     return phrase("The {kind} at {address}", kind=config.kind, address=config.address)
 
 
-class Instrument:
+class SettlingInstrument:
     """Waits for settling between batches, so that other slots can use a shared instrument meanwhile."""
 
     def __init__(

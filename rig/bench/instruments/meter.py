@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rig.bench.instruments.broker import opening
 from rig.bench.instruments.config import InstrumentConfig
-from rig.bench.instruments.instrument import Instrument, unknown_instrument
+from rig.bench.instruments.instrument import SettlingInstrument, unknown_instrument
 from rig.bench.instruments.protocols import Accuracy, Meter
 from rig.bench.instruments.session import ATTEMPTS, Pace, Request, Transport
 from rig.bench.interfaces import Clock, Devices, Trace
@@ -94,7 +94,7 @@ def open_meter(
     return ScpiMeter(config, transport, identity, devices.clock, model)
 
 
-class ScpiMeter(Instrument):
+class ScpiMeter(SettlingInstrument):
     def __init__(
         self, config: InstrumentConfig, transport: Transport, identity: str, clock: Clock, model: _Model
     ) -> None:

@@ -16,7 +16,7 @@ USB_READ_DELAY_S = 0.02
 """Twice what users of the SPD3303X report: asked for its reply any sooner, it never gives it."""
 _RECONNECT_PAUSE_S = 0.2
 _DOWN_FOR_S = 10.0
-_MOST_ERRORS = 32
+MOST_ERRORS = 32
 
 Kind = Literal["write", "number", "word", "errors"]
 
@@ -25,7 +25,7 @@ _FORMS = {
     "word": re.compile(r"[-+]?\w{1,20}"),
     "errors": re.compile(r"|[-+]?\d+([ ,].*)?"),
 }
-_NO_ERROR = re.compile(r"|[-+]?0+([ ,].*)?")
+NO_ERROR = re.compile(r"|[-+]?0+([ ,].*)?")
 
 
 class Request(NamedTuple):
@@ -155,8 +155,8 @@ class Session:
         if request.kind != "errors":
             return self._query(link, request, timeout_s)
         errors: list[str] = []
-        for _ in range(_MOST_ERRORS):
-            if _NO_ERROR.fullmatch(reply := self._query(link, request, timeout_s)):
+        for _ in range(MOST_ERRORS):
+            if NO_ERROR.fullmatch(reply := self._query(link, request, timeout_s)):
                 break
             errors.append(reply[:100])
         return "; ".join(errors)

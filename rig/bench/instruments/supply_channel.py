@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.instruments.dialect import Dialect, Flag, Output
-from rig.bench.instruments.instrument import Instrument
+from rig.bench.instruments.instrument import SettlingInstrument
 from rig.bench.instruments.session import ATTEMPTS, Pace, Request, Transport
 from rig.bench.interfaces import Clock
 from rig.text import phrase
@@ -14,7 +14,7 @@ _NOT_A_VALUE = 1e30  # SCPI says "overload" and "not a number" with 9.9E37 and 9
 Replies = dict[str, str]
 
 
-class SupplyChannel(Instrument):
+class SupplyChannel(SettlingInstrument):
     def __init__(
         self,
         config: InstrumentConfig,

@@ -74,8 +74,9 @@ class VisaLink:
     the peer has closed, so neither is used.
     """
 
-    def __init__(self, address: str) -> None:
+    def __init__(self, address: str, most_bytes: int = _MAX_REPLY_BYTES) -> None:
         self._address = address
+        self._most_bytes = most_bytes
         try:
             # The manager is one object for the whole process: closing it would close every other link.
             resource = _manager().open_resource(
@@ -97,13 +98,13 @@ class VisaLink:
 
         try:
             self._resource.timeout = max(1, round(timeout_s * 1000))
-            raw = self._resource.read_bytes(_MAX_REPLY_BYTES, break_on_termchar=True)
+            raw = self._resource.read_bytes(self._most_bytes, break_on_termchar=True)
         except Exception as error:
             if getattr(error, "error_code", None) == StatusCode.error_timeout:
                 return None
             raise self._failed("cannot be read", cause_of(error)) from error
-        if len(raw) >= _MAX_REPLY_BYTES:
-            what = phrase("sent more than {count} bytes in one line", count=_MAX_REPLY_BYTES)
+        if len(raw) >= self._most_bytes:
+            what = phrase("sent more than {count} bytes in one line", count=self._most_bytes)
             raise StationError(joined([self._address, what]))
         if not raw.endswith(b"\n") and self._resource.resource_class == "SOCKET":
             return None  # the start of a number must not pass for the number
