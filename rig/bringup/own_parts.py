@@ -1,6 +1,8 @@
 """The doctor's look at the instruments and lines that only a station's own plans use."""
 
 import difflib
+import sys
+from contextlib import redirect_stdout
 
 from rig.bench import Fixture, Slot
 from rig.bench.extras.extra import Extra
@@ -13,7 +15,8 @@ _ALIKE = 0.8
 
 def check_extra(fixture: Fixture, name: str, findings: Findings, topic: str) -> None:
     extra = Extra(fixture, name)
-    with explaining_usb(extra.config):
+    # A plug-in's `print` must not get into the doctor's JSON.
+    with explaining_usb(extra.config), redirect_stdout(sys.stderr):
         made_safe = extra.make_safe()
     if made_safe:
         findings.add("ok", topic, f"{extra.connection.identity}, in its safe state.")

@@ -58,7 +58,7 @@ def claim_pins(plugins: Plugins, backend: str, outputs: Mapping[Pin, bool], inpu
 
     def find() -> LineBackend:
         if (found := line_backends_of(plugins).get(name)) is None:
-            raise InputError(f"no plug-in offers the back end {name!r}")
+            raise InputError(f"no plug-in offers the back end {name!r}; check `plugins` in the settings")
         return found
 
     subject = phrase("The line back end “{name}”", name=name)

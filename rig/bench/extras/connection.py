@@ -93,7 +93,7 @@ class Connection:
         name = self._config.kind
         kind: type[Instrument] | None = BUILT_IN.get(name) or kinds_of(self._plugins).get(name)
         if kind is None:
-            raise InputError(f"no plug-in offers the kind {name!r}")
+            raise InputError(f"no plug-in offers the kind {name!r}; check `plugins` in the settings")
         return kind
 
     def _limited(self, name: str, action: Callable[[], T]) -> T:

@@ -134,6 +134,7 @@ def test_rig_safe_does_all_it_can_with_broken_settings_and_plug_ins(station, cha
         assert said in done.stderr
 
 
+@pytest.mark.campaign
 def test_the_doctor_examines_it(station, chamber):
     chamber.running = True
     station.wire(calibration_due=date(2020, 1, 2))
@@ -168,6 +169,38 @@ def test_a_bug_in_the_class_is_an_error(station, chamber, method, then):
     (station.folder / "chamber.py").write_text(code)
     write_plans(station.folder / "testplans", "@pytest.mark.time_limit(3)" + PLAN.format(then=then))
     assert (station.run()["verdict"], chamber.running) == ("ERROR", False)
+
+
+@pytest.mark.campaign
+def test_a_make_safe_that_hangs_at_the_end_is_an_error_with_a_record(station):
+    marker = station.folder / "hot"
+    hang = f"import os, time; time.sleep(99 * os.path.exists({str(marker)!r}))\n        "
+    code = EXAMPLE.read_text().replace('self.write("OUTP OFF")', hang + 'self.write("OUTP OFF")')
+    (station.folder / "chamber.py").write_text(code)
+    station.wire(time_limit_s=3)
+    station.plan(f"bench.power.on(); os.mkdir({str(marker)!r})")
+    record = station.run()
+    assert (record["verdict"], bool(record["certificate"]), station.simulator.powered()) == (
+        "ERROR",
+        True,
+        False,
+    )
+    assert "“oven” did not return from `make_safe`" in record["reasons"][0]["text"]
+
+
+@pytest.mark.campaign
+def test_an_installed_plug_in_needs_no_settings(station, chamber):
+    (station.folder / "station.toml").unlink()
+    (info := station.folder / "oven-1.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: oven\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("[rig.plugins]\noven = chamber\n")
+    environment = os.environ | {"PYTHONPATH": str(station.folder)}
+    assert rig(*station.arguments(), env=environment).returncode == 0
+    with (info / "entry_points.txt").open("a") as entries:
+        entries.write("broken = not_installed\n")
+    chamber.running = True
+    done = rig("safe", "--fixture", station.fixture, env=environment)
+    assert (done.returncode, chamber.running, "not_installed" in done.stderr) == (0, False, True)
 
 
 @pytest.mark.campaign

@@ -9,6 +9,8 @@ from datetime import date
 import pytest
 
 from rig.bench import force_safe
+from rig.bringup.findings import Findings
+from rig.bringup.own_parts import check_extra
 from rig.errors import Aborted, CannotMeasure, StationError
 from tests.bench.extras.standin import EXAMPLE, Chamber, Shop, plugin
 
@@ -50,6 +52,17 @@ def test_it_is_described_and_traced(tmp_path, chamber):
     assert (info.calibration_due, chamber.celsius) == (date(2031, 1, 2), 25)
     with pytest.raises(StationError, match="after the end"):
         oven.go_to(85)
+
+
+def test_the_doctor_makes_it_safe_unless_a_run_has_it(tmp_path, chamber):
+    shop, findings = Shop(tmp_path, {"oven": chamber.table()}, EXAMPLE), Findings()
+    with shop.opened() as bench:
+        bench.instrument("oven").go_to(85)
+        check_extra(shop.fixture, "oven", findings, "oven")
+        assert bench.instrument("oven").celsius() == 85
+    chamber.running = True
+    check_extra(shop.fixture, "oven", findings, "oven")
+    assert ([each.level for each in findings.all], chamber.running) == (["warning", "ok"], False)
 
 
 def test_a_dead_supply_does_not_keep_it_from_being_made_safe(tmp_path, chamber):
