@@ -8,7 +8,7 @@ from rig.text import phrase
 from rig.version import __version__
 
 if TYPE_CHECKING:
-    from rig.bench import Bench
+    from rig.bench import Bench, Instrument, Pin
     from rig.modules import Reader
     from rig.plugin.measure import Measure
     from rig.reading import Reading
@@ -19,7 +19,9 @@ __all__ = [
     "CannotMeasure",
     "FatalUnitError",
     "InputError",
+    "Instrument",
     "Measure",
+    "Pin",
     "Reader",
     "Reading",
     "RigError",
@@ -33,6 +35,8 @@ __all__ = [
 # Every pytest on the machine imports this package for its plugin, so the heavy names load on first use.
 _HOMES = {
     "Bench": "rig.bench",
+    "Instrument": "rig.bench",
+    "Pin": "rig.bench",
     "Reader": "rig.modules",
     "Measure": "rig.plugin.measure",
     "Reading": "rig.reading",

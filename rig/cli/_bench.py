@@ -10,7 +10,8 @@ from rig.cli import _options as options
 from rig.modules import Reader, driver_for
 from rig.runner import Job
 from rig.runner.slots import claim_slots
-from rig.settings import Settings, load_settings
+from rig.settings import load_settings
+from rig.settings.plugins_only import load_plugin_settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +39,9 @@ class BenchOptions:
             plan=plan,
             testplans=self.testplans,
             results=self.results,
-            settings=load_settings(self.settings_file, self.fixture) if read_settings else Settings(),
+            settings=(load_settings if read_settings else load_plugin_settings)(
+                self.settings_file, self.fixture
+            ),
             pytest_args=tuple(pytest_args),
             slots=tuple(slots) or (self.slot,),
             defects=tuple(self.defects or ()),

@@ -20,7 +20,7 @@ _LONGEST_LABEL = 200
 @app.command()
 @with_groups
 def prepare(
-    given: Annotated[BenchOptions, Without("testplans", "results", "settings_file", "defects", "seed")],
+    given: Annotated[BenchOptions, Without("testplans", "results", "defects", "seed")],
     label: Annotated[str, typer.Option(help="What is written on the card; shown in prompts.")] = "",
     erase: Annotated[
         bool, typer.Option("--erase", help="Accept a card that holds data. Tests overwrite it.")

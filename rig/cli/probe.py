@@ -20,7 +20,7 @@ app = typer.Typer()
 @app.command(epilog="\b\n" + Probe.do_help().replace("[", "\\["))
 @with_groups
 def probe(
-    given: Annotated[BenchOptions, Without("testplans", "results", "settings_file")],
+    given: Annotated[BenchOptions, Without("testplans", "results")],
     commands: Annotated[
         list[str] | None,
         typer.Argument(help='Such as: on "move 20" select. With none, they are read from standard input.'),

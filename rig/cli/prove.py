@@ -38,6 +38,10 @@ def prove(
             "--defects", help="Your own defects; by default defects.toml beside the plans, or here."
         ),
     ] = None,
+    waive: Annotated[
+        list[str] | None,
+        typer.Option(help="Measurements that need your own instruments, by name or glob; may be repeated."),
+    ] = None,
     testplans: options.Testplans = None,
     settings_file: Annotated[
         Path | None, typer.Option("--settings", help="Prove with these opt-ins; by default with all.")
@@ -74,6 +78,7 @@ def prove(
             profile=profile,
             generated=generated,
             own_defects=own_defects,
+            waived=waive or (),
             on_progress=lambda done, total: bar.update(task, completed=done, total=total),
         )
     page = output or results / "proofs" / f"{model}.html"
@@ -82,6 +87,8 @@ def prove(
         print(json.dumps(counts, indent=2))
     else:
         print(summary(proof))
+        if any("This fixture has no" in problem for problem in proof.problems):
+            print("\nLeave out the measurements that need your own instruments or lines with --waive.")
     with failing_as(InputError, f"{page} cannot be written", "Choose another with --output."):
         make_folder(page.parent)
         write_atomically(page, proving.matrix_page(proof).encode())

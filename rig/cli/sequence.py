@@ -23,7 +23,7 @@ app = typer.Typer()
 @app.command()
 @with_groups
 def sequence(
-    given: Annotated[BenchOptions, Without("testplans", "settings_file")],
+    given: Annotated[BenchOptions, Without("testplans")],
     replay: Annotated[Path | None, typer.Option(help="Play this saved sequence, as it is.")] = None,
     steps: Annotated[int, typer.Option(min=1, max=MOST_STEPS, help="How many commands.")] = DEFAULT_STEPS,
     sequence_seed: firmware.SequenceSeed = 1,

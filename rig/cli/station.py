@@ -33,13 +33,13 @@ def station(
     ] = None,
 ) -> None:
     """Serve the operator's page until Ctrl-C or SIGTERM, which abort and store the runs under way."""
-    from rig.bench import load_fixture
+    from rig.bench import read_fixture
     from rig.runner import VIRTUAL
     from rig.station.server import access_for, serve
     from rig.station.station import Station
 
     access = access_for(host, host_names or ())
-    count = slots or (1 if given.fixture == VIRTUAL else len(load_fixture(Path(given.fixture)).slots))
+    count = slots or (1 if given.fixture == VIRTUAL else len(read_fixture(Path(given.fixture)).slots))
     job = given.job(plan=given.plan_for(plan, lot), slots=range(1, count + 1))
     serve(
         Station(job, operator=operator, lot=lot),

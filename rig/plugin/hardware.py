@@ -47,7 +47,9 @@ class Hardware:
                 raise self._log.failure
             self.safe = False
             access = self._access
-            opening = access.open(self._driver.ratings, self, self._log.trace, on_open=self._describe)
+            opening = access.open(
+                self._driver.ratings, self, self._log.trace, on_open=self._describe, pause=self._paused
+            )
             self.open_bench = self._exit.enter_context(opening)
             if access.fixture.slot(access.slot).rf_group:
                 with self._paused("Waiting for another slot to switch its field off."):

@@ -112,7 +112,7 @@ def _environment(record: Record) -> dict[str, str]:
         "Plan": f"{record.plan}, limits revision {record.limits.revision}",
         "Station": f"{record.station}, slot {record.slot}",
         "Software": ", ".join(f"{name} {number}" for name, number in record.software.items()),
-        **{each.role.capitalize(): each.identity for each in record.instruments},
+        **{f"{each.role.capitalize()} ({each.name})": each.identity for each in record.instruments},
     }
     return {escape(name): escape(text) for name, text in facts.items()}
 

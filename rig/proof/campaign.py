@@ -1,7 +1,7 @@
 """Runs the cases of a proof on virtual time, on every core."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -27,11 +27,12 @@ def prove(
     profile: Path | None = None,
     generated: int = 0,
     own_defects: Path | None = None,
+    waived: Collection[str] = (),
     on_progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> Proof:
     """`generated` is how many defects to draw; `own_defects` is a file of them that joins the catalogue."""
     # A plan's questions to the operator are answered with yes: no defect of the catalogue would show there.
-    with VirtualLine(model, plan or "end-of-line", testplans, answer=True) as line:
+    with VirtualLine(model, plan or "end-of-line", testplans, answer=True, waived=waived) as line:
         VirtualBench(model)  # A module with no virtual twin is refused here.
         learnt = load_profile(profile, model).profile if profile else None
         chosen = select(model, plan, settings, good, seed, learnt, own_defects, testplans)

@@ -1,6 +1,7 @@
 """The real plans on virtual time: a worker for each unit as on a real bench, but no wires and no store."""
 
 import tempfile
+from collections.abc import Collection
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -37,7 +38,9 @@ class VirtualLine:
         *,
         answer: bool | None = None,
         bursts: bool = True,
+        waived: Collection[str] = (),
     ) -> None:
+        self._waivers = dict.fromkeys(waived, "The virtual bench has no such instrument")
         self._answer = answer
         self._job = Job(
             model,
@@ -78,6 +81,7 @@ class VirtualLine:
         from rig.virtual import VirtualBench
 
         given = self._job
+        options["waivers"] = {**self._waivers, **options.get("waivers", {})}
         if station_profile is None:
             station_profile = (
                 Path(options["profile"]) if options.get("profile") else not options.get("open_points")

@@ -58,7 +58,7 @@ def take_lessons(
 
 def _fixture_of(job: Job) -> Fixture:
     if job.fixture != VIRTUAL:
-        return load_fixture(job.fixture)
+        return load_fixture(job.fixture, job.settings.plugins)
     from rig.virtual import VirtualBench
 
     return VirtualBench(job.model, slots=job.slots[0]).fixture
