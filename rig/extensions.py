@@ -144,9 +144,9 @@ def _loaded(files: tuple[Path, ...], only: str | None = None) -> pluggy.PluginMa
                 _register(manager, entry.load(), entry.name)
     for path in files:
         if only in (None, path.name):
-            source = read_at_most(path, MAX_FILE_BYTES + 1)
+            source = source_of(path)
             with _loading(path.name):
-                _register(manager, _module(path, source), path.name)
+                _register(manager, module_from(path, source), path.name)
     return manager
 
 
@@ -156,7 +156,11 @@ def _register(manager: pluggy.PluginManager, module: object, name: str) -> None:
     manager.register(module, name)
 
 
-def _module(path: Path, source: bytes) -> ModuleType:
+def source_of(path: Path) -> bytes:
+    return read_at_most(path, MAX_FILE_BYTES + 1)
+
+
+def module_from(path: Path, source: bytes) -> ModuleType:
     """From the source itself, since cached bytecode can miss a quick edit."""
     if len(source) > MAX_FILE_BYTES:
         raise ValueError(f"it is larger than the limit of {MAX_FILE_BYTES // 1024} KiB")
