@@ -53,7 +53,7 @@ def context(record: Record) -> dict[str, str]:
         "serial": record.serial,
         "model": record.model,
         "part_number": record.part_number,
-        "product_revision": record.product and record.product.revision,
+        "product_revision": record.product.revision if record.product else None,
         "work_order": record.work_order,
         "plan": record.plan,
         "verdict": record.verdict.value,
