@@ -1,10 +1,15 @@
 """Drivers by model name: ours, and those that other packages register under the entry point group below."""
 
+import inspect
+from pathlib import Path
+
+from rig.entry_points import entry_named, loaded, names_in
 from rig.errors import InputError
 from rig.modules.reader import Reader
 from rig.modules.sm132.driver import Sm132
 from rig.modules.ssrfid.driver import Ssrfid
 from rig.modules.sum1356m.driver import Sum1356m
+from rig.resources import data_folder
 
 GROUP = "rig.modules"
 _BUILT_IN: dict[str, type[Reader]] = {driver.model: driver for driver in (Sum1356m, Sm132, Ssrfid)}
@@ -12,26 +17,17 @@ _REQUIRED = ("model", "title", "ratings", "baud_rates", "commands", "framing_typ
 
 
 def models() -> list[str]:
-    from importlib.metadata import entry_points
-
-    return list(dict.fromkeys([*_BUILT_IN, *sorted(entry_points(group=GROUP).names)]))
+    return names_in(GROUP, _BUILT_IN)
 
 
 def driver_for(model: str) -> type[Reader]:
+    entry = entry_named(GROUP, model, _BUILT_IN)
     if model in _BUILT_IN:
         return _BUILT_IN[model]
-    from importlib.metadata import entry_points
-
-    entries = {entry.value: entry for entry in entry_points(group=GROUP, name=model)}
-    if not entries:
+    if entry is None:
         raise InputError(f"There is no model {model!r}. Choose one of {', '.join(models())}.")
-    where = f"The driver for {model!r} ({' and '.join(entries)})"
-    if len(entries) > 1:
-        raise InputError(f"{where} is registered by more than one package. Uninstall all but one.")
-    try:
-        driver = entries.popitem()[1].load()
-    except Exception as error:
-        raise InputError(f"{where} cannot be loaded: {type(error).__name__}: {error}") from error
+    where = f"The driver for {model!r} ({entry.value})"
+    driver = loaded(entry, where)
     if not isinstance(driver, type) or not issubclass(driver, Reader):
         raise InputError(f"{where} must be a subclass of rig.modules.Reader.")
     absent = [name for name in _REQUIRED if not hasattr(driver, name)]
@@ -40,3 +36,10 @@ def driver_for(model: str) -> type[Reader]:
     if driver.model != model:
         raise InputError(f"{where} calls itself {driver.model!r}. Give its entry point that name.")
     return driver
+
+
+def home_of(model: str) -> Path:
+    """The folder in whose `limits` the file that comes with the module is, if one does."""
+    if model in _BUILT_IN or model not in models():
+        return data_folder("testplans")
+    return Path(inspect.getfile(driver_for(model))).resolve().parent

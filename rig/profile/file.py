@@ -14,7 +14,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, field_validator, mo
 from rig.errors import InputError
 from rig.files import Table, parse_toml, read_text
 from rig.profile.behaviour import Situation
-from rig.profile.points import POINTS, points_of
+from rig.profile.points import BUILT_IN, POINTS, points_of
 
 FOLDER = "profiles"
 SLOWEST_MS = 10_000
@@ -112,7 +112,7 @@ class Profile(Table):
 
     @model_validator(mode="after")
     def _known_points(self) -> Self:
-        known = [point.name for point in points_of(self.model)] or list(POINTS)
+        known = [point.name for point in points_of(self.model)] if self.model in BUILT_IN else list(POINTS)
         for name in (name for name in self.ways if name not in known):
             close = difflib.get_close_matches(name[:100], known, 1)
             remedy = f"Did you mean `{close[0]}`?" if close else "Remove it."

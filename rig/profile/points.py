@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 _SUM, _SM, _SS = ("sum1356m",), ("sm132",), ("ssrfid",)
-_ALL = (*_SUM, *_SM, *_SS)
+BUILT_IN = _ALL = (*_SUM, *_SM, *_SS)
 
 
 @dataclass(frozen=True)
@@ -288,7 +288,8 @@ POINTS = {point.name: point for point in _POINTS}
 
 
 def points_of(model: str) -> list[OpenPoint]:
-    return [point for point in _POINTS if model in point.models]
+    """A module that is not built in has those that all the built-in ones share."""
+    return [point for point in _POINTS if model in point.models or point.models == _ALL]
 
 
 def way_in_words(name: str, other: bool) -> str:

@@ -10,11 +10,11 @@ from rig.errors import InputError
 from rig.profile.file import Profile
 from rig.record.limits import INCOMING, load_limits
 from rig.record.wording import range_text
-from rig.resources import data_folder
+from rig.runner.applied_limits import built_in_limits, limits_folder
 from rig.settings import Settings
 from rig.settings.unit import UnitSettings
 from rig.virtual import DEFECTS, FAULTS, Defect, VirtualBench
-from rig.virtual.defects import defects_in
+from rig.virtual.defects import defects_in, defects_of
 from rig.virtual.generated import Malfunction
 
 EVERY_OPT_IN = UnitSettings(keys_expendable=True, eeprom_expendable=True, sleep=True, hang_command="7E")
@@ -60,7 +60,7 @@ def select(
     base_plan, base = plan or "end-of-line", settings or Settings()
     opted_in = settings or Settings(unit=EVERY_OPT_IN)
     first_seed = seed * SEEDS_PER_CAMPAIGN
-    limits = load_limits(testplans or data_folder("testplans"), model, base_plan).file
+    limits = load_limits(limits_folder(testplans, model), model, base_plan).file
     protected = limits.is_write_protected(base_plan)
     chosen = Selection([], [], [])
     for name, defect in _defects(model, own_defects).items():
@@ -97,10 +97,10 @@ def select(
 
 def _defects(model: str, own_file: Path | None) -> dict[str, Defect]:
     """By the names that the virtual bench knows them by."""
-    found = dict(DEFECTS)
+    found = defects_of(model)
     if own_file:
-        for name, defect in defects_in(own_file).items():
-            if name in DEFECTS:
+        for name, defect in defects_in(own_file, [model]).items():
+            if name in DEFECTS or name in found:
                 raise InputError(f"{own_file}: the catalogue has a defect `{name}` too. Choose another name.")
             found[f"{own_file.resolve()}:{name}"] = defect
     return {name: defect for name, defect in found.items() if model in defect.models}
@@ -115,8 +115,8 @@ def _beyond(defect: Defect, model: str, plan: str | None, settings: Settings, pr
     if defect.requires and not getattr(settings.unit, defect.requires):
         return f"It needs `{defect.requires}` in the settings."
     if protected:
-        limits = load_limits(data_folder("testplans"), model, INCOMING).file.limits
-        if not any(
+        limits = built_in_limits(model)
+        if limits and not any(
             fnmatchcase(name, defect.check_on(model)) and limit.in_plan(INCOMING)
             for name, limit in limits.items()
         ):

@@ -2,10 +2,12 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 
 from rig.errors import InputError
+from rig.modules.registry import home_of
 from rig.profile.file import Profile
-from rig.record.limits import Limit, Limits, load_limits
+from rig.record.limits import Limit, Limits, limits_path, load_limits
 from rig.record.wording import range_text
 from rig.resources import data_folder
 from rig.text import joined
@@ -17,9 +19,20 @@ _LEARNT = (
 )
 
 
+def limits_folder(plans: Path | None, model: str) -> Path:
+    """Where ``load_limits`` finds a model's file. The built-in plans also take that of a module's package."""
+    ours = data_folder("testplans").resolve()
+    if plans and plans.resolve() != ours:
+        return plans
+    if limits_path(ours, model).exists() or not limits_path(home := home_of(model), model).exists():
+        return plans or ours
+    return home
+
+
 def built_in_limits(model: str) -> dict[str, Limit]:
+    """Those that come with the module, if any do."""
     with suppress(InputError):
-        return load_limits(data_folder("testplans"), model, "end-of-line").file.limits
+        return load_limits(limits_folder(None, model), model, "end-of-line").file.limits
     return {}
 
 

@@ -1,16 +1,18 @@
-"""The checks that each built-in module can have, against which a station's limits file is held.
+"""The checks that each module can have, against which a station's limits file is held.
 
 The list is kept apart from the built-in limits files, because in a checkout people edit those very files.
 """
 
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Literal, Self
 
 from rig.errors import InputError
 from rig.files import Table, load_toml
+from rig.modules.registry import home_of
 from rig.record import units
-from rig.record.limits import Limit, LimitsFile, Requirement
+from rig.record.limits import Limit, LimitsFile, Requirement, load_limits
 from rig.resources import data_folder, plan_files
 from rig.text import joined, phrase
 
@@ -59,8 +61,15 @@ def _by_model() -> dict[str, dict[str, Check]]:
 
 
 def checks_of(model: str) -> dict[str, Check]:
-    """Empty for a module that is not built in."""
-    return _by_model().get(model, {})
+    """For a module that is not built in, those of the limits in its own package; empty if it has none."""
+    if model in _by_model():
+        return _by_model()[model]
+    if (home := home_of(model)) == data_folder("testplans"):
+        return {}
+    with suppress(InputError):
+        limits = load_limits(home, model, "end-of-line").file.limits
+        return {name: Check.of(limit) for name, limit in limits.items() if name in all_checks()}
+    return {}
 
 
 @cache

@@ -1,7 +1,7 @@
 """The catalogue of what can be wrong with a unit, and of firmware builds. Its entries are in catalogue/."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,8 @@ from rig.errors import InputError
 from rig.virtual.generated import Malfunction
 from rig.virtual.generated.drawing import PREFIX, drawn_by_name
 from rig.virtual.generated.file import load_entries
+from rig.virtual.generated.hosted import OWN
+from rig.virtual.models import model_named
 from rig.virtual.traits import MODELS, Traits
 
 _CATALOGUE = Path(__file__).parent / "catalogue"
@@ -51,20 +53,47 @@ class Defect:
         return model in self._entry
 
 
-def defects_in(path: Path) -> dict[str, Defect]:
-    """The defects of a file that describes each as a fault under conditions."""
+def defects_in(path: Path, models: Sequence[str] = MODELS) -> dict[str, Defect]:
+    """The defects of a file that describes each as a fault under conditions, as these models have them."""
     return {
         name: Defect(
             name,
-            entry.fitting_models,
+            entry.fitting(models),
             entry.cause or f"{entry.words}.",
             entry.check,
             entry.plan,
             entry.requires,
-            described={model: entry.on(model) for model in entry.fitting_models},
+            described={model: entry.on(model) for model in entry.fitting(models)},
         )
         for name, entry in load_entries(path).items()
     }
+
+
+def defects_of(model: str) -> dict[str, Defect]:
+    """The catalogue's defects that this model can have, and those that its twin brings."""
+    known = model_named(model)
+    if known.twin is None:
+        return {name: defect for name, defect in DEFECTS.items() if model in defect.models}
+    names = (name for key in ("always", *known.operations) for name in _OF_ANY_TWIN.get(key, ()))
+    found = {name: lent for name in names if (lent := _lent_to(model, DEFECTS[name]))}
+    for name, traits in known.beyond.items():
+        found[name] = replace(DEFECTS[name], models=(model,), _entry={model: traits})
+    for name, cause in known.twin.defects.items():
+        if name in found:
+            raise InputError(
+                f"The twin for {model!r} has a defect `{name}`, and so has the catalogue. Rename it."
+            )
+        found[name] = Defect(name, (model,), cause, "*", "end-of-line", _entry={"flaws": [OWN + name]})
+    return found
+
+
+def _lent_to(model: str, defect: Defect) -> Defect | None:
+    """None if the model cannot have it. Its limits may lack our check for it, so any check will do."""
+    ours = next(iter(defect.described.values()), None)
+    described = {model: ours.model_copy(update={"model": model})} if ours else {}
+    if described and described[model].objection:
+        return None
+    return replace(defect, models=(model,), check="*", described=described)
 
 
 def defect_named(name: str, model: str) -> Defect:
@@ -74,10 +103,10 @@ def defect_named(name: str, model: str) -> Defect:
         return Defect(name, (model,), f"{drawn.words}.", "*", "end-of-line", described={model: drawn})
     file, _, own_name = name.rpartition(":")
     if ":" not in name:
-        return DEFECTS.get(name) or BUILDS[name]
+        return defects_of(model).get(name) or DEFECTS.get(name) or BUILDS[name]
     if not file:
         raise InputError(f"There is no defect {name[:100]!r}. Write FILE:NAME for a defect in a file.")
-    found = defects_in(Path(file))
+    found = defects_in(Path(file), [model])
     if own_name not in found:
         raise InputError(f"{file} has no defect {own_name[:100]!r}. It has: {', '.join(found) or 'none'}.")
     return found[own_name]
@@ -96,5 +125,6 @@ def _load(*names: str) -> dict[str, Defect]:
 
 
 DEFECTS = _load("power", "link", "card", "recovery", "commands") | defects_in(_CATALOGUE / "conditional.toml")
+_OF_ANY_TWIN = tomllib.loads((_CATALOGUE / "any_twin.toml").read_text(encoding="utf-8"))
 BUILDS = _load("builds")
 """Firmware that differs from the standard build: no part of the proof, but named as defects are."""

@@ -19,6 +19,10 @@ class Fault:
     may_pass: bool = False
     """A station can get over it, so PASS is a right verdict beside ERROR."""
 
+    def can_meet(self, model: str) -> bool:
+        """``models`` names only built-in ones. Any other is reached through a serial adapter."""
+        return model in self.models or model not in MODELS
+
 
 FAULTS = {
     fault.name: fault

@@ -4,6 +4,7 @@ import math
 import random
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from datetime import date
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -11,9 +12,8 @@ from typing import Any
 from rig.errors import InputError
 from rig.profile.file import Profile, ProfileFile, load_profile
 from rig.profile.points import POINTS, points_of
-from rig.virtual.traits import MODELS, TYPICAL, Traits
-
-SELECT = {"sum1356m": 0x20, "sm132": 0x83, "ssrfid": 0x02}
+from rig.virtual.models import model_named
+from rig.virtual.traits import MODELS, Traits
 
 
 @dataclass(frozen=True)
@@ -55,12 +55,20 @@ _EXCLUDES = {
 _OTHER_WAY_SHARE = 0.3
 
 
-def amounts_in(open_points: Iterable[str]) -> dict[str, float]:
+def amounts_of(model: str) -> dict[str, Amount]:
+    if model in MODELS:
+        return {name: amount for name, amount in AMOUNTS.items() if model in amount.models}
+    return {name: amount for name, amount in AMOUNTS.items() if name != "select_extra_bytes"}
+
+
+def amounts_in(open_points: Iterable[str], model: str) -> dict[str, float]:
     amounts = {}
     for name, _, text in (point.partition("=") for point in open_points):
         if name in POINTS and text:
             raise InputError(f"The open point {name} takes no value. Give its name alone.")
         if name in AMOUNTS:
+            if model not in MODELS and name not in amounts_of(model):
+                raise InputError(f"The twin for {model!r} writes its own replies, and so cannot have {name}.")
             try:
                 amounts[name] = float(text)
             except ValueError:
@@ -71,7 +79,7 @@ def amounts_in(open_points: Iterable[str]) -> dict[str, float]:
 
 
 def with_open_points(traits: Traits, model: str, open_points: Iterable[str]) -> Traits:
-    amounts = amounts_in(open_points := list(open_points))
+    amounts = amounts_in(open_points := list(open_points), model)
     ways = {*traits.open_points, *(name for name in open_points if name in POINTS)}
     if "command_needs_idle_card" in ways:
         ways.add("selected_card_ignores_request")
@@ -84,9 +92,9 @@ def with_open_points(traits: Traits, model: str, open_points: Iterable[str]) -> 
     if "quick_port_switch" in ways:
         changes["switch_s"] = 0.005
     if "select_extra_bytes" in amounts:
-        changes["spare_bytes"] = ((SELECT[model], int(amounts["select_extra_bytes"])),)
+        changes["spare_bytes"] = ((model_named(model).select_code, int(amounts["select_extra_bytes"])),)
     if "field_off_ma" in amounts:
-        changes |= _currents(traits, TYPICAL[model], amounts["field_off_ma"])
+        changes |= _currents(traits, model_named(model).typical, amounts["field_off_ma"])
     return replace(traits, open_points=frozenset(ways), **changes)
 
 
@@ -112,7 +120,7 @@ def random_kind(model: str, seed: int) -> list[str]:
         "usb_latency_ms": chance.choice([0, 1, 2, 8, 16]),
         "misses_per_1000": chance.uniform(0, 1),
     }
-    if chance.random() < 0.05:
+    if chance.random() < 0.05 and model in MODELS:
         amounts["select_extra_bytes"] = chance.randint(1, 3)
     if model == "sum1356m" and chance.random() < 0.1:
         amounts["field_off_ma"] = chance.uniform(12, 32)
@@ -124,13 +132,29 @@ def twin_profile(model: str) -> ProfileFile:
     return load_profile(twin_profile_path(model), model)
 
 
+def typical_profile(model: str) -> Profile:
+    """As ``twin_profile``. A twin from another package has none, so its figures stand in."""
+    known = model_named(model)
+    if known.twin is None:
+        return twin_profile(model).profile
+    usual = known.twin.typical
+    typical = {
+        "startup_time": usual.start_ms,
+        "current_field_off": known.twin.field_off_ma,
+        "current_field_on": usual.current_ma,
+        "read_distance": usual.read_mm,
+        "write_distance": usual.write_mm,
+    }
+    return Profile(format=1, model=model, learnt_on=date.min, serials=["TWIN"], typical=typical)
+
+
 def twin_profile_path(model: str) -> Path:
     return Path(__file__).parent / "profiles" / f"{model}.toml"
 
 
 def as_learnt(model: str, profile: Profile, seed: int) -> Traits:
     """The typical unit of a profile. Where its units differ, the seed chooses."""
-    chance, own = random.Random(f"ways {seed}"), twin_profile(model).profile
+    chance, own = random.Random(f"ways {seed}"), typical_profile(model)
     lags_s = {
         int(code, 16): max(0.0, learnt.ms[0] - usual.ms[0]) / 1000
         for code, learnt in profile.replies.items()
@@ -139,7 +163,7 @@ def as_learnt(model: str, profile: Profile, seed: int) -> Traits:
     usual_s = median(lags_s.values() or [0.0])
     replies = [(int(code, 16), learnt) for code, learnt in profile.replies.items()]
     traits = replace(
-        TYPICAL[model],
+        model_named(model).typical,
         open_points=frozenset(name for name, ways in profile.ways.items() if chance.choice(ways)),
         reply_lag_s=usual_s,
         command_lag_s=tuple((code, lag_s - usual_s) for code, lag_s in lags_s.items()),
@@ -151,9 +175,9 @@ def as_learnt(model: str, profile: Profile, seed: int) -> Traits:
             if (forms := learnt.failures(situation))
         ),
         card_wake_s=profile.timing.card_wake_ms / 1000,
-        deaf_s=max(TYPICAL[model].deaf_s, profile.timing.pause_ms / 2000),
+        deaf_s=max(model_named(model).typical.deaf_s, profile.timing.pause_ms / 2000),
         miss_rate=profile.misses.missed / max(1, profile.misses.of),
-        version=chance.choice(profile.firmware or [TYPICAL[model].version]),
+        version=chance.choice(profile.firmware or [model_named(model).typical.version]),
     )
     return replace(traits, **_measured(traits, profile.typical, own.typical))
 

@@ -8,20 +8,15 @@ from pathlib import Path
 from rig.errors import InputError
 from rig.profile.file import Profile, load_profile
 from rig.virtual.cards import KINDS
-from rig.virtual.defects import BUILDS, DEFECTS, defect_named
+from rig.virtual.defects import BUILDS, DEFECTS, defect_named, defects_of
 from rig.virtual.faults import FAULTS
 from rig.virtual.instruments import METERS, STAGES, SUPPLIES
 from rig.virtual.kinds import AMOUNTS, amounts_in
-from rig.virtual.traits import MODELS, OPEN_POINTS
+from rig.virtual.models import BUILT_IN, model_named
+from rig.virtual.traits import OPEN_POINTS
 
 MAX_SLOTS = 4
-_COMMON = ("supply", "stage", "reference", "any_rate", "power", "seated")
-_PARTS = {
-    "sum1356m": (*_COMMON, "i2c", "sps", "icc", "bus_select", "bus_enable"),
-    "sm132": (*_COMMON, "reset", "meter", "meter_bypass", "usb_switch"),
-    "ssrfid": (*_COMMON, "bus_enable"),
-}
-PARTS = sorted({part for parts in _PARTS.values() for part in parts})
+PARTS = sorted({part for model in BUILT_IN.values() for part in model.parts})
 
 
 @dataclass(frozen=True)
@@ -74,12 +69,12 @@ class Options:
     """Otherwise the controller has just been switched on."""
 
     def __post_init__(self) -> None:
-        require_known("virtual module", [self.model], MODELS)
+        model_named(self.model)
         require_defects(self.model, self.defects)
         require_known("station fault", self.faults, FAULTS)
         names = [point.partition("=")[0] for point in self.open_points]
         require_known("open point", names, [*OPEN_POINTS, *AMOUNTS])
-        amounts_in(self.open_points)
+        amounts_in(self.open_points, self.model)
         self.learnt()
         require_known("supply", [self.supply], SUPPLIES)
         require_known("meter", [self.meter], METERS)
@@ -107,12 +102,12 @@ class Options:
             return False
         if part in ("start", "lamp_pass", "lamp_fail"):
             return self.panel
-        return part in _PARTS[self.model] and part not in self.without and not self.minimal
+        return part in model_named(self.model).parts and part not in self.without and not self.minimal
 
     def require_means_for(self, fault: str) -> None:
         require_known("station fault", [fault], FAULTS)
         part = FAULTS[fault].part
-        if self.model not in FAULTS[fault].models or (part and not self.has(part)):
+        if not FAULTS[fault].can_meet(self.model) or (part and not self.has(part)):
             raise InputError(
                 f"The fault {fault} cannot occur on this bench for the {self.model}. Choose another."
             )
@@ -121,7 +116,7 @@ class Options:
 def require_defects(model: str, names: Iterable[str]) -> None:
     for name in names:
         if ":" not in name:
-            require_known("defect", [name], {**DEFECTS, **BUILDS})
+            require_known("defect", [name], {**DEFECTS, **BUILDS, **defects_of(model)})
         if model not in defect_named(name, model).models:
             raise InputError(
                 f"The {model} cannot have the defect {name}. See `rig sim --list --model {model}`."

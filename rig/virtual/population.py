@@ -8,7 +8,8 @@ from typing import Any
 from rig.profile.file import Profile
 from rig.virtual.defects import defect_named
 from rig.virtual.kinds import as_learnt, with_open_points
-from rig.virtual.traits import TYPICAL, Traits
+from rig.virtual.models import model_named
+from rig.virtual.traits import Traits
 
 MARGINAL_SHARE = 0.2
 
@@ -80,10 +81,12 @@ def make_traits(
     open_points: Iterable[str] = (),
     profile: Profile | None = None,
 ) -> Traits:
-    traits = as_learnt(model, profile, seed) if profile else TYPICAL[model]
+    traits = as_learnt(model, profile, seed) if profile else model_named(model).typical
     if seed:
         # The marginal units are sized for our own limits, which a profile may have moved.
-        traits = _varied(traits, [] if profile else _MARGINAL[model], random.Random(f"{model} {seed}"))
+        traits = _varied(
+            traits, [] if profile else _MARGINAL.get(model, []), random.Random(f"{model} {seed}")
+        )
     traits = with_open_points(traits, model, open_points)
     for name in defects:
         traits = defect_named(name, model).applied_to(traits, model)

@@ -149,6 +149,11 @@ class Radio:
         result = self._ask(lambda card: card.calculated(block, self._key(block), sign, amount, target))
         yield from self._program(target, result)
 
+    def try_calculation(self, block: int, sign: int, amount: int) -> Steps[None]:
+        """For firmware that asks for the transfer separately: raises if the card refuses the calculation."""
+        yield HALT_S
+        self._ask(lambda card: card.calculated(block, self._key(block), sign, amount, block))
+
     def _accepted(self, card: Card, block: int, key: str, secret: bytes) -> bool:
         return card.accepts(block, key, secret)
 

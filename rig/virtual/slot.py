@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 
 from rig.virtual.attached import Attached
 from rig.virtual.cards import Card
+from rig.virtual.generated.hosted import Hosted
 from rig.virtual.generated.twins import FAULTY_TWINS
 from rig.virtual.holder import FAR_MM, Holder
 from rig.virtual.instruments import VirtualSupply, make_meter
+from rig.virtual.models import model_named
 from rig.virtual.options import Options, require_defects
 from rig.virtual.population import make_traits
 from rig.virtual.radio import Air
@@ -65,6 +67,7 @@ class Slot:
     ) -> None:
         self.number, self.feed = number, feed
         self._timeline, self._options, self._abuses = timeline, options, abuses
+        self.model = model_named(options.model)
         self._has = {part for part in LINES if options.has(part)}
         self.any_busy = Busy(timeline)
         self.busy = Busy(timeline, self.any_busy)
@@ -80,7 +83,7 @@ class Slot:
         self._was_on = self._back_powered = self._over_voltage = False
         self.unit: Board | None = None
         self.holder = Holder(timeline, options, number, self._card_moved)
-        self.uart = Port(TYPICAL[options.model].baud)
+        self.uart = Port(self.model.typical.baud)
         self.uart.write = self._host_writes
         self.uart.present = options.model != "sm132"  # whose port is part of the unit
         self._to_unit = Wire(
@@ -105,7 +108,10 @@ class Slot:
         air = Air(self._cards_in_reach, self._jammed, lambda: self._timeline.after(0.0, self.settle))
         socket = Socket(self._timeline, self.busy, air, self._to_host, self.abuse, self.uart.set_present)
         noise = random.Random(f"{seed} {options.noise_seed}")
-        self.unit = (FAULTY_TWINS if traits.malfunctions else TWINS)[options.model](socket, traits, noise)
+        if self.model.twin:
+            self.unit = Hosted(self.model.twin, socket, traits, noise)
+        else:
+            self.unit = (FAULTY_TWINS if traits.malfunctions else TWINS)[options.model](socket, traits, noise)
         self._drive_unit()
 
     def lift(self) -> None:
@@ -226,7 +232,9 @@ class Slot:
         return self._unit_amps(volts) + (volts / _SHORT_OHM if "fixture_short" in self.faults else 0.0)
 
     def _source_volts(self) -> float:
-        return self.feed.supply.volts(self.feed.channel, self._timeline.now) if self.feed else 5.0
+        if self.feed is None:
+            return self.model.rated.nominal_v
+        return self.feed.supply.volts(self.feed.channel, self._timeline.now)
 
     def _pin_volts(self) -> float:
         if not self._switch_closed():

@@ -139,7 +139,7 @@ class World:
 
     def _power(self, slot: Slot) -> None:
         if slot.feed:
-            slot.feed.supply.preset(slot.feed.channel, 5.0, 0.5, on=True)
+            slot.feed.supply.preset(slot.feed.channel, slot.model.rated.nominal_v, 0.5, on=True)
         slot.switch_by_hand(True)
         slot.set_pins(dict(LINES[line] for line in ("power", "sps", "bus_enable")))
         slot.follow_supply()

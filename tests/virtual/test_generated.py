@@ -368,7 +368,10 @@ def test_the_catalogue_gives_each_described_defect_to_the_models_that_it_fits():
         ('[a]; fault = "no_card"; when.further_than_mm = 60', "some of 5 to 40 mm"),
         ('[a]; fault = "no_card"; rate = 20', "`a.rate` is 20"),
         ('[a]; fault = "no_card"; bit = 1', "takes no `bit`"),
-        ('[a]; fault = "no_card"; models = ["rc522"]', r"`a.models\[1\]` is 'rc522'"),
+        (
+            '[a]; fault = "no_card"; models = ["rc522"]',
+            r"`a.models\[1\]`: there is no virtual module 'rc522'",
+        ),
         ('[a]; fault = "no_card"; when.port = "i2c"; models = ["sm132"]', "cannot depend on `port`"),
         ('[a]; fault = "late"; operation = "read"', "needs `delay_ms`"),
         ('[a]; fault = "refused"; operation = "select"; when.key = "B"', "cannot depend on `key`"),

@@ -57,18 +57,18 @@ def from_datasheet(profile: Profile, commands: Mapping[int, str]) -> list[str]:
 
 def from_twin(profile: Profile, lesson: Lesson, commands: Mapping[int, str]) -> list[Difference] | None:
     """None for a module that has no twin."""
-    from rig.virtual import MODELS
-    from rig.virtual.kinds import twin_profile
+    from rig.virtual.kinds import typical_profile
+    from rig.virtual.models import virtual_models
 
-    if profile.model not in MODELS:
+    if profile.model not in virtual_models():
         return None
-    twin = twin_profile(profile.model).profile
+    twin = typical_profile(profile.model)
     found = [
         Difference(point.name, point.other + (", at times" if False in ways else ""), point.usual)
         for point in points_of(profile.model)
         if True in (ways := profile.ways.get(point.name, []))
     ]
-    if profile.firmware and profile.firmware != twin.firmware:
+    if profile.firmware and twin.firmware and profile.firmware != twin.firmware:
         found.append(Difference("Firmware", ", ".join(profile.firmware), ", ".join(twin.firmware)))
     if profile.timing.card_wake_ms:
         found.append(

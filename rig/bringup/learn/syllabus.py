@@ -40,7 +40,10 @@ def write_syllabus(
     """Fill a new folder of plans. Returns the title of each check that is left out, with the reason."""
     limits = {name: limit for name, limit in built_in_limits(model).items() if limit.requires != "profile"}
     if not limits:
-        raise InputError(f"No limits come with the module {model}, so there is nothing to learn it by.")
+        raise InputError(
+            f"No limits come with the module {model}, so there is nothing to learn it by. "
+            f"Put limits/{model}.toml beside its driver."
+        )
     config = fixture.slot(slot)
     left_out = out_of_reach(config, limits)
     if not all_cards:

@@ -175,17 +175,24 @@ class Acting(Board):
             yield from self._carry_out(self._as_misunderstood(command))
 
     def _begin_command(self, command: Command) -> dict[str, Malfunction]:
-        striking = self._strikes(command.operation, self._occasion_of(command))
-        if striking and self._is_protected(command):
-            striking = {fault: defect for fault, defect in striking.items() if fault not in ALTERS_CONTENTS}
-        if "not_done" in striking:
-            self._memory_before = {card: list(card.memory) for card, _ in self._true_cards()}
+        striking = self._faults_of(command)
         self._striking, self._in_hand = striking, command
+        self._remember_card()
         self._taken += 1
         self._after, self._active_at = (command.operation,), self._timeline.now
         self._asked.add(command.operation)
         self._wake_standing_faults()
         return striking
+
+    def _faults_of(self, command: Command) -> dict[str, Malfunction]:
+        striking = self._strikes(command.operation, self._occasion_of(command))
+        if striking and self._is_protected(command):
+            return {fault: defect for fault, defect in striking.items() if fault not in ALTERS_CONTENTS}
+        return striking
+
+    def _remember_card(self) -> None:
+        if "not_done" in self._striking:
+            self._memory_before = {card: list(card.memory) for card, _ in self._true_cards()}
 
     def _occasion_of(self, command: Command) -> Occasion:
         now = self._circumstances()

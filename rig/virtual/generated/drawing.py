@@ -15,9 +15,9 @@ from rig.virtual.generated import operations as ops
 from rig.virtual.generated.conditions import CONDITIONS, Bit, When
 from rig.virtual.generated.faults import FAULT_KINDS, fits
 from rig.virtual.generated.malfunction import Malfunction
-from rig.virtual.generated.operations import NEAREST_MM, RATED, SM, SS, SUM
+from rig.virtual.generated.operations import NEAREST_MM
 from rig.virtual.generated.rules import conditions_for
-from rig.virtual.traits import TYPICAL
+from rig.virtual.models import model_named, virtual_models
 
 PREFIX = "generated:"
 
@@ -50,7 +50,6 @@ ALWAYS_SHARE = 0.07
 """Of the defects with one condition, this share has none after all."""
 LATE_MS = (350, 4000)
 """Even on a logarithmic scale. A good module may take 200 ms longer than the twin."""
-SLOW_START_MS = {SUM: (350, 4000), SM: (1500, 5000), SS: (500, 4000)}
 CURRENT_OVER_MAXIMUM = (1.15, 1.7)
 IDLE_S = (0.5, 60)
 COMMANDS = (10, 2000)
@@ -64,9 +63,9 @@ _TWO_KEYS = {"null": "closer_than_mm", "sectors": "sector_from"}
 
 def draw(model: str, seed: int, conditions: int = 1, rate: float = 1.0) -> Malfunction:
     """The same arguments give the same defect, and the rate changes nothing else about it."""
-    if model not in RATED or conditions not in (0, 1, 2) or not 0 < rate <= 1:
+    if model not in virtual_models() or conditions not in (0, 1, 2) or not 0 < rate <= 1:
         raise InputError(
-            f"A generated defect needs one of the models {', '.join(RATED)}, 0 to 2 conditions, "
+            f"A generated defect needs one of the models {', '.join(virtual_models())}, 0 to 2 conditions, "
             "and a rate above 0 and up to 1."
         )
     chance = random.Random(f"defect {model} {seed} {conditions}")
@@ -110,13 +109,13 @@ class _Dice:
 
     def __init__(self, chance: random.Random, model: str, fault: str, operation: str) -> None:
         self._chance, self._model, self._fault, self._operation = chance, model, fault, operation
-        self._rated = RATED[model]
-        self._reach_mm = self._rated.reach_mm(operation)
+        self._rated = model_named(model).rated
+        self._reach_mm = ops.reach_mm(model, operation)
         self._bytes = ops.DATA_BYTES.get(operation, 4)
 
     def size(self) -> dict[str, Any]:
         chance = self._chance
-        late_ms = SLOW_START_MS[self._model] if self._operation == "start" else LATE_MS
+        late_ms = model_named(self._model).slow_start_ms if self._operation == "start" else LATE_MS
         numbers = {
             "byte": chance.randrange(self._bytes),
             "bit": chance.randrange(6 if self._fault == "harms_other" else 8),
@@ -151,15 +150,17 @@ class _Dice:
 
     def _value(self, name: str) -> object:
         chance, rated, model = self._chance, self._rated, self._model
+        nominal = round(rated.nominal_v * 100)
+        shipped, stores_keys = model_named(model).typical.baud, "store_key" in ops.commands_of(model)
         values: dict[str, Callable[[], object]] = {
-            "below_v": lambda: chance.randint(round(rated.min_v * 100) + 1, 495) / 100,
-            "above_v": lambda: chance.randint(505, round(rated.max_v * 100) - 1) / 100,
+            "below_v": lambda: chance.randint(round(rated.min_v * 100) + 1, nominal - 5) / 100,
+            "above_v": lambda: chance.randint(nominal + 5, round(rated.max_v * 100) - 1) / 100,
             "port": lambda: "i2c" if chance.random() < 0.65 else "uart",
-            "baud": lambda: TYPICAL[model].baud if chance.random() < 0.4 else chance.choice(rated.bauds),
+            "baud": lambda: shipped if chance.random() < 0.4 else chance.choice(rated.bauds),
             "baud_from": lambda: chance.choice(rated.bauds[1:]),
             "baud_to": lambda: chance.choice(rated.bauds[:-1]),
             "checksum": lambda: chance.random() < 0.7,
-            "key": lambda: chance.choices(["A", "B", "stored"], [2, 5, 3 * (model != SS)])[0],
+            "key": lambda: chance.choices(["A", "B", "stored"], [2, 5, 3 * stores_keys])[0],
             "key_bit": lambda: self._bit(6, 8),
             "closer_than_mm": lambda: chance.randint(NEAREST_MM + 1, 20),
             "further_than_mm": lambda: chance.randint(15, self._reach_mm - 1),

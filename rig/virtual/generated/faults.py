@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from rig.virtual.generated import operations as ops
 from rig.virtual.generated.operations import SM, SS, SUM
+from rig.virtual.traits import MODELS
 
 
 @dataclass(frozen=True)
@@ -15,7 +16,7 @@ class FaultKind:
     """Empty for a fault that stands by itself, whatever the unit is asked."""
     numbers: tuple[str, ...] = ()
     """The keys of a description that give its size or position."""
-    models: tuple[str, ...] = (SUM, SM, SS)
+    models: tuple[str, ...] = MODELS
 
 
 _FRAMED = set(ops.OPERATIONS) - ops.COMPACT - {"start", "reset"}
@@ -82,15 +83,20 @@ SHOWS_ON_FAILURE = frozenset({"no_reply", "late", "hangs", "restarts", "failure_
 def fits(model: str, fault: str, operation: str) -> bool:
     """Whether this model's protocol has room for the fault in that operation."""
     kind = FAULT_KINDS[fault]
-    if model not in kind.models or not kind.operations:
-        return model in kind.models and not operation
+    possible = model in kind.models if model in MODELS else kind.models == MODELS and fault not in _IN_FRAME
+    if not possible or not kind.operations:
+        return possible and not operation
     if operation not in kind.operations or operation not in ops.operations_of(model):
         return False
-    if operation == "login" and model != SM:
+    if operation == "login" and not ops.logs_in_apart(model):
         return fault == "refused"
+    if (fault, operation) == ("refused", "field") and model not in MODELS:
+        return False
     return (model, fault, operation) not in _NOT_IN_PROTOCOL
 
 
+_IN_FRAME = ("wrong_code", "wrong_length")
+"""These need a frame's layout, which a twin from another package does not tell."""
 _NOT_IN_PROTOCOL = {
     (SM, "refused", "field"),
     (SS, "wrong_type", "select"),

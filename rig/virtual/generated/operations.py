@@ -1,33 +1,15 @@
 """What a product can ask of each module, and the ranges that it may rely on."""
 
-from dataclasses import dataclass
+from collections.abc import Collection
 
 from rig.virtual.cards import trailer_of
+from rig.virtual.models import model_named
 from rig.virtual.traits import MODELS
 
 SUM, SM, SS = MODELS
 
 
-@dataclass(frozen=True)
-class Rated:
-    min_v: float
-    max_v: float
-    max_ma: float
-    read_mm: int
-    write_mm: int
-    bauds: tuple[int, ...] = ()
-    """Empty if the rate is fixed."""
-
-    def reach_mm(self, operation: str) -> int:
-        return self.write_mm if operation in WRITES_CARD else self.read_mm
-
-
 NEAREST_MM = 5
-RATED = {
-    SUM: Rated(4.5, 5.5, 70, 40, 35),
-    SM: Rated(4.75, 5.5, 220, 45, 40, (9600, 19200, 38400, 57600, 115200)),
-    SS: Rated(4.5, 5.5, 80, 35, 30, (2400, 4800, 9600, 14400, 19200, 28800, 38400, 57600, 115200)),
-}
 
 # The SM132's ports and its sleep are left out: its datasheet says that a product must not use them.
 CODES = {
@@ -108,19 +90,33 @@ DATA_BYTES = REPLY_BYTES | {
 """The same for all operations that carry data, in either direction."""
 
 
+def commands_of(model: str) -> Collection[str]:
+    """Of a twin from another package, the operations of its chip stand for its commands."""
+    return CODES[model].values() if model in CODES else model_named(model).operations
+
+
+def logs_in_apart(model: str) -> bool:
+    """The others log in as the first step of each command that carries a key."""
+    return model not in (SUM, SS)
+
+
+def reach_mm(model: str, operation: str) -> int:
+    rated = model_named(model).rated
+    return rated.write_mm if operation in WRITES_CARD else rated.read_mm
+
+
 def operations_of(model: str) -> list[str]:
-    own = {"start", "any", "purse", "login", *CODES[model].values(), *(COMPACT if model == SS else ())}
+    own = {"start", "any", "purse", "login", *commands_of(model), *(COMPACT if model == SS else ())}
     return [name for name in OPERATIONS if name in own]
 
 
 def covers(model: str, named: str, operation: str) -> bool:
     """Whether a command is one of those that a description names."""
     if named == "any":
-        return operation in CODES[model].values()
+        return operation in CODES[model].values() if model in CODES else operation == "any"
     if named == "purse":
         return operation in PURSE
-    if named == "login" and model != SM:
-        # These modules log in as the first step of each command that carries a key.
+    if named == "login" and not logs_in_apart(model):
         return operation in KEYED
     return named == operation
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 from rig.virtual.generated import operations as ops
 from rig.virtual.generated.conditions import Occasion
 from rig.virtual.generated.faults import CURRENT, FAULT_KINDS, GARBLES_DATA, ICC, fits
-from rig.virtual.generated.operations import NEAREST_MM, RATED, SM, SS, SUM
-from rig.virtual.traits import TYPICAL
+from rig.virtual.generated.operations import NEAREST_MM, SM, SS, SUM
+from rig.virtual.models import model_named
 
 if TYPE_CHECKING:
     from rig.virtual.generated.malfunction import Malfunction
@@ -41,7 +41,7 @@ def objection(defect: "Malfunction") -> str:
 
 def conditions_for(model: str, fault: str, operation: str) -> set[str]:
     """The keys of `when` that can bear on this fault."""
-    names = {"below_v", "above_v", *_OF_LINK[model]}
+    names = {"below_v", "above_v", *_OF_LINK.get(model, ())}
     if fault == "failure_hidden":
         return names
     if operation == "start":
@@ -51,7 +51,7 @@ def conditions_for(model: str, fault: str, operation: str) -> set[str]:
         names.add("auto_request")
     if operation:
         return names | _conditions_of_command(model, operation)
-    if fault in CURRENT and model != SS:
+    if fault in CURRENT and "field" in ops.commands_of(model):
         names.add("field")
     return names if fault == "icc_false_card" else names | _GAP
 
@@ -60,7 +60,7 @@ def _conditions_of_command(model: str, operation: str) -> set[str]:
     names = set() if operation in ops.COMPACT else {"idle_s", "after", "first"}
     if operation in ops.ON_CARD:
         names |= _GAP - {"card"}
-    elif model != SS:
+    elif "field" in ops.commands_of(model):
         names.add("field")
     if operation == "any":
         # A first command that goes unanswered is only a start that takes a moment longer.
@@ -100,7 +100,7 @@ def occasion_with(block: int = 0, key: str = "A", secret: bytes = b"") -> Occasi
 
 
 def _ranges(defect: "Malfunction") -> Iterator[str]:
-    when, rated = defect.when, RATED[defect.model]
+    when, rated = defect.when, model_named(defect.model).rated
     if not (when.above_v or rated.min_v) < (when.below_v or rated.max_v) or not all(
         rated.min_v < volts < rated.max_v for volts in (when.below_v, when.above_v) if volts
     ):
@@ -108,11 +108,11 @@ def _ranges(defect: "Malfunction") -> Iterator[str]:
     rates = [rate for rate in (when.baud_from, when.baud, when.baud_to) if rate is not None]
     if not set(rates) <= set(rated.bauds) or rates != sorted(rates):
         yield f"the baud rate must be one of {', '.join(map(str, rated.bauds))}"
-    reach_mm = rated.reach_mm(defect.operation)
+    reach_mm = ops.reach_mm(defect.model, defect.operation)
     if max(NEAREST_MM, when.further_than_mm or 0) >= min(reach_mm, when.closer_than_mm or reach_mm):
         yield f"the gap must include some of {NEAREST_MM} to {reach_mm} mm"
-    if when.key == "stored" and defect.model == SS:
-        yield f"the {SS} stores no keys"
+    if when.key == "stored" and "store_key" not in ops.commands_of(defect.model):
+        yield f"the {defect.model} stores no keys"
     for name in {"delay_ms", "ma"}.intersection(FAULT_KINDS[defect.fault].numbers):
         if not getattr(defect, name):
             yield f"the fault {defect.fault} needs `{name}`"
@@ -140,16 +140,18 @@ def _history(defect: "Malfunction") -> Iterator[str]:
     model, operation, after = defect.model, defect.operation, defect.when.after
     if after is None:
         return
-    if after != "failure" and after not in ops.CODES[model].values():
-        yield f"`after` must be failure, or one of: {', '.join(ops.CODES[model].values())}"
+    if after != "failure" and after not in ops.commands_of(model):
+        yield f"`after` must be failure, or one of: {', '.join(ops.commands_of(model))}"
     if after == "failure":
         if operation in ops.ON_CARD - {"select", "card_type", "seek"}:
             yield "after a failure the card must be selected again"
     elif (
-        defect.fault == "refused" and operation in ops.ON_CARD and (model != SM or operation not in ops.KEYED)
+        defect.fault == "refused"
+        and operation in ops.ON_CARD
+        and not (ops.logs_in_apart(model) and operation in ops.KEYED)
     ):
         yield "a module may need a new request between two card commands"
-    elif model == SM and operation == "write_page" and after != "read":
+    elif operation == "write_page" and after != "read":
         yield "an Ultralight takes only reads and page writes"
 
 
@@ -159,7 +161,7 @@ def _contradictions(defect: "Malfunction") -> Iterator[str]:
         yield "no card is in a field that is off"
     if fault == "wrong_checksum" and when.checksum is False:
         yield "there is no checksum while that mode is off"
-    at_defaults = when.checksum is False and when.baud == TYPICAL[defect.model].baud
+    at_defaults = when.checksum is False and when.baud == model_named(defect.model).typical.baud
     if at_defaults and (fault, defect.operation) == ("not_done", "restore_defaults"):
         yield "the settings are already the defaults"
     if fault in ("bit_stuck", "byte_lost"):

@@ -4,16 +4,12 @@ from typing import TYPE_CHECKING
 
 from rig.virtual.cards import KINDS, Card, Refused, make_card, trailer_of
 from rig.virtual.generated.faults import CURRENT, SHOWS_ON_FAILURE
-from rig.virtual.generated.operations import ON_CARD, SM, SS, SUM
+from rig.virtual.generated.operations import ON_CARD, SS, SUM, logs_in_apart
 from rig.virtual.generated.rules import blocks_struck, occasion_with
+from rig.virtual.models import model_named
 
 if TYPE_CHECKING:
     from rig.virtual.generated.malfunction import Malfunction
-
-# What reaches the pins, field on, at the supply's lowest and highest safe settings. Those allow for the
-# supply's error and the wiring's drop, and never exceed 5.4 V for the SM132, whose absolute maximum is 5.5 V.
-_REACH_V = {SUM: (4.521, 5.493), SM: (4.761, 5.382), SS: (4.521, 5.493)}
-_UNLOADED_RISE_V = {SUM: 0.003, SM: 0.012, SS: 0.003}
 
 
 def why_hidden(defect: "Malfunction") -> str:
@@ -21,12 +17,12 @@ def why_hidden(defect: "Malfunction") -> str:
 
 
 def _by_supply(defect: "Malfunction") -> str:
-    when = defect.when
-    low_v, high_v = _REACH_V[defect.model]
+    when, model = defect.when, model_named(defect.model)
+    low_v, high_v = model.reach_v
     if defect.operation == "start" or defect.fault in CURRENT or when.field is False:
-        low_v += _UNLOADED_RISE_V[defect.model]
+        low_v += model.unloaded_rise_v
     if defect.operation not in ON_CARD and defect.fault != "no_card":
-        high_v += _UNLOADED_RISE_V[defect.model]
+        high_v += model.unloaded_rise_v
     if when.below_v and when.below_v <= low_v:
         return f"The supply cannot safely bring the pins below {low_v:.3f} V."
     if when.above_v and when.above_v >= high_v:
@@ -40,7 +36,7 @@ def _by_keys(defect: "Malfunction") -> str:
     if "key" not in defect.when.families or defect.fault in SHOWS_ON_FAILURE or acknowledges_wrong_key:
         return ""
     cards = [make_card("s50"), make_card("s70")]
-    login_is_enough = (defect.model, defect.operation) == (SM, "login")
+    login_is_enough = defect.operation == "login" and logs_in_apart(defect.model)
     for block in blocks_struck(defect):
         for card in (card for card in cards if block < len(card.memory)):
             trailer = card.memory[trailer_of(block)]
@@ -65,7 +61,7 @@ def _by_uid(defect: "Malfunction") -> str:
     if defect.fault != "bit_stuck" or defect.operation not in ("select", "seek", "watch_uid"):
         return ""
     uids = [make_card(kind).uid for kind in KINDS]
-    sent = [b"\x88" + uid if len(uid) > 4 and defect.model != SM else uid for uid in uids]
+    sent = [b"\x88" + uid if len(uid) > 4 and defect.model in (SUM, SS) else uid for uid in uids]
     if all(defect.garbled(uid) == uid for uid in sent):
         return "The UID of every test card has that bit at that level."
     return ""

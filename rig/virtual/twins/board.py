@@ -49,7 +49,7 @@ class Socket:
 
 
 class Board:
-    max_v: ClassVar[float] = 5.5
+    max_v = 5.5
     _rarest_baud: ClassVar[int] = 0
     _card_commands: ClassVar[Collection[int]]
     _greeting: ClassVar[bytes] = b"Ready\r\n"
@@ -264,11 +264,12 @@ class Board:
         self._task = steps
         self._reply_delay_s = lag_s if self._queues() else 0.0
         self.socket.busy.begin("executing")
-        self._later(DECODE_S + lag_s - self._reply_delay_s, self._step)
+        self._later(DECODE_S + lag_s - self._reply_delay_s, lambda: self._step(steps))
 
-    def _step(self) -> None:
-        task = self._task
-        assert task is not None
+    def _step(self, task: Steps[None]) -> None:
+        """A task that another has replaced is not resumed."""
+        if self._task is not task:
+            return
         seconds = next(task, None)
         if self._task is not task:
             return
@@ -278,7 +279,7 @@ class Board:
         elif "resets_under_rf_load" in self.flaws and self.radio.card:
             self._restart(self.traits.boot_s)
         else:
-            self._later(seconds, self._step)
+            self._later(seconds, lambda: self._step(task))
 
     def _send(self, frame: bytes) -> None:
         if "tx_open" in self.flaws:
