@@ -7,11 +7,15 @@ import tomlkit
 
 from rig.bench.fixture import parse_fixture
 from rig.bringup.coverage import out_of_reach
+from rig.bringup.first_limits import first_limits
 from rig.errors import InputError
+from rig.files import parse_toml, read_text
 from rig.modules import driver_for
+from rig.modules.registry import home_of
 from rig.pages.own_templates import STATION_PAGE
-from rig.record.limits import load_limits
+from rig.record.limits import LimitsFile, limits_path
 from rig.resources import data_folder
+from rig.runner.applied_limits import limits_folder
 from rig.settings import FILE_NAME
 
 FIXTURE_NAME = "fixture.toml"
@@ -45,9 +49,11 @@ def create_station(
     driver_for(model)
     has_templates = templates or (folder / TEMPLATES_NAME).is_dir()
     settings = _SETTINGS.format(templates=TEMPLATES_SETTING if has_templates else f"# {TEMPLATES_SETTING}")
-    files = _minimal_fixture(model) if minimal else _pi_fixture(model)
+    limits = _limits(model)
+    files = _pi_fixture(model) if has_pi_fixture(model) and not minimal else _minimal_fixture(model, limits)
     # The plans come with every model's limits, so that one folder can serve several models.
     files |= {FILE_NAME: settings.encode(), **_built_in("testplans")}
+    files[str(limits_path(Path("testplans"), model))] = limits
     if templates:
         fixed = [Path(TEMPLATES_NAME, name) for name in STATION_PAGE]
         files |= {name: data for name, data in _built_in(TEMPLATES_NAME).items() if Path(name) not in fixed}
@@ -90,27 +96,30 @@ def _built_in(name: Literal["testplans", "reports"]) -> dict[str, bytes]:
     }
 
 
+def _limits(model: str) -> bytes:
+    path = limits_path(limits_folder(None, model), model)
+    return read_text(path).encode() if path.exists() else first_limits(driver_for(model)).encode()
+
+
+def has_pi_fixture(model: str) -> bool:
+    return (data_folder("fixtures") / f"pi-{model}.toml").exists()
+
+
 def _pi_fixture(model: str) -> dict[str, bytes]:
     """The fixture file, with the drawing and the notes to which its comments refer."""
     source = data_folder("fixtures") / f"pi-{model}.toml"
-    if not source.exists():
-        raise InputError(
-            f"No Pi fixture comes with {model}. Start from --minimal, and add to its fixture file."
-        )
     files = {FIXTURE_NAME: source.read_bytes()}
     for path in (source.with_suffix(".svg"), source.with_suffix(".md")):
         files[path.name] = path.read_text(encoding="utf-8").replace(source.name, FIXTURE_NAME).encode()
     return files
 
 
-def _minimal_fixture(model: str) -> dict[str, bytes]:
+def _minimal_fixture(model: str, limits: bytes) -> dict[str, bytes]:
     """The fixture file, with this model's own waivers in place of those that cover every model."""
     path = data_folder("fixtures") / "minimal.toml"
     text = path.read_text(encoding="utf-8")
     slot = parse_fixture(text.replace("FILL-IN", "adapter"), path).slot(1)
-    plans = data_folder("testplans")
-    has_limits = (plans / "limits" / f"{model}.toml").exists()
-    names = load_limits(plans, model, "end-of-line").file.limits if has_limits else ()
+    names = parse_toml(limits.decode(), LimitsFile, limits_path(home_of(model), model)).limits
     document = tomlkit.parse(text)
     waivers = document["waivers"]
     for glob in list(waivers):
