@@ -90,6 +90,7 @@ def test_names_its_firmware(reader: Reader, measure: Measure) -> None:
     """Read the firmware version."""
     text, again = reader.firmware(), reader.firmware()
     measure.firmware(text)
+    reader.behaviour.firmware = again
     readable = bool(text) and "\\x" not in text
     detail = text if text == again else phrase("{first}, then {second}", first=text, second=again)
     measure("identity_firmware", readable and text == again, detail=detail)

@@ -16,7 +16,12 @@ SEARCH_PERIOD_S = 0.15
 def test_recovers_from_a_dip(bench: Bench, reader: Reader, measure: Measure, travel: Travel) -> None:
     """Dip the supply, and time the recovery."""
     travel.within_reach()
-    measure.until_decided("watchdog_dip", lambda: time_dip(bench, reader))
+    recovered = measure.until_decided("watchdog_dip", lambda: time_dip(bench, reader))
+    # A unit that remembers a card shows it once this one has gone, if it saw it after its last start.
+    # Auto-request sees to that, and so does the test of the reset command.
+    if recovered and not (reader.has(Feature.AUTO_REQUEST) or reader.has(Feature.SOFT_RESET)):
+        reader.set_field(True)
+        reader.find_card()
 
 
 @pytest.mark.needs("icc_card_in")

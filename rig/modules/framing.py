@@ -58,6 +58,8 @@ class Framing(ABC):
     poll_sizes: ClassVar[Collection[int]]
     """How many data bytes a successful reply to the poll may have."""
     max_data: ClassVar[int] = 253
+    checksum_at: ClassVar[int] = -1
+    """Where an encoded frame has its checksum, counted from its end."""
     proof: ClassVar[Frame | None] = None
     """A harmless command whose reply differs from it. Needed only if the poll's reply is the poll itself."""
     poll_first: ClassVar[bool] = False
@@ -117,6 +119,8 @@ class Decoder:
     def __init__(self, framing: Framing) -> None:
         self._framing = framing
         self.unfinished = b""
+        self.framed = 0
+        """How many bytes its good frames took."""
 
     def feed(self, data: bytes) -> list[Frame | Damaged]:
         header = self._framing.header
@@ -131,6 +135,7 @@ class Decoder:
             # A good frame may begin inside a damaged one, so damage costs only its first byte.
             event, size = (parsed, 1) if isinstance(parsed, Damaged) else parsed
             events.append(event)
+            self.framed += size if isinstance(event, Frame) else 0
             buffer = buffer[size:]
         begun = (header[:size] for size in range(len(header), 0, -1) if buffer.endswith(header[:size]))
         self.unfinished = next(begun, b"")

@@ -267,8 +267,9 @@ class Link:
     def rejects_bad_checksum(self, command: Frame) -> bool:
         self.synchronise()
         framing = self._wire().framing
-        good = framing.encode(command)
-        heard = self.converse_bytes(good[:-1] + bytes([good[-1] ^ 0x40]), self.pace.patience_s)
+        spoilt = bytearray(framing.encode(command))
+        spoilt[framing.checksum_at] ^= 0x40
+        heard = self.converse_bytes(bytes(spoilt), self.pace.patience_s)
         if not all(framing.is_failure(command, frame) for frame in self.frames_in(heard)):
             return False
         self.behaviour.saw("answers_bad_checksum", bool(heard))

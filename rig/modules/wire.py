@@ -147,9 +147,13 @@ class UartWire:
 
     def _strays(self) -> int:
         # The 00 that is stuffed behind a checksum may have come after its frame was taken.
-        heard = self.heard.removeprefix(b"\0")
-        frames = (event for event in Decoder(self.framing).feed(heard) if isinstance(event, Frame))
-        return max(0, len(heard) - sum(len(self.framing.encode(frame)) for frame in frames))
+        heard = self.heard if self.heard.startswith(self.framing.header) else self.heard.removeprefix(b"\0")
+        decoder = Decoder(self.framing)
+        encoded = sum(
+            len(self.framing.encode(each)) for each in decoder.feed(heard) if isinstance(each, Frame)
+        )
+        # A reply may be longer than a command with the same data, as one is that begins with an ACK.
+        return max(0, len(heard) - max(encoded, decoder.framed))
 
     def send(self, data: bytes, *, insist: bool = False) -> None:
         self._uart.write(data)
