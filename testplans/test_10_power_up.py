@@ -51,7 +51,8 @@ def test_starts_in_time(bench: Bench, reader: Reader, measure: Measure) -> None:
 
     timed: list[Reading] = []
     measure.until_decided("link_answers", answers)
-    measure.until_decided("startup_time", lambda: timed.pop() if timed else startup())
+    if measure.wants("startup_time"):
+        measure.until_decided("startup_time", lambda: timed.pop() if timed else startup())
 
 
 @pytest.mark.unpowered

@@ -41,7 +41,10 @@ class ReplyTimes:
 
         self.slowest, self.slowest_lately = slower(self.slowest), slower(self.slowest_lately)
         if timed.high_s - timed.low_s <= _SHARP_S:
-            self.slowest_sharp = slower(self.slowest_sharp)
+            sharp = self.slowest_sharp = slower(self.slowest_sharp)
+            # Replies that come within the first look all have a lower end of 0, so their upper ends decide.
+            if sharp.low_s == 0 and timed.high_s > sharp.high_s:
+                self.slowest_sharp = timed
 
 
 class Burst(NamedTuple):

@@ -14,12 +14,14 @@ from rig.bringup.learn.report import report_page
 from rig.bringup.learn.writing import save
 from rig.errors import InputError
 from rig.modules import CardRefused, Key, driver_for
-from rig.runner import VirtualLine
-from rig.virtual import Simulator
+from rig.runner import Job, Unit, VirtualLine
+from rig.runner.job import start_of
+from rig.virtual import Simulator, VirtualBench
 from rig.virtual.defects import defects_of
 from tests.bringup.virtual_school import VirtualSchool
 from tests.outside.packages import PN532
 from tests.support import need, rig
+from tests.testplans.running import measured
 
 pytestmark = pytest.mark.usefixtures("pn532")
 
@@ -48,6 +50,7 @@ def test_a_good_unit_passes_end_of_line_with_full_coverage(line, points):
     record = trial.record
     assert (record.verdict, record.reasons, record.waivers, trial.abuses) == ("PASS", (), (), ())
     assert record.firmware == "1.6"
+    assert measured(trial, "reply_time").value > 3  # Every card command takes longer.
     assert not trial.seen.behaviour.has_gone("bytes_after_reply")
 
 
@@ -79,8 +82,9 @@ def test_rig_init_copies_its_limits_and_one_that_is_deleted_reduces_the_coverage
     assert copy.read_bytes() == LIMITS.read_bytes()
     assert "current_field_on" in (tmp_path / "fixture.toml").read_text()
     copy.write_text(copy.read_text().partition("# Current, with the card away")[0])
-    with VirtualLine("pn532", testplans=tmp_path / "testplans") as line:
-        assert "card_data" in [waiver.name for waiver in line.run().record.waivers]
+    job = Job("pn532", testplans=tmp_path / "testplans")
+    start = start_of(job, Unit("A1"), VirtualBench("pn532").fixture, "")
+    assert "card_data" in [waiver.name for waiver in start.record.waivers]
 
 
 @pytest.mark.campaign

@@ -99,9 +99,10 @@ def test_a_broken_twin_is_named(package, source, words):
     [
         (("return self.serve(byte)", "return b'OK'"), "Own.hear must return a generator"),
         ((").uid", ")"), "A command of Own must return bytes"),
+        (("select()).uid", "read(4))"), "A command of Own must catch NoCard"),
     ],
 )
-def test_firmware_that_returns_the_wrong_thing_is_named(package, wrong, words):
+def test_a_mistake_in_the_firmware_is_named(package, wrong, words):
     package(TWIN.replace(*wrong), "rig.twins")
     with pytest.raises(TypeError, match=words):
         ask(VirtualBench("own", powered=True))

@@ -148,7 +148,12 @@ class Hosted(Acting):
     def _serve(self, steps: Steps[bytes]) -> Steps[None]:
         self._decoding, self._done, self._reply_faults, self._command = False, (), set(), b""
         yield from self._suffer(self._faults_of(Command("any", 0, b"")))
-        reply = yield from steps
+        try:
+            reply = yield from steps
+        except (NoCard, Refused) as error:
+            raise TypeError(
+                f"A command of {self._twin.__name__} must catch {type(error).__name__}."
+            ) from error
         if not isinstance(reply, bytes | bytearray):
             raise TypeError(f"A command of {self._twin.__name__} must return bytes, and returned {reply!r}.")
         self._taken += 1
