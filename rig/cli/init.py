@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from rig.bringup.folder import FIXTURE_NAME, TEMPLATES_NAME, TEMPLATES_SETTING, create_station
+from rig.bringup.folder import FIXTURE_NAME, TEMPLATES_NAME, TEMPLATES_SETTING, create_station, has_pi_fixture
 from rig.cli import _options as options
 from rig.settings import FILE_NAME, load_settings
 
@@ -29,6 +29,8 @@ def init(
     """Write a station folder: fixture file, settings, plans and limits. No file is overwritten."""
     written, kept = create_station(folder, model, minimal=minimal, templates=templates)
     print(f"Wrote {len(written)} files in {folder}.")
+    if not (minimal or has_pi_fixture(model)) and folder / FIXTURE_NAME in written:
+        print(f"No Pi fixture comes with {model}, so the fixture file is the minimal one. Add what you have.")
     if kept:
         names = ", ".join(str(path.relative_to(folder)) for path in kept[:3]) + (", ..." if kept[3:] else "")
         print(f"Kept the {len(kept)} that were there, unchanged: {names}")

@@ -21,6 +21,7 @@ from rig.modules import driver_for
 from rig.profile.file import FOLDER, ProfileFile, profile_path
 from rig.record.limits import load_limits
 from rig.runner import VIRTUAL, TerminalDisplay, Unit
+from rig.runner.applied_limits import limits_folder
 from rig.text import show
 
 app = typer.Typer()
@@ -52,7 +53,7 @@ def learn(
     ]
     if len({unit.serial for unit in units}) < len(units) or len(units) > _MOST_UNITS:
         raise InputError(f"Give each unit's serial number once, for at most {_MOST_UNITS} units.")
-    limits = load_limits(job.folder, model, job.plan).file
+    limits = load_limits(limits_folder(job.folder, model), model, job.plan).file
     path = results / FOLDER / f"{model}.toml" if fixture == VIRTUAL else profile_path(Path(fixture), model)
     output = sys.stderr if as_json else sys.stdout
     session = take_lessons(job, units, TerminalDisplay(output, learning=True), all_cards=all_cards)

@@ -14,7 +14,7 @@ app = typer.Typer()
 
 @app.command()
 def sim(
-    model: Annotated[str | None, typer.Option("--model", help="sum1356m, sm132 or ssrfid.")] = None,
+    model: Annotated[str | None, typer.Option("--model", help="A module that has a twin.")] = None,
     folder: Annotated[
         Path | None, typer.Option("--dir", help="Where fixture.toml and the link uart go.")
     ] = None,
@@ -67,25 +67,26 @@ def sim(
 
 
 def _print_catalogues(model: str | None) -> None:
-    from rig.profile.points import POINTS
+    from rig.profile.points import POINTS, points_of
     from rig.virtual import BUILDS, DEFECTS, FAULTS, MODELS
-    from rig.virtual.kinds import AMOUNTS
-    from rig.virtual.options import require_known
+    from rig.virtual.defects import defects_of
+    from rig.virtual.kinds import AMOUNTS, amounts_of
 
-    require_known("virtual module", [model] if model else [], MODELS)
-    faults = [fault for fault in FAULTS.values() if fault.on_wires]
+    defects = defects_of(model) if model else DEFECTS
+    builds = [each for each in BUILDS.values() if not model or model in each.models]
+    faults = [each for each in FAULTS.values() if each.on_wires and (not model or each.can_meet(model))]
+    points, amounts = (points_of(model), amounts_of(model)) if model else (list(POINTS.values()), AMOUNTS)
     sections = {
-        "Defects (--defect)": [(each.name, each.cause, each.models) for each in DEFECTS.values()],
-        "Firmware builds (--defect)": [(each.name, each.cause, each.models) for each in BUILDS.values()],
+        "Defects (--defect)": [(each.name, each.cause, each.models) for each in defects.values()],
+        "Firmware builds (--defect)": [(each.name, each.cause, each.models) for each in builds],
         "Station faults (--fault)": [(each.name, each.cause, each.models) for each in faults],
         "Open points (--open-point)": [
-            *((each.name, f"{each.other}.", each.models) for each in POINTS.values()),
-            *((f"{name}=N", f"{each.what}.", each.models) for name, each in AMOUNTS.items()),
+            *((each.name, f"{each.other}.", each.models) for each in points),
+            *((f"{name}=N", f"{each.what}.", each.models) for name, each in amounts.items()),
         ],
     }
-    for heading, entries in sections.items():
+    for heading in (heading for heading, entries in sections.items() if entries):
         print(heading)
-        for name, text, models in entries:
-            if model is None or model in models:
-                only = "" if model or models == MODELS else f" [{', '.join(models)}]"
-                print(f"  {name:<34}{text}{only}")
+        for name, text, models in sections[heading]:
+            only = "" if model or models == MODELS else f" [{', '.join(models)}]"
+            print(f"  {name:<34}{text}{only}")

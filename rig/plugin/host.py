@@ -20,6 +20,7 @@ import pytest_metadata.plugin  # noqa: F401
 from rig.bench.instruments import warm_up
 from rig.errors import InputError
 from rig.interrupts import STOP_SIGNALS
+from rig.modules import models
 from rig.plugin.paths import by_variable
 from rig.plugin.report import warm_up_report
 from rig.plugin.sequencer import Sequencer
@@ -93,6 +94,7 @@ def main(control: int, virtual_time: bool) -> None:
     # Cached bytecode is judged by whole seconds, so a quick edit of a plan could go unseen.
     sys.dont_write_bytecode = True
     sys.path.append(str(folder))
+    models()  # Reads the entry points once for all workers, now that the search path is complete.
     sequencer = Sequencer(folder)
     forker = _Forker(socket.socket(fileno=control), sequencer, quiet=not extra, reported=not virtual_time)
     pytest.main(

@@ -21,7 +21,7 @@ from rig.record.events import Start
 from rig.record.limits import Limits, limits_path, load_limits
 from rig.record.record import Kind, ProductUsed, Record, Verdict
 from rig.resources import CONDITIONS_FILE, data_folder, plan_files
-from rig.runner.applied_limits import applied, doubts
+from rig.runner.applied_limits import applied, doubts, limits_folder
 from rig.runner.calendar import clock_synchronised
 from rig.runner.checklist import all_checks, checks_of, has_built_in_tests, require_fitting
 from rig.runner.coverage import Coverage
@@ -70,9 +70,10 @@ class Job:
             raise InputError(
                 phrase("There is no folder of plans at {path}. Check --testplans.", path=self.testplans)
             )
-        learnt, limits = self.learnt(), load_limits(self.folder, self.model, self.plan)
+        folder = limits_folder(self.folder, self.model)
+        learnt, limits = self.learnt(), load_limits(folder, self.model, self.plan)
         if self.has_built_in_tests():
-            require_fitting(limits.file, limits_path(self.folder, self.model))
+            require_fitting(limits.file, limits_path(folder, self.model))
         return applied(limits, self.model, learnt.profile if learnt else None)
 
     def product_used(self) -> ProductUsed | None:

@@ -89,12 +89,12 @@ class Pages:
         job = self._station.job
         if self._station.supervisor.simulator is None:
             return None
-        from rig.virtual import DEFECTS
+        from rig.virtual.defects import defects_of
 
         return {
             name: defect.cause
-            for name, defect in sorted(DEFECTS.items())
-            if job.model in defect.models and defect.plan in ("end-of-line", job.plan) and not defect.requires
+            for name, defect in sorted(defects_of(job.model).items())
+            if defect.plan in ("end-of-line", job.plan) and not defect.requires
         }
 
     async def _screen(self, request: Request) -> Response:

@@ -10,8 +10,8 @@ from rig.bringup.learn.syllabus import PLAN, write_syllabus
 from rig.bringup.learn.writing import profile_text
 from rig.proof.cases import EVERY_OPT_IN
 from rig.record.limits import load_limits
-from rig.resources import data_folder
 from rig.runner import VirtualLine
+from rig.runner.applied_limits import limits_folder
 from rig.settings import Settings
 from rig.virtual import MODELS, VirtualBench
 from rig.virtual.kinds import twin_profile_path
@@ -43,7 +43,7 @@ class VirtualSchool:
 
     def summary(self, *lessons: Lesson) -> Summary:
         return summarise(
-            lessons, load_limits(data_folder("testplans"), self._model, PLAN).file, self._not_shown
+            lessons, load_limits(limits_folder(None, self._model), self._model, PLAN).file, self._not_shown
         )
 
 
