@@ -51,7 +51,8 @@ def test_starts_in_time(bench: Bench, reader: Reader, measure: Measure) -> None:
 
     timed: list[Reading] = []
     measure.until_decided("link_answers", answers)
-    measure.until_decided("startup_time", lambda: timed.pop() if timed else startup())
+    if measure.wants("startup_time"):
+        measure.until_decided("startup_time", lambda: timed.pop() if timed else startup())
 
 
 @pytest.mark.unpowered
@@ -90,6 +91,7 @@ def test_names_its_firmware(reader: Reader, measure: Measure) -> None:
     """Read the firmware version."""
     text, again = reader.firmware(), reader.firmware()
     measure.firmware(text)
+    reader.behaviour.firmware = again
     readable = bool(text) and "\\x" not in text
     detail = text if text == again else phrase("{first}, then {second}", first=text, second=again)
     measure("identity_firmware", readable and text == again, detail=detail)
