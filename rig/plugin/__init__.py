@@ -1,4 +1,4 @@
-"""The worker's side of a run: all that runs inside pytest. Without ``--rig-model`` it only adds options."""
+"""The worker's side of a run: all that runs inside pytest. With no unit it loads next to nothing."""
 
 import sys
 import traceback
@@ -6,8 +6,12 @@ from collections.abc import Generator
 
 import pytest
 
+from rig.plugin.marks import MARKS
+
 EXIT_CODE = pytest.StashKey[int]()
 """The verdict's, once there is one."""
+SEQUENCER = "rig-sequencer"
+"""The sequencer's name among pytest's plugins. The plan's host registers its own."""
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -20,6 +24,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     option("--rig-settings", help="The settings; by default station.toml beside the fixture file.")
     option("--rig-slot", type=int, default=1, help="The fixture's slot, counted from 1.")
     option("--rig-operator", default="", help="Who tests; printed on the certificate.")
+    option("--rig-trial", action="store_true", help="A developer's run, which is not stored.")
     option("--rig-defect", action="append", default=[], help="A defect of the virtual unit; may be repeated.")
     option("--rig-seed", type=int, help="Chooses the virtual unit.")
 
@@ -41,10 +46,18 @@ def pytest_cmdline_main(config: pytest.Config) -> Generator[None, int, int]:
 
 
 def pytest_configure(config: pytest.Config) -> None:
+    for mark in MARKS:
+        config.addinivalue_line("markers", mark)
+    if config.pluginmanager.has_plugin(SEQUENCER):
+        return
     if _names_a_unit(config):
         from rig.plugin import standalone
 
         config.pluginmanager.register(standalone)
+    else:
+        from rig.plugin import no_unit
+
+        config.pluginmanager.register(no_unit)
 
 
 def _names_a_unit(config: pytest.Config) -> bool:

@@ -6,19 +6,21 @@ from dataclasses import asdict
 from functools import partial
 
 from rig.bench import Bench
+from rig.bench.asking import unanswered
 from rig.errors import Aborted, NotDone
 from rig.modules import Reader, driver_for
 from rig.plugin.log import RunLog
 from rig.plugin.watch import STOPPED, Watch
 from rig.plugin.write_guard import barred_changes
 from rig.procedures.witness import OnMiss, attend
+from rig.questions import Question, Reply
 from rig.record import events as ev
 from rig.record.record import Instrument
 from rig.runner.slot_access import SlotAccess
 from rig.text import phrase
 
-Person = Callable[[str, Callable[[], None]], bool | None]
-"""Waits for the answer to the prompt just journalled; None if nobody is there.
+Person = Callable[[Question, Callable[[], None]], Reply]
+"""Waits for the answer to the prompt just journalled. One that was typed has been checked already.
 
 Meanwhile it calls its second argument every LOOK_EVERY_S, which ends the wait by raising.
 """
@@ -66,25 +68,18 @@ class Hardware:
         return self.open_reader
 
     def ask(self, text: str, *, picture: str = "") -> bool:
-        stand_in = self._access.stand_in(picture)
-        yes = None
-        try:
-            with self._watch.paused():
-                if self._watch.stop_asked and not stand_in:
-                    raise Aborted(STOPPED)  # Whoever stopped the run is not kept by more questions.
-                self._log.add(ev.Prompt(text=text, picture=picture, automatic=stand_in is not None))
-                if self._log.failure and not stand_in:
-                    raise self._log.failure  # A prompt that is not in the journal reaches nobody.
-                if stand_in:
-                    yes = stand_in.ask(text, picture=picture)
-                else:
-                    yes = self._person(text, self._watch_seat)
-        finally:
-            self._log.add(ev.Answer(yes=yes))
-        if yes is None:
-            raise NotDone(phrase("nobody was there to answer “{question}”", question=text))
-        self._log.trace("operator", "yes" if yes else "no", text)
-        return yes
+        return bool(self._put(Question(text, picture=picture)).yes)
+
+    def ask_for(self, question: Question) -> float | str:
+        value = self._put(question).value
+        if value is None:
+            raise NotDone(phrase("the operator could not answer “{question}”", question=question.text))
+        return value
+
+    def watch_seat(self) -> None:
+        """Notice if the unit is lifted while a person is awaited. Any wait on the bench's clock does that."""
+        if self.open_bench is not None:
+            self.open_bench.clock.sleep(0)
 
     def close(self) -> None:
         if self.open_bench is not None:
@@ -102,13 +97,39 @@ class Hardware:
         finally:
             self._log.add(ev.Resumed())
 
-    def _watch_seat(self) -> None:
-        """Notice if the unit is lifted during a prompt. Any wait on the bench's clock checks for that."""
-        if self.open_bench is not None:
-            self.open_bench.clock.sleep(0)
+    def _put(self, question: Question) -> ev.Answer:
+        text, picture = question.text, question.picture
+        stand_in, answer = self._access.stand_in(picture), ev.Answer(yes=None)
+        form = {"wants": question.wants, "unit": question.unit, "choices": question.choices}
+        try:
+            with self._watch.paused():
+                if self._watch.stop_asked and not stand_in:
+                    raise Aborted(STOPPED)  # Whoever stopped the run is not kept by more questions.
+                self._log.add(ev.Prompt(text=text, picture=picture, automatic=stand_in is not None, **form))
+                if self._log.failure and not stand_in:
+                    raise self._log.failure  # A prompt that is not in the journal reaches nobody.
+                if stand_in:
+                    answer = ev.Answer(yes=stand_in.ask(text, picture=picture))
+                else:
+                    answer = _answer(question, self._person(question, self.watch_seat))
+        finally:
+            self._log.add(answer)
+        if answer.yes is None:
+            raise unanswered(question)
+        if answer.value is None:
+            self._log.trace("operator", "yes" if answer.yes else "no", text)
+        else:
+            self._log.trace("operator", "answer", f"{text} {answer.value} {question.unit}".rstrip())
+        return answer
 
     def _describe(self, bench: Bench) -> None:
         instruments = tuple(Instrument(**asdict(each)) for each in bench.instruments)
         self._log.add(
             ev.BenchDescribed(instruments=instruments, conditions=bench.conditions, simulated=bench.simulated)
         )
+
+
+def _answer(question: Question, reply: Reply) -> ev.Answer:
+    if isinstance(reply, str):
+        return ev.Answer(yes=True, value=question.read(reply))
+    return ev.Answer(yes=reply)

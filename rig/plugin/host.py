@@ -25,6 +25,7 @@ from rig.plugin.report import warm_up_report
 from rig.plugin.sequencer import Sequencer
 from rig.plugin.unused_plugins import shed_plugins
 from rig.plugin.worker import work
+from rig.runner.host_process import wants_progress
 from rig.runner.order import build_events
 
 _LOADED = ("rig.plugin", "pytest_metadata.plugin", "pytest_html.plugin", "pytest_html.fixtures")
@@ -94,7 +95,8 @@ def main(control: int, virtual_time: bool) -> None:
     sys.dont_write_bytecode = True
     sys.path.append(str(folder))
     sequencer = Sequencer(folder)
-    forker = _Forker(socket.socket(fileno=control), sequencer, quiet=not extra, reported=not virtual_time)
+    quiet = not wants_progress(extra)
+    forker = _Forker(socket.socket(fileno=control), sequencer, quiet=quiet, reported=not virtual_time)
     pytest.main(
         [
             str(folder),

@@ -11,15 +11,16 @@ from typing import Any
 import pytest
 
 from rig.errors import InputError
-from rig.plugin import fixtures
+from rig.plugin import SEQUENCER, fixtures
 from rig.plugin.asserts import only_repeats_a_reading, without_reprs
 from rig.plugin.blame import Blame
 from rig.plugin.caught_errors import CaughtErrors
+from rig.plugin.console import Console
+from rig.plugin.debugger import Debugger
 from rig.plugin.hardware import Person
 from rig.plugin.paths import named_from
 from rig.plugin.run import Run
 from rig.plugin.steps import (
-    MARKS,
     PlannedStep,
     is_for_others,
     never_collected,
@@ -43,6 +44,7 @@ class Sequencer:
     """Sees the plan collected, and then takes one unit through it with `execute`."""
 
     def __init__(self, folder: Path) -> None:
+        self.__name__ = SEQUENCER
         self.reports: list[tuple[str, pytest.TestReport]] = []
         """What pytest reported, by step, for the engineer's report."""
         self._folder = folder
@@ -55,6 +57,7 @@ class Sequencer:
         self._unseen: list[str] = []
         self._lost: list[PlannedStep] = []
         self._run: Run
+        self._debugger: Debugger
 
     def collected(self, session: pytest.Session) -> None:
         """Take in the plan; InputError if pytest could not load it."""
@@ -73,12 +76,14 @@ class Sequencer:
         self._unseen = never_collected(self._folder, [*session.items, *self._made.values()])
         self._lost = without_any_limit(self._steps, self._folder)
 
-    def execute(self, session: pytest.Session, order: Order, person: Person) -> None:
-        """Test the unit. All that it shows goes to the order's journal."""
+    def execute(
+        self, session: pytest.Session, order: Order, person: Person, console: Console | None = None
+    ) -> None:
+        """Test the unit. All that it shows goes to the order's journal. A debugger needs a `console`."""
         with Journal(order.journal, durable=order.virtual is None) as journal:
-            self._execute(session, Run(journal, order, person, self._code))
+            self._execute(session, Run(journal, order, person, self._code), console)
 
-    def _execute(self, session: pytest.Session, run: Run) -> None:
+    def _execute(self, session: pytest.Session, run: Run, console: Console | None) -> None:
         self._run = run
         fixtures.RUN.set(run)
         steps = [step for step in self._steps if run.takes(step)]
@@ -86,7 +91,8 @@ class Sequencer:
             try:
                 self._announce(steps)
                 if not session.config.getoption("collectonly"):
-                    self._take(session, steps)
+                    with self._debugger.serving(run, console, self._code):
+                        self._take(session, steps)
             except BaseException as error:
                 run.log.problem(run.blame(error, "", "A pytest hook").reason)
             finally:
@@ -112,8 +118,8 @@ class Sequencer:
             )
             hint = "Add the limit, or correct the test's `measures` mark."
             run.log.problem(_incomplete(step.name, text, hint))
-        for name in [step.name for step in self._left_out if run.takes(step)] + self._unseen:
-            run.log.problem(_incomplete(name, phrase("{test} was left out of the run.", test=name)))
+        if left_out := [step.name for step in self._left_out if run.takes(step)] + self._unseen:
+            run.log.problem(_incomplete(left_out[0], _said_of(left_out)))
 
     def _take(self, session: pytest.Session, steps: list[PlannedStep]) -> None:
         for step, following in zip(steps, [*steps[1:], None], strict=False):
@@ -125,8 +131,9 @@ class Sequencer:
 
     def pytest_configure(self, config: pytest.Config) -> None:
         config.pluginmanager.register(fixtures)
-        for mark in MARKS:
-            config.addinivalue_line("markers", mark)
+
+    def pytest_sessionstart(self, session: pytest.Session) -> None:
+        self._debugger = Debugger(session.config)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_load_initial_conftests(self, early_config: pytest.Config) -> _Wrapper:
@@ -165,7 +172,12 @@ class Sequencer:
         if isinstance(item, pytest.Function) and not inspect.iscoroutinefunction(item.obj):
             item.obj = _returning_nothing(item.obj, self._run)
         with self._watched(abortable=True):
+            self._debugger.before_test()
             return (yield)
+
+    def pytest_exception_interact(self, call: pytest.CallInfo[None]) -> None:
+        if call.excinfo:
+            self._debugger.after_exception(call.excinfo.value)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_teardown(self) -> _Wrapper:
@@ -219,6 +231,14 @@ class _Stopped(pytest.skip.Exception):  # type: ignore[misc, name-defined]
 
 def _incomplete(check: str, text: str, hint: str = "") -> Reason:
     return Reason(verdict=Verdict.INCOMPLETE, check=check, text=text, hint=hint)
+
+
+def _said_of(left_out: list[str]) -> str:
+    if len(left_out) == 1:
+        return phrase("{test} was left out of the run.", test=left_out[0])
+    return phrase(
+        "{count} tests were left out of the run, such as {test}.", count=len(left_out), test=left_out[0]
+    )
 
 
 def _returning_nothing(test: Callable[..., object], run: Run) -> Callable[..., None]:

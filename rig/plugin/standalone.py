@@ -11,15 +11,19 @@ import pytest
 from rig.errors import InputError, StationError
 from rig.interrupts import uninterrupted
 from rig.plugin import EXIT_CODE
+from rig.plugin.console import Console, uncaptured
 from rig.plugin.report import write_report
 from rig.plugin.sequencer import Sequencer
+from rig.questions import Question, Reply
 from rig.record.events import Event
 from rig.record.record import Record, Verdict
 from rig.record.verdict import wire_trace
 from rig.runner.job import Job, Unit, digest_of
 from rig.runner.recorder import recording, report_path
-from rig.runner.terminal import TerminalDisplay, ask_at_terminal, warn_if_left_on
+from rig.runner.terminal import TerminalDisplay, can_debug, put_at_terminal, warn_if_left_on
+from rig.runner.trials import trying
 from rig.settings import load_settings
+from rig.text import show
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -27,7 +31,7 @@ def pytest_configure(config: pytest.Config) -> None:
         return
     with _exit_codes():
         standalone = _Standalone(config)
-    config.pluginmanager.register(standalone.sequencer, "rig-sequencer")
+    config.pluginmanager.register(standalone.sequencer)
     config.pluginmanager.register(standalone, "rig-standalone")
 
 
@@ -55,6 +59,7 @@ class _Standalone:
         self._unit = Unit.scanned(
             option.rig_serial, settings, slot=option.rig_slot, operator=option.rig_operator
         )
+        self._trial = any(config.getoption(name, False) for name in ("rig_trial", "usepdb", "trace"))
         self._record: Record | None = None
         self._events: list[Event] = []
         self.sequencer = Sequencer(self._job.folder)
@@ -66,13 +71,17 @@ class _Standalone:
             if session.config.getoption("collectonly"):
                 return True
             digest = digest_of(self._job.folder)
-            with recording(self._job) as recorder, recorder.begin(self._unit, digest) as (order, follower):
-                self.sequencer.execute(session, order, partial(_ask, session.config))
+            console = _console(session.config, trial=self._trial)
+            with (
+                trying(self._job) if self._trial else recording(self._job) as recorder,
+                recorder.begin(self._unit, digest) as (order, follower),
+            ):
+                self.sequencer.execute(session, order, partial(_ask, session.config), console)
                 with uninterrupted():
                     events = self._events = follower.poll()
                     record = self._record = recorder.finish(order, events)
                     session.config.stash[EXIT_CODE] = record.verdict.exit_code
-        if record.certificate:
+        if record.certificate or record.kind == "trial":
             path = report_path(self._job.results, record)
             write_report(session, self.sequencer.reports, record, wire_trace(events), path)
         return True
@@ -97,15 +106,19 @@ def _plan_folder(config: pytest.Config) -> Path:
     raise InputError(f"{given} has no folder `limits`. Name a folder of plans, as in `pytest testplans`.")
 
 
-def _ask(config: pytest.Config, text: str, meanwhile: Callable[[], None]) -> bool | None:
-    capture = config.pluginmanager.getplugin("capturemanager")
-    if capture is None:
-        return ask_at_terminal(text, meanwhile)
-    capture.suspend(in_=True)
-    try:
-        return ask_at_terminal(text, meanwhile)
-    finally:
-        capture.resume()
+def _ask(config: pytest.Config, question: Question, meanwhile: Callable[[], None]) -> Reply:
+    with uncaptured(config):
+        return put_at_terminal(question, meanwhile)
+
+
+def _console(config: pytest.Config, *, trial: bool) -> Console | None:
+    with uncaptured(config):
+        return Console(_announce) if can_debug(sys.stdout, trial=trial) else None
+
+
+def _announce(why: str) -> None:
+    if why:
+        show(["", why])
 
 
 @contextmanager

@@ -14,21 +14,12 @@ import pytest
 
 from rig.bench.wiring import CardKind
 from rig.errors import InputError
+from rig.plugin.marks import TIME_LIMIT_S
 from rig.record.limits import limit_names
 from rig.record.wording import title_from
 from rig.resources import plan_files
 from rig.runner.checklist import all_checks, checks_of
 from rig.text import joined, phrase
-
-TIME_LIMIT_S = 60.0
-MARKS = (
-    "measures(*names): take these measurements (globs); the test runs only if the run wants one of them",
-    "needs(*names): do not run if one of these measurements failed, or could not be taken",
-    "cards(kind): the test card to have on the stage: s50, s70 or ultralight",
-    "last: run after every other test",
-    "unpowered: the reader fixture does not power the unit",
-    f"time_limit(seconds): real time that the test may take; {TIME_LIMIT_S:g} by default",
-)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Ctrl-C, SIGTERM and time limits. They break into a plan's code, never into the station's bookkeeping."""
 
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rig.errors import Aborted, MustBeReported
@@ -59,6 +59,24 @@ class Watch:
         finally:
             self._abortable = self._abortable and abortable
             signal.setitimer(signal.ITIMER_REAL, left_s, again_s)
+
+    @contextmanager
+    def ticking(self, every_s: float, tick: Callable[[], None]) -> Iterator[None]:
+        """While `paused`: call `tick` in a wait that is not ours. What it raises ends the wait."""
+
+        def on_alarm(number: int, frame: object) -> None:
+            tick()
+            signal.setitimer(signal.ITIMER_REAL, every_s)
+
+        before = signal.signal(signal.SIGALRM, on_alarm)
+        try:
+            signal.setitimer(signal.ITIMER_REAL, every_s)
+            yield
+        finally:
+            # Ignored first, so that a last tick can neither set the timer again nor pass for the time limit.
+            signal.signal(signal.SIGALRM, signal.SIG_IGN)
+            signal.setitimer(signal.ITIMER_REAL, 0)
+            signal.signal(signal.SIGALRM, before)
 
     def _on_stop(self, number: int, frame: object) -> None:
         self.stop_asked = True

@@ -1,6 +1,5 @@
 """Following a worker to its end, with the real-time deadline that no plan can switch off."""
 
-import math
 import time
 from collections.abc import Callable
 
@@ -26,6 +25,8 @@ def follow(
     """The run's events and the worker's last message, once the worker has ended or been killed."""
     doing, allowed_s, deadline = "The run", _BETWEEN_STEPS_S, time.monotonic() + _BETWEEN_STEPS_S
     wait_s = _QUICK_POLL_S
+    # Pauses nest: a person in the debugger can call what prompts.
+    pauses = 0
     while True:
         ended = worker.channel.poll(wait_s)
         fresh = follower.poll()
@@ -36,13 +37,14 @@ def follow(
             match event:
                 case ev.StepBegan():
                     doing, allowed_s = event.title, event.time_limit_s + _GRACE_S
-                    deadline = time.monotonic() + allowed_s
+                    deadline, pauses = time.monotonic() + allowed_s, 0
                 case ev.Checking() | ev.StepEnded():
                     doing, allowed_s = "The run", _BETWEEN_STEPS_S
-                    deadline = time.monotonic() + allowed_s
+                    deadline, pauses = time.monotonic() + allowed_s, 0
                 case ev.Prompt() | ev.Paused():
-                    deadline = math.inf
+                    pauses += 1
                 case ev.Answer() | ev.Resumed():
+                    pauses = max(pauses - 1, 0)
                     deadline = time.monotonic() + allowed_s
             on_event(event)
         if ended:
@@ -51,7 +53,7 @@ def follow(
             except (EOFError, OSError):
                 worker.kill()
                 return [*follower.events, ev.Problem(reason=_DIED)], Ending()
-        if time.monotonic() > deadline:
+        if not pauses and time.monotonic() > deadline:
             worker.kill()
             worker.channel.poll(_GRACE_S)
             follower.poll()

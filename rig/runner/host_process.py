@@ -12,8 +12,15 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+TRIAL_OPTIONS = frozenset(["--rig-trial", "--pdb", "--trace"])
+"""Each of these arguments for pytest makes a run a trial."""
 # `python -m`, but with the garbage collector off until the host has loaded: there is next to nothing to find.
 _PROGRAM = "import gc, runpy; gc.disable(); runpy.run_module('rig.plugin.host', run_name='__main__')"
+
+
+def wants_progress(pytest_args: Sequence[str]) -> bool:
+    """Whether pytest's own progress is wanted: only by someone who gives it other arguments."""
+    return not TRIAL_OPTIONS.issuperset(pytest_args)
 
 
 class HostProcess:

@@ -21,7 +21,7 @@ class VirtualTime:
     options: Mapping[str, Any]
     """For `VirtualBench`."""
     answer: bool | None
-    """To a plan's own questions, since nobody is there."""
+    """To a plan's own questions, since nobody is there. With True, one for a value gets its `typical`."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,8 @@ class Order:
     start: Start
     access: SlotAccess
     virtual: VirtualTime | None = None
+    lends_terminal: bool = False
+    """The descriptors of a terminal follow the order, for the debugger."""
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from rig.errors import InputError, StationError
-from rig.runner.host_process import HostProcess
+from rig.runner.host_process import HostProcess, wants_progress
 from rig.runner.job import digest_of
 from rig.text import joined, phrase
 
@@ -41,6 +41,11 @@ class Worker:
         """If it is dead, that shows when its channel is next read."""
         with suppress(OSError):
             self.channel.send(message)
+
+    def lend_terminal(self) -> None:
+        """Our standard input and standard error. Standard output may be a script's, for the record."""
+        with suppress(OSError), socket.socket(fileno=os.dup(self.channel.fileno())) as line:
+            socket.send_fds(line, [b"t"], [0, 2])
 
     def abort(self) -> None:
         with suppress(OSError, ValueError):
@@ -107,7 +112,7 @@ class PlanHost:
         self._digest = digest_of(self._folder)
         self._loaded = False
         self._refusal = ""
-        self._host = started or HostProcess(talks=bool(self._pytest_args), virtual=self._virtual)
+        self._host = started or HostProcess(talks=wants_progress(self._pytest_args), virtual=self._virtual)
         self._host.collect(self._folder, self._pytest_args)
 
     def _await_plan(self) -> None:

@@ -2,25 +2,28 @@
 
 import logging
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
 from rig.errors import Aborted, InputError, StationError
 from rig.files import failing_as
 from rig.interrupts import STOP_SIGNALS
-from rig.record.events import Answer, Event, Prompt
+from rig.questions import Reply
+from rig.record.events import Answer, Debugging, Event, Prompt
 from rig.record.record import Record
 from rig.record.verdict import wire_trace
 from rig.runner.deadline import follow
 from rig.runner.host_process import HostProcess
 from rig.runner.job import Job, Unit
 from rig.runner.processes import PlanHost, Worker
-from rig.runner.recorder import recording, report_path
-from rig.runner.terminal import attended, warn_if_left_on
+from rig.runner.recorder import Recorder, recording, report_path
+from rig.runner.terminal import attended, can_debug, warn_if_left_on
+from rig.runner.trials import TrialRecorder, trying
 from rig.text import phrase
 
 _REPORT_LIMIT_S = 30.0
@@ -52,9 +55,11 @@ class Supervisor:
     An engineer's report is written after its verdict, and is there by the time the supervisor has closed.
     """
 
-    def __init__(self, job: Job, *, started: HostProcess | None = None) -> None:
-        """`started` is a host for the plan that has a head start."""
+    def __init__(self, job: Job, *, started: HostProcess | None = None, trial: bool = False) -> None:
+        """`started` is a host for the plan that has a head start. For a `trial` there is no `store`."""
         self.job = job
+        self._trial = trial
+        self._recorder: Recorder | TrialRecorder
         self._started = started
         self._states = {number: _SlotState() for number in job.slots}
         self._exit = ExitStack()
@@ -65,10 +70,14 @@ class Supervisor:
             # The plan loads while the bench and the store open.
             self._host = PlanHost(self.job.folder, self.job.pytest_args, started=self._started)
             stack.callback(self._host.close)
-            self._recorder = stack.enter_context(recording(self.job))
-            self.slots, self.store = self._recorder.slots, self._recorder.store
+            if self._trial:
+                self._recorder = stack.enter_context(trying(self.job))
+            else:
+                self._recorder = recorder = stack.enter_context(recording(self.job))
+                self.store = recorder.store
+                recorder.warm_up()
+            self.slots = self._recorder.slots
             self.fixture, self.simulator = self.slots.fixture, self.slots.simulator
-            self._recorder.warm_up()
             stack.callback(self._dismiss_workers)
             for number in self._states:
                 self._fork_worker(number)
@@ -78,11 +87,14 @@ class Supervisor:
     def __exit__(self, *exception: object) -> None:
         self._exit.close()
 
-    def run(self, unit: Unit, on_event: Callable[[Event], None] | None = None) -> Record:
+    def run(
+        self, unit: Unit, on_event: Callable[[Event], None] | None = None, *, debuggable: bool = False
+    ) -> Record:
         """Test a unit and return its stored record. Each slot may have a thread of its own.
 
         `on_event` sees the journal's events and must not block. InputError (a changed plan or limits file is
         wrong) and StationError mean that no run began. A record with no certificate could not be stored.
+        A `debuggable` run may stop in the debugger at this process's terminal, and is then a trial.
         """
         if unit.slot not in self._states:
             raise InputError(
@@ -95,15 +107,18 @@ class Supervisor:
             )
         try:
             slot.abort_asked = False
-            with _signals_abort(lambda: self.abort(unit.slot)) as signalled:
-                record = self._run(unit, slot, on_event)
+            lends_terminal = debuggable and can_debug(sys.stderr, trial=self._trial)
+            with _signals_abort(lambda: self.abort(unit.slot), no_suspend=lends_terminal) as signalled:
+                record = self._run(unit, slot, on_event, lends_terminal)
         finally:
             slot.busy.release()
         if signalled:
             raise RunAborted(record)
         return record
 
-    def run_at_terminal(self, unit: Unit, show: Callable[[Event], None] | None = None) -> Record:
+    def run_at_terminal(
+        self, unit: Unit, show: Callable[[Event], None] | None = None, *, debuggable: bool = False
+    ) -> Record:
         """As `run`, with the prompts put to whoever is at the terminal."""
         events: list[Event] = []
         attend = attended(partial(self.answer, unit.slot), show)
@@ -113,7 +128,7 @@ class Supervisor:
             attend(event)
 
         try:
-            return self.run(unit, on_event)
+            return self.run(unit, on_event, debuggable=debuggable)
         finally:
             warn_if_left_on(events)
 
@@ -124,13 +139,13 @@ class Supervisor:
         if worker := state.working:
             worker.abort()
 
-    def answer(self, slot: int, yes: bool | None) -> bool:
+    def answer(self, slot: int, reply: Reply) -> bool:
         """Answer the slot's open prompt; None says that nobody is there. False if no prompt was open."""
         state = self._states[slot]
         worker = state.working
         if worker is None or not state.asking.acquire(blocking=False):
             return False
-        worker.send(yes)
+        worker.send(reply)
         return True
 
     def make_ready(self, slot: int) -> None:
@@ -158,7 +173,9 @@ class Supervisor:
         with failing_as(StationError, "A test process could not be started", "Restart the station."):
             return self._host.worker(self.slots.locks[slot], ready=ready)
 
-    def _run(self, unit: Unit, slot: _SlotState, on_event: Callable[[Event], None] | None) -> Record:
+    def _run(
+        self, unit: Unit, slot: _SlotState, on_event: Callable[[Event], None] | None, lends_terminal: bool
+    ) -> Record:
         worker = self._take_worker(unit.slot)
         slot.reporting.append(worker)
 
@@ -172,13 +189,17 @@ class Supervisor:
                     on_event(event)
             except Exception:
                 _log.exception("The display of a run failed; the run goes on.")
+            if isinstance(event, Debugging):
+                worker.send(True)
 
         try:
             with self._recorder.begin(unit, worker.digest) as (order, follower):
                 slot.asking, slot.working = threading.Semaphore(0), worker
                 if slot.abort_asked:
                     worker.abort()
-                worker.send(order)
+                worker.send(replace(order, lends_terminal=lends_terminal))
+                if lends_terminal:
+                    worker.lend_terminal()
                 events, _ = follow(worker, follower, tell)
                 slot.working = None
                 record = self._recorder.finish(order, events)
@@ -187,7 +208,7 @@ class Supervisor:
             worker.close()
             raise
         else:
-            if record.certificate:
+            if record.certificate or record.kind == "trial":
                 worker.send((record, wire_trace(events), report_path(self.job.results.absolute(), record)))
             else:
                 worker.close()
@@ -214,8 +235,11 @@ def _still_at_work(workers: list[Worker]) -> list[Worker]:
 
 
 @contextmanager
-def _signals_abort(abort: Callable[[], None]) -> Iterator[list[int]]:
-    """In the main thread, turn signals into an orderly abort, and give those that came."""
+def _signals_abort(abort: Callable[[], None], *, no_suspend: bool) -> Iterator[list[int]]:
+    """In the main thread, turn signals into an orderly abort, and give those that came.
+
+    Ctrl-Z does not reach a worker, whose debugger would then take what is typed for the shell.
+    """
     came: list[int] = []
     if threading.current_thread() is not threading.main_thread():
         yield came
@@ -226,6 +250,8 @@ def _signals_abort(abort: Callable[[], None]) -> Iterator[list[int]]:
         abort()
 
     before = {number: signal.signal(number, handler) for number in STOP_SIGNALS}
+    if no_suspend:
+        before[signal.SIGTSTP] = signal.signal(signal.SIGTSTP, signal.SIG_IGN)
     try:
         yield came
     finally:

@@ -1,6 +1,7 @@
 """A run at a terminal: its steps and values as they come, its prompts, and its verdict."""
 
 import os
+import re
 import select
 import sys
 import termios
@@ -11,6 +12,8 @@ from pathlib import Path
 from typing import TextIO
 
 from rig.bench.seat import LOOK_EVERY_S
+from rig.errors import InputError
+from rig.questions import Question, Reply, plain
 from rig.record import events as ev
 from rig.record.judge import with_readings
 from rig.record.record import Measurement, Outcome, Record
@@ -19,6 +22,9 @@ from rig.text import printable
 
 _COLOURS = {"PASS": "green", "FAIL": "red", "ERROR": "magenta", "INCOMPLETE": "yellow", "UNDECIDED": "yellow"}
 _ANSWERS = {"": True, "y": True, "yes": True, "n": False, "no": False}
+_MAY_BE_A_LABEL = re.compile("[0-9]{4,}")
+_LONGEST_LINE = 4096
+_NOT_STORED = "This was a trial: it left no record and no certificate."
 
 
 class TerminalDisplay:
@@ -37,9 +43,12 @@ class TerminalDisplay:
             case ev.RunBegan(start=ev.Start(record=record)):
                 self._limits = {limit.name: limit for limit in record.measurements}
                 simulated = ", SIMULATED" if record.simulated else ""
+                trial = ", TRIAL" if record.kind == "trial" else ""
                 doing = "Learning from" if self._learning else "Testing"
                 self._line(
-                    "", f"{doing} {record.model_title} {record.serial} ({record.plan}{simulated})", "bold"
+                    "",
+                    f"{doing} {record.model_title} {record.serial} ({record.plan}{trial}{simulated})",
+                    "bold",
                 )
             case ev.StepBegan():
                 self._after_end = event.after_end
@@ -52,7 +61,7 @@ class TerminalDisplay:
                     self._line("READ", value, indent=9)
                 else:
                     self._line(read.outcome, f"{value}  [{limit_text(read)}]", indent=9)
-            case ev.Paused():
+            case ev.Paused() if event.text:
                 self._line("", event.text, indent=9)
             case ev.StepEnded(step=step) if not self._after_end:
                 if step.outcome != Outcome.PASS and step.message:
@@ -69,6 +78,8 @@ class TerminalDisplay:
             self._line(reason.verdict, f"{reason.text} {reason.hint}".rstrip())
         if record.certificate:
             self._line("", f"Certificate: {results / record.certificate}")
+        elif record.kind == "trial":
+            self._line("", _NOT_STORED)
 
     def report(self, report: Path) -> None:
         if report.is_file():
@@ -90,7 +101,7 @@ class TerminalDisplay:
 
 
 def attended(
-    answer: Callable[[bool | None], object], show: Callable[[ev.Event], None] | None = None
+    answer: Callable[[Reply], object], show: Callable[[ev.Event], None] | None = None
 ) -> Callable[[ev.Event], None]:
     """An event handler that also puts the run's prompts to whoever is at the terminal."""
     open_prompt: ev.Prompt | None = None
@@ -102,7 +113,7 @@ def attended(
                 raise EOFError
 
         with suppress(EOFError):
-            answer(ask_at_terminal(prompt.text, still_open))
+            answer(put_at_terminal(prompt.question, still_open))
 
     def on_event(event: ev.Event) -> None:
         nonlocal open_prompt
@@ -135,20 +146,69 @@ def say_switch_off() -> None:
         print("This fixture cannot cut the power. Switch the unit's power off.", file=sys.stderr, flush=True)
 
 
-def ask_at_terminal(text: str, meanwhile: Callable[[], None] = lambda: None) -> bool | None:
+def can_debug(output: TextIO, *, trial: bool) -> bool:
+    """Whether a run may stop in the debugger. Only a trial takes its commands from a pipe."""
+    if sys.__stdin__ is None:
+        return False
+    with suppress(OSError):
+        if os.tcgetpgrp(0) != os.getpgrp():
+            return False  # A job in the background would take the shell's input.
+    return trial or (os.isatty(0) and output.isatty())
+
+
+def ask_at_terminal(text: str) -> bool | None:
     """None once standard input has ended, or the terminal has gone."""
-    # A stray Enter from before the question, such as a scanner's, is no yes.
+    reply = put_at_terminal(Question(text))
+    return None if reply is None else reply is True
+
+
+def put_at_terminal(question: Question, meanwhile: Callable[[], None] = lambda: None) -> Reply:
+    """Ask until the answer is valid. None once standard input has ended, or the terminal has gone."""
+    # A stray line from before the question, such as a scanner's, is no answer.
     with suppress(termios.error):
         termios.tcflush(0, termios.TCIFLUSH)
     with suppress(OSError):
         while True:
-            print(f"{text} [Enter: yes or done, n: no] ", end="", file=sys.stderr, flush=True)
+            print(f"{question.text} [{_how_to_answer(question)}] ", end="", file=sys.stderr, flush=True)
             if (line := _read_line(meanwhile)) is None:
                 break
-            if (answer := line.strip().lower()) in _ANSWERS:
-                return _ANSWERS[answer]
+            try:
+                return _reply(question, line)
+            except InputError as error:
+                print(error, file=sys.stderr)
         print(file=sys.stderr)
     return None
+
+
+def _how_to_answer(question: Question) -> str:
+    match question.wants:
+        case "number":
+            return f"a number, in {question.unit}" if question.unit else "a number"
+        case "text":
+            return "type or scan"
+        case "choice":
+            numbered = [f"{key}: {choice}" for key, choice in _numbered(question).items()]
+            return ", ".join(numbered or question.choices)
+    return "Enter: yes or done, n: no"
+
+
+def _numbered(question: Question) -> dict[str, str]:
+    """The choices by their places, unless a place could be taken for a choice."""
+    if any(plain(choice).isdigit() for choice in question.choices):
+        return {}
+    return {str(place): choice for place, choice in enumerate(question.choices, 1)}
+
+
+def _reply(question: Question, line: str) -> Reply:
+    typed = plain(line)
+    if question.wants == "yes or no" and typed.lower() in _ANSWERS:
+        return _ANSWERS[typed.lower()]
+    if question.wants == "number" and _MAY_BE_A_LABEL.fullmatch(typed):
+        # Here nothing else tells a scanner from a keyboard.
+        raise InputError("This could be a scanned label. If it is the number, type it with .0 at its end.")
+    line = _numbered(question).get(typed, line)
+    question.read(line)
+    return line
 
 
 def _read_line(meanwhile: Callable[[], None]) -> str | None:
@@ -158,5 +218,5 @@ def _read_line(meanwhile: Callable[[], None]) -> str | None:
         typed = bool(select.select([0], [], [], LOOK_EVERY_S)[0])
         meanwhile()
     while (byte := os.read(0, 1)) not in (b"", b"\n"):
-        line += byte
+        line = (line + byte)[:_LONGEST_LINE]
     return line.decode(errors="replace") if line or byte else None
