@@ -12,6 +12,7 @@ from rig.errors import InputError, StationError
 from rig.interrupts import uninterrupted
 from rig.plugin import EXIT_CODE
 from rig.plugin.console import Console, uncaptured
+from rig.plugin.debugger import under_an_editors_debugger
 from rig.plugin.report import write_report
 from rig.plugin.sequencer import Sequencer
 from rig.questions import Question, Reply
@@ -59,7 +60,8 @@ class _Standalone:
         self._unit = Unit.scanned(
             option.rig_serial, settings, slot=option.rig_slot, operator=option.rig_operator
         )
-        self._trial = any(config.getoption(name, False) for name in ("rig_trial", "usepdb", "trace"))
+        asked = any(config.getoption(name, False) for name in ("rig_trial", "usepdb", "trace"))
+        self._trial = asked or under_an_editors_debugger()
         self._record: Record | None = None
         self._events: list[Event] = []
         self.sequencer = Sequencer(self._job.folder)

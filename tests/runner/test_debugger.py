@@ -180,14 +180,14 @@ def test_stepping_stays_in_the_plan_and_an_exception_stops_there_too(tmp_path, b
         def test_current(reader, measure):
             measure("current_idle", 150)
             second = 2
-            third = 3
+            third = measure("current_idle", 160)
             reader.read_block(-1)
         """
     write_plans(tmp_path / "plans", code)
     with desk(tmp_path, command(how, bench.fixture_path, "--pdb")) as at:
         at.sees("(Pdb) ")
         assert "-> second = 2" in at.asks("step")
-        assert "-> third = 3" in at.asks("next")
+        assert "-> third = " in at.asks("next")
         at.types("\x1a" if how == "rig run" else "")
         said = at.asks("continue")
         assert ("Stopped at test_unit.py:9: " in said, "-> reader.read_block(-1)" in said) == (True, True)
@@ -217,7 +217,10 @@ def test_a_script_with_an_open_pipe_is_not_kept_waiting(tmp_path, bench, how):
     assert not bench.powered()
 
 
-@pytest.mark.parametrize("call", ["breakpoint()", "pdb.set_trace()", "pytest.set_trace()"])
+@pytest.mark.parametrize(
+    "call",
+    ["breakpoint()", *map(campaign, ("pdb.set_trace()", "pytest.set_trace()", "pdb.Pdb().set_trace()"))],
+)
 def test_with_nobody_to_debug_it_a_breakpoint_is_a_bug_in_the_plan(tmp_path, call):
     plans = write_plans(tmp_path, "import pdb" + BREAKS.replace("breakpoint()", call))
     with VirtualLine("sum1356m", testplans=plans) as line:
