@@ -71,10 +71,10 @@ class Hardware:
         return bool(self._put(Question(text, picture=picture)).yes)
 
     def ask_for(self, question: Question) -> float | str:
-        value = self._put(question).value
-        if value is None:
+        answer = self._put(question)
+        if not isinstance(answer, ev.ValueAnswer):
             raise NotDone(phrase("the operator could not answer “{question}”", question=question.text))
-        return value
+        return answer.value
 
     def watch_seat(self) -> None:
         """Notice if the unit is lifted while a person is awaited. Any wait on the bench's clock does that."""
@@ -100,12 +100,11 @@ class Hardware:
     def _put(self, question: Question) -> ev.Answer:
         text, picture = question.text, question.picture
         stand_in, answer = self._access.stand_in(picture), ev.Answer(yes=None)
-        form = {"wants": question.wants, "unit": question.unit, "choices": question.choices}
         try:
             with self._watch.paused():
                 if self._watch.stop_asked and not stand_in:
                     raise Aborted(STOPPED)  # Whoever stopped the run is not kept by more questions.
-                self._log.add(ev.Prompt(text=text, picture=picture, automatic=stand_in is not None, **form))
+                self._log.add(_prompt(question, automatic=stand_in is not None))
                 if self._log.failure and not stand_in:
                     raise self._log.failure  # A prompt that is not in the journal reaches nobody.
                 if stand_in:
@@ -116,10 +115,10 @@ class Hardware:
             self._log.add(answer)
         if answer.yes is None:
             raise unanswered(question)
-        if answer.value is None:
-            self._log.trace("operator", "yes" if answer.yes else "no", text)
-        else:
+        if isinstance(answer, ev.ValueAnswer):
             self._log.trace("operator", "answer", f"{text} {answer.value} {question.unit}".rstrip())
+        else:
+            self._log.trace("operator", "yes" if answer.yes else "no", text)
         return answer
 
     def _describe(self, bench: Bench) -> None:
@@ -129,7 +128,14 @@ class Hardware:
         )
 
 
+def _prompt(question: Question, *, automatic: bool) -> ev.Prompt:
+    prompt = ev.Prompt(text=question.text, picture=question.picture, automatic=automatic)
+    if question.wants == "yes or no":
+        return prompt
+    return ev.ValuePrompt(**dict(prompt), wants=question.wants, unit=question.unit, choices=question.choices)
+
+
 def _answer(question: Question, reply: Reply) -> ev.Answer:
     if isinstance(reply, str):
-        return ev.Answer(yes=True, value=question.read(reply))
+        return ev.ValueAnswer(yes=True, value=question.read(reply))
     return ev.Answer(yes=reply)

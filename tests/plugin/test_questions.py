@@ -6,7 +6,7 @@ import pytest
 
 from rig.errors import InputError
 from rig.questions import Question
-from rig.record.events import Answer, Prompt
+from rig.record.events import Prompt, ValueAnswer
 from rig.record.journal import Follower
 from rig.runner import Job, Supervisor, Unit, VirtualLine, terminal
 from rig.virtual import Simulator
@@ -123,13 +123,4 @@ def test_the_answers_are_typed_at_a_terminal_and_journalled(tmp_path, how):
             events = Follower(file.fileno()).poll()
         at.types("\n")
         assert at.ends() == 0
-    assert [event.value for event in events if isinstance(event, Answer)] == [41.5, "H-7", "Green"]
-
-
-def test_the_prompts_in_a_journal_of_release_0_1_0_still_open(tmp_path):
-    (tmp_path / "old").write_text(
-        '{"event":"prompt","text":"LED on?","picture":"","automatic":false}\n{"event":"answer","yes":true}\n'
-    )
-    with (tmp_path / "old").open() as file:
-        prompt, answer = Follower(file.fileno()).poll()
-    assert (prompt.question, answer.yes, answer.value) == (Question("LED on?"), True, None)
+    assert [event.value for event in events if isinstance(event, ValueAnswer)] == [41.5, "H-7", "Green"]

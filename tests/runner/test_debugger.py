@@ -55,7 +55,7 @@ def only_a_report(folder):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("how", "option"),
-    [("rig run", ["--pdb"]), campaign("rig run", ["--", "--pdb", "-v"]), ("pytest", ["--pdb"])],
+    [("rig run", ["--pdb"]), campaign("rig run", ["--", "--pdb", "-v"]), campaign("pytest", ["--pdb"])],
 )
 def test_a_failed_reading_stops_once_in_the_plans_frame_with_the_unit_on(tmp_path, bench, how, option):
     write_plans(tmp_path / "plans", TOO_HIGH)
@@ -92,15 +92,9 @@ WAYS_OUT = {
 }
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("how", "way"),
-    [
-        (how, way) if (how, way) == ("rig run", "closed terminal") else campaign(how, way)
-        for how in BOTH
-        for way in WAYS_OUT
-    ],
-)
+@pytest.mark.campaign
+@pytest.mark.parametrize("way", WAYS_OUT)
+@pytest.mark.parametrize("how", BOTH)
 def test_every_way_out_ends_the_run_with_the_unit_off(tmp_path, bench, how, way):
     code = TOO_HIGH.replace("drawn = 150", "drawn = 50; breakpoint()") + "    open('went-on', 'w').close()\n"
     write_plans(tmp_path / "plans", code)

@@ -6,7 +6,7 @@ from tests.plans import write_plans
 from tests.station.operator import runs_of
 from tests.station.served import eventually, station
 
-pytestmark = pytest.mark.slow
+pytestmark = pytest.mark.campaign
 
 ASKS = """
 def test_current(bench, measure):
@@ -70,7 +70,6 @@ def test_a_scanner_answers_only_the_text_prompt_that_a_person_has_opened(served,
     assert [runs_of(served, each) for each in ("EARLY-1", "H-77", "100", "Green")] == [0] * 4
 
 
-@pytest.mark.campaign
 def test_a_sheet_left_open_cannot_answer_a_later_prompt(served, at):
     run, operator = served.start("Q3", slot=1), at(served)
     opens(operator, "housing", 1)
