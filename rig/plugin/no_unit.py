@@ -18,7 +18,7 @@ _NAME_A_UNIT = (
 @pytest.hookimpl(tryfirst=True)
 def pytest_runtestloop(session: pytest.Session) -> None:
     if session.items and not session.config.getoption("collectonly") and all(map(_in_a_plan, session.items)):
-        pytest.exit(_NAME_A_UNIT, returncode=2)
+        raise session.Interrupted(_NAME_A_UNIT)
 
 
 @pytest.hookimpl(tryfirst=True)
