@@ -284,7 +284,7 @@ function onKey(event) {
     act(/p/i.test(key) ? "print" : "save");
   } else if (key === "F2" || key === "F4") {
     const open = document.querySelectorAll(".answers");
-    const button = open.length === 1 && $(`[data-do=${key === "F2" ? "yes" : "no"}]`, open[0]);
+    const button = open.length === 1 && $(key === "F2" ? ".primary" : "[data-do=no]", open[0]);
     if (button && mode() === MODES.scan && !offline() && !event.repeat) act(button.dataset.do, button);
   } else if (key === "Escape") {
     forgetLine();

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from rig.bench.ammeters import MeterReadings, SupplyReadings
+from rig.bench.asking import Asking
 from rig.bench.cards import Cards, describe
 from rig.bench.fixture import Fixture
 from rig.bench.gate import Gate
 from rig.bench.instruments.protocols import Ammeter, Stage
-from rig.bench.interfaces import Clock, Edge, Operator, Ratings, Trace
+from rig.bench.interfaces import Clock, Edge, Ratings, Trace
 from rig.bench.lines import Lines
 from rig.bench.locks import RfTurn
 from rig.bench.ports import Ports
@@ -40,7 +41,7 @@ class Bench:
     ratings: Ratings
     simulated: bool
     clock: Clock
-    operator: Operator
+    operator: Asking
     trace: Trace
     power: Power
     supply: SupplyReadings

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from rig.bench import instruments
 from rig.bench.ammeters import MeterReadings, SupplyReadings
+from rig.bench.asking import Asking
 from rig.bench.backends import SystemDevices
 from rig.bench.bench import Bench, InstrumentInfo
 from rig.bench.best_effort import each_of
@@ -153,7 +154,7 @@ class _Opener:
             ratings=ratings,
             simulated=self._fixture.is_simulated or any(each.simulated for each in ammeters),
             clock=seat,
-            operator=operator,
+            operator=Asking(operator),
             trace=trace,
             power=power,
             supply=SupplyReadings(self._supply, power, gate),

@@ -3,7 +3,10 @@
 import hashlib
 from pathlib import Path
 
-STATION_PAGE = ("station/page.html", "station/screen.html", "station/station.css", "station/station.js")
+STATION_PAGE = (
+    *("station/page.html", "station/screen.html", "station/station.css", "station/station.js"),
+    *("station/prompt.html", "station/prompt.css", "station/prompt.js"),
+)
 """Parts of one program, which works only if all are of the same release. None can be replaced."""
 # Release 0.1.0's `rig init` copied every template, unasked. This is how the SHA-256 of each begins.
 _COPIED_BY_0_1_0 = {

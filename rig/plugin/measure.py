@@ -43,6 +43,8 @@ class Tally:
         self.allowed = start.allowed
         self.test_units = start.test_units
         self.samples: list[tuple[str, Sample]] = []
+        self.on_reading: Callable[[str, Sample], None] = lambda name, sample: None
+        """Called once the reading is in the journal. The debugger may stop there."""
 
     def matching(self, patterns: Iterable[str]) -> list[str]:
         found = {name for pattern in patterns for name in fnmatch.filter(self.wanted, pattern)}
@@ -160,6 +162,7 @@ class Measure:
     def _keep(self, name: str, sample: Sample) -> None:
         self._tally.samples.append((name, sample))
         self._log.add(ev.Measured(name=name, sample=sample))
+        self._tally.on_reading(name, sample)
 
 
 def _as_reading(

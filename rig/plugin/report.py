@@ -87,7 +87,8 @@ class _Heading:
 
     def pytest_html_report_title(self, report: Any) -> None:
         simulated = " (SIMULATED)" if self._record.simulated else ""
-        report.title = f"{self._record.verdict} {self._record.serial}{simulated}"
+        trial = "TRIAL: " if self._record.kind == "trial" else ""
+        report.title = f"{trial}{self._record.verdict} {self._record.serial}{simulated}"
 
     def pytest_html_results_summary(self, prefix: list[str]) -> None:
         from rig.pages.templates import render
@@ -135,7 +136,7 @@ def _details(record: Record, step: Step, rows: list[Row]) -> str:
 
 def _listing(record: Record, rows: list[Row]) -> str:
     lines = dialogue(driver_for(record.model), rows)
-    if len(lines) > _MAX_ROWS:
+    if len(lines) > _MAX_ROWS and record.kind != "trial":
         left_out = f"({len(lines) - _MAX_ROWS} lines are only in the record's trace)"
         lines[_MAX_ROWS // 2 : -_MAX_ROWS // 2] = [left_out]
     return "\n".join(lines)

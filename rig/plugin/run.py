@@ -12,8 +12,9 @@ from rig.plugin.blame import Blame, blame, leaves
 from rig.plugin.closing import closing_reasons
 from rig.plugin.hardware import Hardware, Person
 from rig.plugin.log import RunLog
+from rig.plugin.marks import TIME_LIMIT_S
 from rig.plugin.measure import Measure, Tally
-from rig.plugin.steps import TIME_LIMIT_S, PlannedStep
+from rig.plugin.steps import PlannedStep
 from rig.plugin.watch import STOPPED, Watch
 from rig.procedures import confirm_station, leave_as_shipped, make_ready
 from rig.procedures.card import card_is_in

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from rig.profile.behaviour import Behaviour
 from rig.profile.file import Profile
+from rig.questions import Question, Wants
 from rig.record.record import Instrument, Measurement, Point, Reason, Record, Sample, Shipping, Step, Text
 from rig.settings.unit import UnitSettings
 
@@ -129,16 +130,42 @@ class Prompt(Event):
     automatic: bool
     """The virtual bench answers it, so no person is asked."""
 
+    @property
+    def question(self) -> Question:
+        return Question(self.text, picture=self.picture)
+
+
+class ValuePrompt(Prompt):
+    """For a number, a text or a choice."""
+
+    wants: Wants
+    unit: str
+    choices: tuple[Text, ...]
+
+    @property
+    def question(self) -> Question:
+        return Question(self.text, self.wants, unit=self.unit, choices=self.choices)
+
 
 class Answer(Event):
     yes: bool | None
     """None if nobody answered."""
 
 
+class ValueAnswer(Answer):
+    """A `ValuePrompt` that gets no value is followed by a plain `Answer`."""
+
+    value: float | str
+
+
 class Paused(Event):
     """The step's time limit is suspended until `Resumed`, as while another slot has its field on."""
 
     text: Text
+
+
+class Debugging(Paused):
+    """The run stands in the debugger, which makes it a trial. The text is empty after a single step."""
 
 
 class Resumed(Event):
@@ -182,7 +209,10 @@ KINDS: dict[str, type[Event]] = {
     "shipping": ShippingState,
     "prompt": Prompt,
     "answer": Answer,
+    "value_prompt": ValuePrompt,
+    "value_answer": ValueAnswer,
     "pause": Paused,
+    "debug": Debugging,
     "resume": Resumed,
     "problem": Problem,
     "seen": Seen,

@@ -17,7 +17,8 @@ from pydantic_core import core_schema
 from rig.text import Templates, storable, with_templates
 
 Value = bool | int | float | str
-Kind = Literal["production", "reference"]
+Kind = Literal["production", "reference", "trial"]
+"""A trial's record is shown, and never stored."""
 Shipping = Literal["untouched", "confirmed", "not confirmed"]
 
 _KEEPS_PHRASES = core_schema.json_or_python_schema(
@@ -225,7 +226,11 @@ class Record(_Part):
     @property
     def qualifiers(self) -> list[str]:
         """What must stand beside the verdict wherever it is shown."""
-        applies = {"SIMULATED": self.simulated, "reduced coverage": bool(self.waivers)}
+        applies = {
+            "TRIAL": self.kind == "trial",
+            "SIMULATED": self.simulated,
+            "reduced coverage": bool(self.waivers),
+        }
         return [words for words, due in applies.items() if due]
 
     def with_phrases(self) -> Self:

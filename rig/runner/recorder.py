@@ -21,6 +21,7 @@ from rig.runner.calendar import check_calibration
 from rig.runner.job import Job, Unit, start_of
 from rig.runner.order import Order, begin_run, build_events
 from rig.runner.slots import Slots, claim_slots
+from rig.runner.trials import close_trial, is_trial, trial_report_path
 from rig.store import Store
 from rig.store.local import clock
 from rig.text import phrase
@@ -58,6 +59,8 @@ def recording(job: Job) -> Iterator["Recorder"]:
 
 def report_path(results: Path, record: Record) -> Path:
     """Where the engineer's report goes: named like the certificate, in a tree of its own."""
+    if record.kind == "trial":
+        return trial_report_path(results, record)
     return results.joinpath("reports", *Path(record.certificate).parts[1:])
 
 
@@ -155,6 +158,8 @@ class Recorder:
         If it cannot be stored, the record returned is an ERROR with no certificate, and the journal stays for
         the next start. A stored run whose certificate is not on disk is returned in the same way.
         """
+        if is_trial(events):
+            return close_trial(journal, events)
         try:
             record = self.store.save(build_record(events), wire_trace(events), self._job.settings.station)
         except StationError as error:

@@ -32,7 +32,8 @@ class _Scan(Table):
 
 class _Answer(Table):
     prompt: int
-    yes: bool
+    yes: bool | None = None
+    value: str | None = None
 
 
 class _Resume(Table):
@@ -97,7 +98,10 @@ class Api:
 
     async def _answer(self, request: Request) -> Response:
         answer = body_of(request, _Answer)
-        await asyncio.to_thread(self._station.answer, request.path_params["id"], answer.prompt, answer.yes)
+        if (answer.yes is None) == (answer.value is None):
+            raise InputError("An answer has either `yes` or `value`. Send one of the two.")
+        reply = bool(answer.yes) if answer.value is None else answer.value
+        await asyncio.to_thread(self._station.answer, request.path_params["id"], answer.prompt, reply)
         return JSONResponse({})
 
     async def _resume(self, request: Request) -> Response:
@@ -111,6 +115,8 @@ class Api:
             status |= {"id": ticket.unit.id, "serial": ticket.unit.serial}
             if prompt := ticket.prompt:
                 status["prompt"] = {"number": prompt.number, "text": prompt.text, "picture": prompt.picture}
+                if form := prompt.form:
+                    status["prompt"] |= {"wants": form.wants, "unit": form.unit, "choices": form.choices}
         if problems := slot.problems:
             status["problem"] = " ".join(problems.values())
         return status

@@ -9,6 +9,7 @@ from rig.station.names import checked_name, may_be_label
 from rig.station.routing import PageInput, slot_label
 from rig.station.rules import Refused
 from rig.station.station import Station
+from rig.text import phrase
 
 Role = Literal["operator", "resume", "clock"]
 
@@ -27,6 +28,12 @@ class PageInputs:
         """A unit's label or a slot's. The screen shows what came of it."""
         if not self._fresh(input):
             self._station.turn_away(text, "The scan reached the station too late. Scan again.")
+        elif asking := self._slot_awaiting_text():
+            # The scan may be meant for that prompt, or for the next unit. Only a person can say which.
+            said = phrase(
+                "Slot {slot} is waiting for a text. Tap Answer there first, then scan again.", slot=asking
+            )
+            self._station.turn_away(text, said)
         elif (slot := slot_label(text)) is not None:
             self._station.choose(slot, input)
         else:
@@ -58,6 +65,13 @@ class PageInputs:
             station.confirm_clock(name)
         else:
             station.set_operator(name)
+
+    def _slot_awaiting_text(self) -> int | None:
+        for slot in self._station.slots.values():
+            prompt = (ticket := slot.ticket) and ticket.prompt
+            if prompt and prompt.form and prompt.form.wants == "text":
+                return slot.number
+        return None
 
     def _fresh(self, input: PageInput) -> bool:
         """A request can lie in a hung station's queue long after its page has given it up."""

@@ -21,6 +21,7 @@ from rig.station.screen import Screen
 from rig.station.station import Station
 
 _ASSETS = {"station.js": "text/javascript", "station.css": "text/css"}
+_ASSETS |= {"prompt.js": "text/javascript", "prompt.css": "text/css"}
 _LOOK_EVERY_S = 0.04
 _HEARTBEAT_S = 1.0
 
@@ -51,6 +52,12 @@ class _Name(Table):
     sure: bool = False
 
 
+class _Value(Table):
+    run: str
+    prompt: int
+    value: str
+
+
 class Pages:
     def __init__(self, station: Station, answers: Answers) -> None:
         self._answers = answers
@@ -67,6 +74,7 @@ class Pages:
             Route("/page/scan", self._scan, methods=["POST"]),
             Route("/page/choose", self._choose, methods=["POST"]),
             Route("/page/name", self._name, methods=["POST"]),
+            Route("/page/answer", self._answer, methods=["POST"]),
             *(Route(f"/page/{name}", _asset) for name in _ASSETS),
         ]
 
@@ -122,6 +130,12 @@ class Pages:
     async def _choose(self, request: Request) -> Response:
         choice = body_of(request, _Choice)
         await asyncio.to_thread(self._inputs.choose, choice.slot, choice.input)
+        return JSONResponse({})
+
+    async def _answer(self, request: Request) -> Response:
+        """As the route for scripts, but a bad answer is explained in the page's language."""
+        given = body_of(request, _Value)
+        await asyncio.to_thread(self._station.answer, given.run, given.prompt, given.value)
         return JSONResponse({})
 
     async def _name(self, request: Request) -> Response:

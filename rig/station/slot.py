@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable
 
 from rig.bench import LIFTED, Slot
+from rig.questions import Question
 from rig.record import events as ev
 from rig.record.record import Record
 from rig.station.occupancy import UNKNOWN, Occupancy
@@ -116,20 +117,25 @@ class StationSlot:
         with self.lock:
             ticket.events.append(event)
             if isinstance(event, ev.Prompt) and not event.automatic:
-                ticket.ask(event.text, event.picture)
+                form = event.question if isinstance(event, ev.ValuePrompt) else None
+                ticket.ask(event.text, event.picture, form=form)
             elif isinstance(event, ev.Answer | ev.StepEnded):
                 ticket.prompt = None
             self.changed()
 
-    def answer(self, number: int, yes: bool) -> bool:
+    def answer(self, number: int, reply: bool | str) -> bool:
         """Close the prompt. True if it was the plan's, so that the worker must be told."""
         ticket = self.ticket
         prompt = ticket.prompt if ticket else None
-        if not ticket or not prompt or prompt.number != number or (yes and not prompt.takes_yes):
+        if not ticket or not prompt or prompt.number != number:
             raise Refused("That prompt is not open.")
+        if isinstance(reply, str):
+            (prompt.form or Question(prompt.text)).read(reply)
+        elif reply and not prompt.takes_yes:
+            raise Refused("This prompt needs a value." if prompt.form else "That prompt is not open.")
         ticket.prompt = None
         if prompt.by_station:
-            ticket.confirmed, ticket.aborted = yes, ticket.aborted or not yes
+            ticket.confirmed, ticket.aborted = bool(reply), ticket.aborted or not reply
             self.wake.set()
         self.changed()
         return not prompt.by_station

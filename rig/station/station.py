@@ -192,9 +192,9 @@ class Station:
         with self.lock:
             self._abort(self._running(id))
 
-    def answer(self, id: str, prompt: int, yes: bool) -> None:
+    def answer(self, id: str, prompt: int, reply: bool | str) -> None:
         with self.lock:
-            self._answer(self._running(id), prompt, yes)
+            self._answer(self._running(id), prompt, reply)
 
     def press_start(self, slot: StationSlot) -> None:
         with self.lock:
@@ -266,9 +266,9 @@ class Station:
             slot.wake.set()
             self._changed()
 
-    def _answer(self, slot: StationSlot, prompt: int, yes: bool) -> None:
-        if slot.answer(prompt, yes):
-            self.supervisor.answer(slot.number, yes)
+    def _answer(self, slot: StationSlot, prompt: int, reply: bool | str) -> None:
+        if slot.answer(prompt, reply):
+            self.supervisor.answer(slot.number, reply)
 
     def _look_at_switches(self) -> None:
         """A unit may have been seated since its slot's last look. Call this without the lock."""

@@ -3,6 +3,7 @@
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 
+from rig.questions import Question
 from rig.record.events import Event
 from rig.record.record import Record
 from rig.runner import Unit
@@ -20,6 +21,8 @@ class Prompt:
     picture: str
     by_station: bool = False
     """Asked before the run: a no leaves no record."""
+    form: Question | None = None
+    """If it asks for a number, a text or a choice."""
 
     @property
     def is_chore(self) -> bool:
@@ -28,8 +31,8 @@ class Prompt:
 
     @property
     def takes_yes(self) -> bool:
-        """Only the seated switch can say that the unit is in."""
-        return not (self.by_station and self.picture == "seat")
+        """A form takes a value instead, and only the seated switch can say that the unit is in."""
+        return not (self.form or (self.by_station and self.picture == "seat"))
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,6 @@ class Ticket:
     def began(self) -> bool:
         return self.began_at_s is not None
 
-    def ask(self, text: str, picture: str, *, by_station: bool = False) -> None:
+    def ask(self, text: str, picture: str, *, by_station: bool = False, form: Question | None = None) -> None:
         self.prompts += 1
-        self.prompt = Prompt(self.prompts, text, picture, by_station)
+        self.prompt = Prompt(self.prompts, text, picture, by_station, form)
