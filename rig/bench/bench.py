@@ -6,13 +6,14 @@ from datetime import date
 from typing import Any
 
 from rig.bench.ammeters import MeterReadings, SupplyReadings
+from rig.bench.asking import Asking
 from rig.bench.cards import Cards, describe
 from rig.bench.extras.rack import Rack
 from rig.bench.fixture import Fixture
 from rig.bench.gate import Gate
 from rig.bench.instruments.protocols import Ammeter, Stage
 from rig.bench.instruments.session import is_simulated
-from rig.bench.interfaces import Clock, Edge, Operator, Ratings, Trace
+from rig.bench.interfaces import Clock, Edge, Ratings, Trace
 from rig.bench.lines import Lines
 from rig.bench.locks import RfTurn
 from rig.bench.ports import Ports
@@ -43,7 +44,7 @@ class Bench:
     slot: int
     ratings: Ratings
     clock: Clock
-    operator: Operator
+    operator: Asking
     trace: Trace
     power: Power
     supply: SupplyReadings

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from rig.bench import instruments
 from rig.bench.ammeters import MeterReadings, SupplyReadings
+from rig.bench.asking import Asking
 from rig.bench.backends import SystemDevices
 from rig.bench.bench import Bench, InstrumentInfo
 from rig.bench.best_effort import each_of
@@ -197,7 +198,7 @@ class _Opener:
             slot=self._number,
             ratings=ratings,
             clock=seat,
-            operator=operator,
+            operator=Asking(operator),
             trace=trace,
             power=power,
             supply=SupplyReadings(self._supply, power, gate),

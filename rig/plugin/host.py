@@ -26,6 +26,7 @@ from rig.plugin.report import warm_up_report
 from rig.plugin.sequencer import Sequencer
 from rig.plugin.unused_plugins import shed_plugins
 from rig.plugin.worker import work
+from rig.runner.host_process import wants_progress
 from rig.runner.order import build_events
 
 _LOADED = ("rig.plugin", "pytest_metadata.plugin", "pytest_html.plugin", "pytest_html.fixtures")
@@ -96,7 +97,8 @@ def main(control: int, virtual_time: bool) -> None:
     sys.path.append(str(folder))
     models()  # Reads the entry points once for all workers, now that the search path is complete.
     sequencer = Sequencer(folder)
-    forker = _Forker(socket.socket(fileno=control), sequencer, quiet=not extra, reported=not virtual_time)
+    quiet = not wants_progress(extra)
+    forker = _Forker(socket.socket(fileno=control), sequencer, quiet=quiet, reported=not virtual_time)
     pytest.main(
         [
             str(folder),

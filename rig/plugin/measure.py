@@ -48,6 +48,8 @@ class Tally:
         self.test_units = start.test_units
         self.samples: list[tuple[str, Sample]] = []
         self.sweep_points = 0
+        self.on_reading: Callable[[str, Sample], None] = lambda name, sample: None
+        """Called once the reading is in the journal. The debugger may stop there."""
 
     def matching(self, patterns: Iterable[str]) -> list[str]:
         found = {name for pattern in patterns for name in fnmatch.filter(self.wanted, pattern)}
@@ -206,6 +208,7 @@ class Measure:
     def _keep(self, name: str, sample: Sample) -> None:
         self._tally.samples.append((name, sample))
         self._log.add(ev.Measured(name=name, sample=sample))
+        self._tally.on_reading(name, sample)
 
 
 def _as_reading(

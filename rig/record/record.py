@@ -19,7 +19,8 @@ from rig.text import Templates, storable, with_templates
 Value = bool | int | float | str
 End = int | float | tuple[int | float, int | float]
 """A limit of a band. A pair is a straight line, from the band's start to its stop."""
-Kind = Literal["production", "reference"]
+Kind = Literal["production", "reference", "trial"]
+"""A trial's record is shown, and never stored."""
 Shipping = Literal["untouched", "confirmed", "not confirmed", "not configured"]
 """The last is for a product whose shipping state was not written, or was taken out again."""
 
@@ -286,7 +287,11 @@ class Record(_Part):
     @property
     def qualifiers(self) -> list[str]:
         """What must stand beside the verdict wherever it is shown."""
-        applies = {"SIMULATED": self.simulated, "reduced coverage": bool(self.waivers)}
+        applies = {
+            "TRIAL": self.kind == "trial",
+            "SIMULATED": self.simulated,
+            "reduced coverage": bool(self.waivers),
+        }
         return [words for words, due in applies.items() if due]
 
     def with_phrases(self) -> Self:
