@@ -9,7 +9,7 @@ import typer
 
 from rig.cli import _options as options
 from rig.errors import InputError
-from rig.settings.product import ProductFile, load_product
+from rig.settings.product import ProductFile
 
 ProductOption = Annotated[Path | None, typer.Option("--product", help="A product file, in place of --model.")]
 
@@ -36,10 +36,9 @@ class Subject:
     def product_file(self) -> ProductFile | None:
         if self.product is None:
             return None
-        from rig.runner.product import check_product
+        from rig.runner.product import checked_product
 
-        check_product(found := load_product(self.product))
-        return found
+        return checked_product(self.product)
 
     @property
     def usual_plan(self) -> str:

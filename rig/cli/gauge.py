@@ -20,8 +20,10 @@ from rig.cli._groups import Without, with_groups
 from rig.cli._subject import Subject
 from rig.errors import InputError
 from rig.files import failing_as, read_text
+from rig.record.limits import limits_path
 from rig.record.record import Measurement, Record
 from rig.runner import VIRTUAL, Job
+from rig.runner.applied_limits import limits_folder
 from rig.scan import read_serial
 from rig.sheets.readings.columns import read_column
 from rig.stats import gauge
@@ -158,7 +160,8 @@ def limits(
         proposals = proposal.propose(present, records, sigmas=sigmas, allow_wider=allow_wider)
     if output:
         origin = f"a {'SIMULATED ' if simulated else ''}pilot run on {date.today()}"
-        text = proposal.proposed_file(read_text(job.folder / "limits" / f"{model}.toml"), proposals, origin)
+        in_use = limits_path(limits_folder(job.folder, model), model)
+        text = proposal.proposed_file(read_text(in_use), proposals, origin)
         explained = failing_as(InputError, f"{output} cannot be made", "Give --output a new name.")
         with explained, output.open("x", encoding="utf-8") as file:
             file.write(text)

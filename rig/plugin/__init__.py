@@ -17,9 +17,10 @@ SEQUENCER = "rig-sequencer"
 def pytest_addoption(parser: pytest.Parser) -> None:
     option = parser.getgroup("rig", "testing an RFID reader module").addoption
     option("--rig-model", help="Test one unit of this model, and store its record and certificate.")
+    option("--rig-product", help="A product file, in place of --rig-model.")
     option("--rig-serial", help="The unit's serial number.")
     option("--rig-fixture", help="A fixture file, or 'virtual' for the simulated bench.")
-    option("--rig-plan", default="end-of-line", help="end-of-line, regression, incoming, or one of your own.")
+    option("--rig-plan", help="end-of-line (the default), regression, incoming, or one of your own.")
     option("--rig-results", default="results", help="The folder of records and certificates.")
     option("--rig-settings", help="The settings; by default station.toml beside the fixture file.")
     option("--rig-slot", type=int, default=1, help="The fixture's slot, counted from 1.")
@@ -63,4 +64,5 @@ def pytest_configure(config: pytest.Config) -> None:
 
 def _names_a_unit(config: pytest.Config) -> bool:
     """One option is enough: with the model forgotten, pytest's own exit 0 must not pass for a verdict."""
-    return any(config.getoption(f"rig_{name}") is not None for name in ("model", "serial", "fixture"))
+    names = ("model", "product", "serial", "fixture")
+    return any(config.getoption(f"rig_{name}") is not None for name in names)

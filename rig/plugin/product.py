@@ -9,7 +9,7 @@ from rig.procedures import configuring, make_ready, power_cycle
 from rig.procedures.whole_run import miss_rate, rare_events
 from rig.record import events as ev
 from rig.record.record import SHIP_MEASUREMENTS
-from rig.record.verdict import build_record
+from rig.record.verdict import build_record, is_trial
 from rig.runner.product import ARRIVAL, EEPROM, KEYS, LINK
 from rig.settings.product import Configuration
 from rig.text import phrase
@@ -60,7 +60,8 @@ class ProductRun:
         if self._has_passed():
             run.log.add(ev.ShippingState(state="not confirmed"))
             run.take_own(_CONFIGURING, self._configure)
-            if self._has_passed(but_for=()):
+            # A trial leaves no record, so its unit is as untested and must not keep a key.
+            if self._has_passed(but_for=()) and not (self._wanted.keys and is_trial(run.log.events())):
                 run.log.add(ev.ShippingState(state="confirmed"))
                 return
         if run.hardware.open_reader is not None:

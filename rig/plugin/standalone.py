@@ -20,10 +20,12 @@ from rig.record.events import Event
 from rig.record.record import Record, Verdict
 from rig.record.verdict import wire_trace
 from rig.runner.job import Job, Unit, digest_of
+from rig.runner.product import checked_product
 from rig.runner.recorder import recording, report_path
 from rig.runner.terminal import TerminalDisplay, can_debug, put_at_terminal, warn_if_left_on
 from rig.runner.trials import trying
 from rig.settings import load_settings
+from rig.settings.product import ProductFile
 from rig.text import show
 
 
@@ -39,6 +41,11 @@ def pytest_configure(config: pytest.Config) -> None:
 class _Standalone:
     def __init__(self, config: pytest.Config) -> None:
         option = config.option
+        product = _product(option.rig_product, option.rig_model)
+        if product:
+            option.rig_model = product.product.module
+        if option.rig_plan is None:
+            option.rig_plan = product.product.plan if product else "end-of-line"
         for name in ("model", "serial", "fixture"):
             if getattr(option, f"rig_{name}") is None:
                 raise InputError(f"Testing a unit needs --rig-{name} too. Add it.")
@@ -55,6 +62,7 @@ class _Standalone:
             slots=(option.rig_slot,),
             defects=tuple(option.rig_defect),
             seed=option.rig_seed,
+            product=product,
         )
         self._job.limits()
         self._unit = Unit.scanned(
@@ -99,6 +107,14 @@ class _Standalone:
             display = TerminalDisplay(sys.stdout)
             display.verdict(self._record, self._job.results)
             display.report(report_path(self._job.results, self._record))
+
+
+def _product(path: str | None, model: str | None) -> ProductFile | None:
+    if path is None:
+        return None
+    if model:
+        raise InputError("A product file names its module. Give --rig-product or --rig-model, and not both.")
+    return checked_product(Path(path))
 
 
 def _plan_folder(config: pytest.Config) -> Path:

@@ -100,7 +100,7 @@ class Stops:
     @contextmanager
     def stop(self, debugger: "PlanPdb") -> Iterator[None]:
         """Raises Aborted unless the person lets the run go on."""
-        run, why, self._why = self._run, self._why, ""
+        run, why, self._why = self._run, self._run.log.secrets.hide(self._why), ""
         self._stopped = True
         try:
             with run.watch.paused():

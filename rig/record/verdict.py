@@ -44,12 +44,18 @@ def build_record(events: Sequence[ev.Event]) -> Record:
     start = _all(events, ev.RunBegan)[0].start
     record = _observed(start.record, events)
     reasons = _ranked(record, start, events)
-    if reasons and any(event.may for event in _all(events, ev.HoldsKeys)[-1:]):
+    if any(event.may for event in _all(events, ev.HoldsKeys)[-1:]) and (reasons or is_trial(events)):
         reasons += (_MAY_HOLD_KEYS,)
     record = record.model_copy(
         update={"verdict": reasons[0].verdict if reasons else Verdict.PASS, "reasons": reasons}
     )
     return record.model_copy(update={"phrases": templates_in(record.model_dump())})
+
+
+def is_trial(events: Sequence[ev.Event]) -> bool:
+    """Whether the run began as a trial, or became one when it stopped in the debugger."""
+    began = any(event.start.record.kind == "trial" for event in _all(events, ev.RunBegan))
+    return began or bool(_all(events, ev.Debugging))
 
 
 def wire_trace(events: Sequence[ev.Event]) -> bytes:

@@ -108,7 +108,7 @@ class Job:
         """Whether a unit that passes gets the product's shipping state."""
         return (
             bool(self.product)
-            and kind == "production"
+            and kind != "reference"
             and not self.limits().file.is_write_protected(self.plan)
         )
 

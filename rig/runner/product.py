@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 from rig.errors import InputError
 from rig.modules import Feature, Reader, driver_for
@@ -9,7 +10,7 @@ from rig.modules.framing import spaced
 from rig.record.limits import Limit, Limits
 from rig.record.record import SHIP_MEASUREMENTS
 from rig.runner.coverage import Coverage
-from rig.settings.product import Configuration, Product, ProductFile, Ship
+from rig.settings.product import Configuration, Product, ProductFile, Ship, load_product
 from rig.text import phrase
 
 ARRIVAL, LINK, KEYS, EEPROM = SHIP_MEASUREMENTS
@@ -31,14 +32,16 @@ _TITLES_AND_HINTS = {
 }
 
 
-def check_product(file: ProductFile) -> None:
+def checked_product(path: Path) -> ProductFile:
     """InputError unless the module can hold the state that the product ships in."""
+    file = load_product(path)
     try:
         driver = driver_for(file.product.module)
     except InputError as error:
         raise InputError(f"{file.path}: `module`: {error}") from None
     for key, misfit in _misfits(file.product.ship, driver):
         raise InputError(f"{file.path}: `ship.{key}`: the {driver.title} {misfit}")
+    return file
 
 
 def _misfits(ship: Ship, driver: type[Reader]) -> Iterator[tuple[str, str]]:

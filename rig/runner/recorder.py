@@ -16,14 +16,14 @@ from rig.pages.certificate import warm_up
 from rig.record.events import BenchDescribed, Event, Noted, Problem, RunBegan, RunEnded, Start
 from rig.record.journal import SUFFIX, Follower
 from rig.record.record import Reason, Record, Verdict
-from rig.record.verdict import attached_files, build_record, wire_trace
+from rig.record.verdict import attached_files, build_record, is_trial, wire_trace
 from rig.runner.calendar import check_calibration
 from rig.runner.hooks.admission import Admission
 from rig.runner.hooks.at_exit import delivering_at_exit
 from rig.runner.job import Job, Unit, start_of
 from rig.runner.order import Order, begin_run, build_events
 from rig.runner.slots import Slots, claim_slots
-from rig.runner.trials import close_trial, is_trial, trial_report_path
+from rig.runner.trials import close_trial, trial_report_path
 from rig.store import Store
 from rig.store.local import clock
 from rig.text import phrase

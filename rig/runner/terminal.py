@@ -82,8 +82,8 @@ class TerminalDisplay:
             self._line(reason.verdict, f"{reason.text} {reason.hint}".rstrip())
         for text in record.undone:
             self._line("NOTE", text)
-        if record.product and record.product.state and record.shipping_state == "confirmed":
-            self._line("", f"Ships as {record.part_number} with: {'; '.join(record.product.state)}")
+        if record.product and record.product.state and record.verdict == "PASS":
+            self._line("", _shipping_line(record, "; ".join(record.product.state)))
         if record.certificate:
             self._line("", f"Certificate: {results / record.certificate}")
         elif record.kind == "trial":
@@ -106,6 +106,13 @@ class TerminalDisplay:
         except (OSError, UnicodeError, SystemExit):
             # A terminal that went away must not cost the unit its record.
             self._console.quiet = True
+
+
+def _shipping_line(record: Record, state: str) -> str:
+    if record.kind != "trial":
+        return f"Ships as {record.part_number} with: {state}"
+    keys = "" if record.shipping_state == "confirmed" else ". The keys were taken out again."
+    return f"Written and checked: {state}{keys}"
 
 
 def attended(

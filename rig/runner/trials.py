@@ -3,12 +3,11 @@
 import fcntl
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from pathlib import Path
 
 from rig.errors import StationError
 from rig.files import failing_as, make_folder
-from rig.record.events import Debugging, Event, Problem, RunBegan, RunEnded
+from rig.record.events import Event, Problem, RunEnded
 from rig.record.journal import SUFFIX, Follower
 from rig.record.record import Reason, Record, Verdict
 from rig.record.verdict import build_record
@@ -26,16 +25,11 @@ _BECAME_A_TRIAL = Reason(
 )
 
 
-def is_trial(events: Sequence[Event]) -> bool:
-    """Whether the run began as a trial, or became one when it stopped in the debugger."""
-    return _began_as_trial(events) or any(isinstance(event, Debugging) for event in events)
-
-
 def close_trial(journal: Path, events: Sequence[Event]) -> Record:
     """Delete the journal, and give a record that is only for show."""
     with suppress(OSError):
         journal.unlink()
-    if not _began_as_trial(events):
+    if build_record(events).kind != "trial":
         # Whoever started it expects a certificate with exit code 0.
         events = [*events, Problem(reason=_BECAME_A_TRIAL)]
     return build_record(events).model_copy(update={"kind": "trial"})
@@ -72,7 +66,9 @@ class TrialRecorder:
     @contextmanager
     def begin(self, unit: Unit, plan_digest: str) -> Iterator[tuple[Order, Follower]]:
         self.check_ready()
-        start = start_of(self._job, replace(unit, kind="trial"), self.slots.fixture, plan_digest)
+        # Made out for the unit's own kind, so that a reference unit keeps its keys in a trial too.
+        start = start_of(self._job, unit, self.slots.fixture, plan_digest)
+        start = start.model_copy(update={"record": start.record.model_copy(update={"kind": "trial"})})
         with begin_run(self._folder, start, self.slots.access(unit.slot)) as begun:
             yield begun
 
@@ -84,10 +80,6 @@ class TrialRecorder:
                 fault = Reason(verdict=Verdict.ERROR, text=str(error), hint="Make sure that the slot is off.")
                 events = [*events, Problem(reason=fault)]
         return close_trial(order.journal, events)
-
-
-def _began_as_trial(events: Sequence[Event]) -> bool:
-    return any(isinstance(event, RunBegan) and event.start.record.kind == "trial" for event in events)
 
 
 def _delete_if_abandoned(journal: Path) -> None:

@@ -5,8 +5,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from rig.runner import VirtualLine
-from rig.runner.product import check_product
-from rig.settings.product import load_product
+from rig.runner.product import checked_product
 
 SECRET = "5E1A77C0AAD3"
 BLANK = "FFFFFFFFFFFF"
@@ -64,8 +63,7 @@ def twin():
 
 def product_file(folder, text):
     (folder / "product.toml").write_text(text)
-    check_product(found := load_product(folder / "product.toml"))
-    return found
+    return checked_product(folder / "product.toml")
 
 
 @contextmanager

@@ -70,6 +70,14 @@ def test_a_unit_that_fails_keeps_no_key(run, before):
     assert "Not configured" in page(trial.record)
 
 
+def test_a_trial_checks_the_state_and_keeps_no_key(run):
+    trial, unit = run(DOOR, Unit("A1", kind="trial"))
+    record = trial.record
+    assert (record.verdict, record.shipping_state) == ("PASS", "not configured")
+    assert [each.outcome for each in record.measurements if each.name == "ship_keys"] == ["PASS"]
+    assert (unit["baud"], set(unit["keys"].values())) == (115200, {BLANK})
+
+
 def test_a_unit_that_fails_while_it_is_configured_loses_its_key_again(run):
     forgets = """
 store = unit._stored_key

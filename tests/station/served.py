@@ -87,13 +87,14 @@ class Served:
 
 @contextmanager
 def station(folder, *options, fixture="virtual", settings="", real_plan=False, port=0, env=None):
+    subject = () if "--product" in options else ("--model", "sum1356m")
     (folder / "orders").mkdir(parents=True, exist_ok=True)
     (folder / "station.toml").write_text(settings)
     if not real_plan:
         code = f"import pathlib\nORDERS = {str(folder / 'orders')!r}\n{OBEDIENT}"
         options += ("--testplans", write_plans(folder / "plans", code))
     command = rig_command(
-        *("station", "--model", "sum1356m", "--fixture", fixture, "--port", port),
+        *("station", *subject, "--fixture", fixture, "--port", port),
         *("--results", folder / "results", "--settings", folder / "station.toml", *options),
     )
     with subprocess.Popen(
