@@ -9,7 +9,7 @@ import re
 from collections import defaultdict, deque
 from types import SimpleNamespace
 
-from rig.bench.instruments.visa import VisaLink
+from rig.bench.instruments.visa import _MAX_REPLY_BYTES, VisaLink
 from tests.bench.instruments.rack import Port, Rack
 
 SEPARATOR = b"\x1e"
@@ -51,7 +51,7 @@ class GarbledRack(Rack):
             return line
 
         link = VisaLink.__new__(VisaLink)
-        link._address = address
+        link._address, link._most_bytes = address, _MAX_REPLY_BYTES
         link._resource = SimpleNamespace(
             resource_class="SOCKET",
             write=lambda line: port.write(line.encode() + b"\n"),

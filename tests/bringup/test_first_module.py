@@ -5,9 +5,9 @@ import json
 import pytest
 import tomlkit
 
-from rig.virtual import Simulator
+from rig.virtual import MODELS, Simulator
 from rig.virtual.kinds import random_kind
-from tests.support import ONE_MODEL_THEN_CAMPAIGN, rig
+from tests.support import rig
 
 pytestmark = pytest.mark.slow
 
@@ -54,7 +54,8 @@ def bring_up(folder, model, kind):
     return learnt
 
 
-@pytest.mark.parametrize("model", ONE_MODEL_THEN_CAMPAIGN)
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.campaign
 def test_a_module_of_a_new_kind_gets_from_init_to_a_certificate(tmp_path, model):
     learnt = bring_up(tmp_path, model, random_kind(model, SEEDS[model]))
     assert any(True in ways for ways in learnt["learnt"]["ways"].values())

@@ -34,6 +34,7 @@ def blocks(language):
     )
 
 
+@pytest.mark.campaign
 def test_the_commands_of_the_manual(tmp_path):
     done = [rig(*shlex.split(line)[1:], cwd=tmp_path) for line in blocks("sh")[0].splitlines()]
     assert [each.returncode for each in done] == [0, 1, 1, 0], [each.stdout + each.stderr for each in done]

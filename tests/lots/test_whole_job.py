@@ -15,6 +15,7 @@ from tests.support import ROOT, rig
 pytestmark = pytest.mark.slow
 
 
+@pytest.mark.campaign
 def test_the_commands_of_the_manual(tmp_path):
     manual = (ROOT / "docs/how-to/inspect-a-lot.md").read_text()
     blocks = dict(re.findall(r"```(\w+)\n(.*?)```", manual, re.DOTALL))

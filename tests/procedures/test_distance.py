@@ -35,7 +35,7 @@ def test_a_search_brackets_the_true_distances(rig_for, model, seed):
 
 
 def test_the_tries_on_the_way_in_need_no_second_trip(rig_for):
-    _, bench, reader = rig_for("sum1356m", without=["stage", "reference"])
+    virtual, bench, reader = rig_for("sum1356m", without=["stage", "reference"])
     make_ready(bench, reader)
     approach(bench, reader, 40, 35)
     readings = write_distance(bench, reader, 35), read_distance(bench, reader, 40)
@@ -43,7 +43,7 @@ def test_the_tries_on_the_way_in_need_no_second_trip(rig_for):
         (35.5, 0.5, True),
         (40.5, 0.5, True),
     ]
-    assert [picture for _, picture in bench.operator.prompts] == ["gap:40.5", "gap:35.5", "gap:20"]
+    assert [picture for _, picture in virtual.operator.prompts] == ["gap:40.5", "gap:35.5", "gap:20"]
 
 
 def test_a_failure_at_the_limit_is_followed_down_to_the_actual_distance(rig_for):

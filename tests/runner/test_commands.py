@@ -61,7 +61,7 @@ def plain_pytest(tmp_path, fixture_file):
     return call
 
 
-@pytest.mark.slow
+@pytest.mark.campaign
 def test_plain_pytest_gives_the_same_record_as_rig_run(tmp_path):
     done = rig(*run_arguments(), cwd=tmp_path)
     assert done.returncode == 0, done.stderr

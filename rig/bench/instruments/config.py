@@ -114,7 +114,8 @@ class InstrumentConfig(Table):
             "options" if self.kind == SCPI else "safe",
         ]
         for key in unsuited:
-            if getattr(self, key) != type(self).model_fields[key].get_default(call_default_factory=True):
+            default = type(self).model_fields[key].get_default(call_default_factory=True, validated_data={})
+            if getattr(self, key) != default:
                 raise ValueError(f"the kind {self.kind!r} takes no `{key}`. Remove it, or correct `kind`.")
         if self.kind == SCPI and self.safe is None:
             raise ValueError(

@@ -31,9 +31,9 @@ def build(folder):
     name, source = "libusb-1.0.so.0", Path(__file__).with_suffix(".c")
     options = ["-std=gnu11", "-shared", "-fPIC", f"-Wl,-soname,{name}"]
     subprocess.run(["gcc", *options, "-o", folder / name, source], check=True)
-    # The last hides the older libusb, to which PyUSB would turn if this one does not start.
-    for alias in ("libusb-1.0.so", "libusb-0.1.so.4"):
-        (folder / alias).symlink_to(name)
+    (folder / "libusb-1.0.so").symlink_to(name)
+    # An empty file hides the older libusb, to which PyUSB would turn if this one does not start.
+    (folder / "libusb-0.1.so.4").touch()
     return folder
 
 

@@ -228,7 +228,7 @@ def test_why_an_upload_is_paused_is_said_in_chinese(factory, tmp_path, monkeypat
     said = [
         why(factory.server.url(*where)) for where in [("absent",), ("postgres",), (factory.name, "grafana")]
     ]
-    for migrations in ([], [""] * 2):
+    for migrations in ([], [""] * (len(schema.MIGRATIONS) + 1)):
         monkeypatch.setattr(schema, "MIGRATIONS", migrations)
         said.append(why(factory.url))
     (tmp_path / "keys/former-1.pub").write_text("nonsense")
