@@ -13,7 +13,7 @@ from rig.bench import slot_lock
 from rig.errors import RigError, StationError
 from rig.files import failing_as, make_folder
 from rig.pages.certificate import warm_up
-from rig.record.events import BenchDescribed, Event, Noted, Problem, RunBegan, RunEnded, Start
+from rig.record.events import BenchDescribed, Event, Noted, Problem, RunBegan, Start
 from rig.record.journal import SUFFIX, Follower
 from rig.record.record import Reason, Record, Verdict
 from rig.record.verdict import attached_files, build_record, is_trial, wire_trace
@@ -121,11 +121,7 @@ class Recorder:
 
     def finish(self, order: Order, events: Sequence[Event]) -> Record:
         """Force the safe state unless the run reached it itself, and then store the run."""
-        if not any(isinstance(event, RunEnded) and event.safe for event in events):
-            try:
-                self.slots.make_safe(order.access.slot)
-            except StationError as error:
-                events = [*events, _station_fault(error, "Make sure that the slot is off.")]
+        events = [*events, *self.slots.make_safe_after(order.access.slot, events)]
         if abs(clock.booted_at() - self._booted_at[order.access.slot]) > clock.TOLERANCE:
             events = [*events, *_after_clock_was_set(order, events)]
         record = self._save(order.journal, events)
@@ -197,8 +193,8 @@ class Recorder:
         return record
 
 
-def _station_fault(error: StationError, hint: str = "") -> Problem:
-    return Problem(reason=Reason(verdict=Verdict.ERROR, text=str(error), hint=hint))
+def _station_fault(error: StationError) -> Problem:
+    return Problem(reason=Reason(verdict=Verdict.ERROR, text=str(error)))
 
 
 def _after_clock_was_set(order: Order, events: Sequence[Event]) -> Iterator[Event]:

@@ -1,6 +1,6 @@
 """From a job to its locked slots, with the virtual bench started where that is the fixture."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING
 from rig.bench import Fixture, check_fixture, force_safe, load_fixture, slot_lock
 from rig.bench.backends import SystemDevices
 from rig.bench.instruments import InstrumentBroker
-from rig.errors import InputError
+from rig.errors import InputError, StationError
 from rig.modules import driver_for
+from rig.record.events import Event, Problem, RunEnded
+from rig.record.record import Reason, Verdict
 from rig.runner.job import VIRTUAL, Job
 from rig.runner.slot_access import SlotAccess
 
@@ -34,6 +36,16 @@ class Slots:
 
     def make_safe(self, slot: int) -> None:
         force_safe(self.fixture, slot, broker=self.broker)
+
+    def make_safe_after(self, slot: int, events: Sequence[Event]) -> list[Problem]:
+        """Force the safe state unless the run reached it itself. Returns what stood in the way."""
+        if not any(isinstance(event, RunEnded) and event.safe for event in events):
+            try:
+                self.make_safe(slot)
+            except StationError as error:
+                fault = Reason(verdict=Verdict.ERROR, text=str(error), hint="Make sure that the slot is off.")
+                return [Problem(reason=fault)]
+        return []
 
 
 @contextmanager

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from rig.errors import StationError
 from rig.files import failing_as, make_folder
-from rig.record.events import Event, Problem, RunEnded
+from rig.record.events import Event, Problem
 from rig.record.journal import SUFFIX, Follower
 from rig.record.record import Reason, Record, Verdict
 from rig.record.verdict import build_record
@@ -73,12 +73,7 @@ class TrialRecorder:
             yield begun
 
     def finish(self, order: Order, events: Sequence[Event]) -> Record:
-        if not any(isinstance(event, RunEnded) and event.safe for event in events):
-            try:
-                self.slots.make_safe(order.access.slot)
-            except StationError as error:
-                fault = Reason(verdict=Verdict.ERROR, text=str(error), hint="Make sure that the slot is off.")
-                events = [*events, Problem(reason=fault)]
+        events = [*events, *self.slots.make_safe_after(order.access.slot, events)]
         return close_trial(order.journal, events)
 
 

@@ -8,6 +8,8 @@ from typing import Literal
 
 from rig.errors import InputError, RigError
 from rig.record.record import Record, Verdict
+from rig.scan import ScanError, read_serial
+from rig.settings import Settings
 from rig.settings.line import LineSettings
 from rig.store import Selection, Store, Summary, confirmed_after
 from rig.text import joined, phrase
@@ -260,3 +262,15 @@ class Rules:
 
 def cause_of(record: Record) -> str:
     return record.reasons[0].check if record.reasons else ""
+
+
+def check_references(settings: Settings) -> None:
+    """InputError for a reference unit that is listed otherwise than a scan would read it."""
+    reading = settings.serial.model_copy(update={"s_prefix": False})
+    for serial in (*settings.line.reference_good, *settings.line.reference_bad):
+        with suppress(ScanError):
+            if read_serial(serial, reading).serial == serial:
+                continue
+        raise InputError(
+            f"No scan gives the reference unit {serial!r}. Write it under [line] as [serial] reads it."
+        )

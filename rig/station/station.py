@@ -10,7 +10,6 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Self
 
-from rig import lots
 from rig.errors import InputError, RigError
 from rig.record.record import Record
 from rig.runner import Job, Supervisor, Unit
@@ -24,7 +23,8 @@ from rig.scan import ScanError, read_serial
 from rig.station.lamps import serve_panel
 from rig.station.names import checked_name, checked_work_order
 from rig.station.routing import PageInput, Router, slot_label
-from rig.station.rules import Refused, Rules
+from rig.station.rules import Refused, Rules, check_references
+from rig.station.sampling import Sampling
 from rig.station.slot import StationSlot
 from rig.station.tender import Tender
 from rig.station.ticket import Clearance, NotTested, Ticket
@@ -77,7 +77,7 @@ class Station:
 
     def __enter__(self) -> Self:
         job = self.job
-        self._check_references()
+        check_references(job.settings)
         job.limits()
         job.configuration()
         with ExitStack() as stack:
@@ -96,7 +96,9 @@ class Station:
                 plan=job.plan,
                 simulated=self.simulated,
             )
-            self._check_lot()
+            if self.lot is not None:
+                self._sampling = Sampling(self.lot, supervisor.store, job, self.simulated)
+                self._sampling.check_open()
             if job.settings.central.address:
                 from rig.store.central import BackgroundSync
 
@@ -329,7 +331,8 @@ class Station:
         if self.rules.reference(unit.serial):
             unit = replace(unit, kind="reference")
         elif self.lot:
-            self._admit_to_lot(self.lot, unit.serial)
+            running = sum(bool(each.ticket and each.ticket.unit.lot) for each in self.slots.values())
+            self._sampling.admit(unit.serial, running=running)
             unit = replace(unit, lot=self.lot)
         self.job.configuration(unit.serial, unit.kind)  # The serial number may not fit the product.
         warning = self.rules.admit(unit.serial, slot.number)
@@ -339,18 +342,6 @@ class Station:
     def _ask_plugins(self, unit: Unit, meanwhile: Meanwhile) -> None:
         start = start_of(self.job, unit, self.supervisor.fixture, "")
         self._admission.ask(numbered(start, self.supervisor.store).record, meanwhile)
-
-    def _admit_to_lot(self, lot: str, serial: str) -> None:
-        job = self.job
-        try:
-            state = lots.admit(
-                self.supervisor.store, lot, job.model, serial, plan=job.plan, simulated=self.simulated
-            )
-        except InputError as error:
-            raise Refused(str(error)) from None
-        running = sum(bool(slot.ticket and slot.ticket.unit.lot) for slot in self.slots.values())
-        if not state.lot.listed and 0 < len(state.remaining) <= running:
-            raise Refused("The last units of the sample are being tested. Wait for their verdicts.")
 
     def _choose_virtual_unit(self, ticket: Ticket, defect: str, seed: int | None) -> None:
         if self.supervisor.simulator is None:
@@ -403,28 +394,6 @@ class Station:
     def _changed(self) -> None:
         with self.lock:
             self.version += 1
-
-    def _check_references(self) -> None:
-        settings = self.job.settings
-        for serial in (*settings.line.reference_good, *settings.line.reference_bad):
-            try:
-                if (
-                    read_serial(serial, settings.serial.model_copy(update={"s_prefix": False})).serial
-                    == serial
-                ):
-                    continue
-            except ScanError:
-                pass
-            raise InputError(
-                f"No scan gives the reference unit {serial!r}. Write it under [line] as [serial] reads it."
-            )
-
-    def _check_lot(self) -> None:
-        if self.lot is None:
-            return
-        state = lots.lot_status(self.supervisor.store, self.lot)
-        if state.closing or (state.lot.model, state.lot.test_plan) != (self.job.model, self.job.plan):
-            self._admit_to_lot(self.lot, "")  # Raises, with the reason.
 
 
 class _ScannedTwice(Refused):
