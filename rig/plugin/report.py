@@ -111,8 +111,10 @@ class _Heading:
 
 def _environment(record: Record) -> dict[str, str]:
     """pytest-html puts these into the page as markup."""
+    product = record.product
     facts = {
         "Record": record.id,
+        **({"Product": f"{product.part_number}, revision {product.revision}"} if product else {}),
         "Model": record.model_title,
         "Plan": f"{record.plan}, limits revision {record.limits.revision}",
         "Station": f"{record.station}, slot {record.slot}",
