@@ -77,11 +77,8 @@ def scan(address, serial):
         return json.load(answer)
 
 
-@pytest.mark.parametrize(
-    "learn",
-    [pytest.param(False, marks=pytest.mark.slow), pytest.param(True, marks=pytest.mark.campaign)],
-    ids=["without-learning", "whole"],
-)
+@pytest.mark.parametrize("learn", [False, True], ids=["without-learning", "whole"])
+@pytest.mark.campaign
 def test_the_tutorial_leads_to_a_certificate_and_a_running_line(shell, tmp_path, learn):
     station, said = tmp_path / "line1", ""
     for language, block in re.findall(r"```(sh|toml)\n(.*?)```", PAGE, re.DOTALL):

@@ -112,7 +112,7 @@ def attended(hands, folder, *arguments):
         return output.result()
 
 
-@pytest.mark.campaign
+@pytest.mark.slow
 def test_a_minimal_station_gets_from_init_to_a_certificate(tmp_path):
     shop = tmp_path / "shop"
     assert rig("init", shop, "--minimal").returncode == 0

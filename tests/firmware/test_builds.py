@@ -14,7 +14,6 @@ from rig.settings import Settings
 from rig.settings.unit import UnitSettings
 from rig.store import Selection
 from rig.virtual import BUILDS
-from tests.support import ONE_MODEL_THEN_CAMPAIGN
 
 pytestmark = pytest.mark.slow
 
@@ -36,7 +35,8 @@ def build_bench(tmp_path_factory, brief_plans):
         yield opened
 
 
-@pytest.mark.parametrize("model", ONE_MODEL_THEN_CAMPAIGN)
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.campaign
 def test_builds_are_reported_and_noise_is_not(build_bench, model):
     build_bench.noise_seed = 0
 

@@ -72,6 +72,7 @@ print("flashed", sys.argv[2])
 """
 
 
+@pytest.mark.campaign
 def test_flashing_and_runs_on_wires(tmp_path):
     words = json.dumps([sys.executable, "-c", FLASHER, "{port}", "{firmware}"])
     (tmp_path / "station.toml").write_text(f"[firmware]\nflash = {words}")

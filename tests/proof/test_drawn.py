@@ -41,6 +41,7 @@ models = ["sum1356m"]
 """
 
 
+@pytest.mark.campaign
 def test_the_command_measures_generated_defects_and_tries_the_stations_own(tmp_path):
     write_plans(tmp_path / "station" / "plans", MEASURES_NOTHING)
     (tmp_path / "station" / "defects.toml").write_text(OWN)

@@ -42,6 +42,7 @@ def test_the_docs_list_every_defect_that_is_beyond_end_of_line():
     assert [name for name in beyond if f"`{name}`" not in manual] == []
 
 
+@pytest.mark.campaign
 def test_a_users_plan_that_measures_nothing_real_is_shown_up(tmp_path):
     asks = "def test_led(bench): assert bench.operator.ask('Is the LED lit?')\n"
     write_plans(tmp_path / "plans", f"def test_current(measure): measure('current_idle', 50)\n{asks}")
@@ -57,7 +58,8 @@ def plans(tmp_path, brief_plans):
     return shutil.copytree(brief_plans, tmp_path / "plans", ignore=shutil.ignore_patterns("__pycache__"))
 
 
-@pytest.mark.parametrize("model", ONE_MODEL_THEN_CAMPAIGN)
+@pytest.mark.parametrize("model", MODELS)
+@pytest.mark.campaign
 def test_widening_any_limit_is_reported(plans, model):
     """Each is widened by half of itself, and its own defects then show it."""
     path = plans / "limits" / f"{model}.toml"

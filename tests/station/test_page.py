@@ -200,6 +200,7 @@ def test_search_print_statistics_and_a_label_with_separators(served, at):
     assert runs_of(served, "000123") == 1
 
 
+@pytest.mark.campaign
 def test_four_slots_with_a_lot_reference_units_and_an_upload_that_waits(tmp_path, at):
     with Store(tmp_path / "results", create=True) as store:
         sample = Inspector(store).open().sample

@@ -244,6 +244,7 @@ def test_a_station_that_fails_everything_is_not_called_ok(tmp_path):
         assert "STATION OK" in served.screen()
 
 
+@pytest.mark.campaign
 def test_a_failure_is_chinese_with_its_detail(tmp_path):
     with station(tmp_path, real_plan=True) as served:
         served.record(served.start("A1", defect="purse_double_charge"))

@@ -67,13 +67,9 @@ def supply_moved_to_usb(library, folder, simulator):
 
 @pytest.mark.parametrize(
     ("supply", "waivers"),
-    [
-        ("e36312a", {}),
-        pytest.param(
-            "spd3303x", {"current_field_*": "The supply is too coarse."}, marks=pytest.mark.campaign
-        ),
-    ],
+    [("e36312a", {}), ("spd3303x", {"current_field_*": "The supply is too coarse."})],
 )
+@pytest.mark.campaign
 def test_a_whole_plan_passes_with_the_supply_on_usb(library, tmp_path, supply, waivers):
     with Simulator("sum1356m", supply=supply, waivers=waivers) as simulator:
         with supply_moved_to_usb(library, tmp_path, simulator) as bus:

@@ -27,6 +27,7 @@ def test_a_kill_at_any_line_of_a_save_leaves_a_store_that_verifies(tmp_path):
     assert {(one["left"]["records"], one["left"]["files"]) for one in outcomes} == {(1, 1), (2, 1), (2, 2)}
 
 
+@pytest.mark.campaign
 def test_a_kill_at_any_line_of_a_stores_creation_leaves_one_that_opens(tmp_path):
     outcomes = kills(tmp_path, "create")
     assert len(outcomes) > 50
