@@ -116,10 +116,15 @@ class _Manager(pluggy.PluginManager):
             # A misspelt `rig_admit` would admit every unit.
             close = difflib.get_close_matches(name, HOOKS, 1)
             raise NameError(f"there is no hook {name}; use {' or '.join(close or HOOKS)}")
-        waits = inspect.iscoroutinefunction(function) or inspect.isasyncgenfunction(function)
-        if waits or inspect.isgeneratorfunction(function) or not inspect.isroutine(function):
+        if is_lazy(function) or not inspect.isroutine(function):
             raise TypeError(f"{name} must be a plain function, with no `async` and no `yield`")
         return {}
+
+
+def is_lazy(function: object) -> bool:
+    """Whether it has `async` or `yield`. Calling it then does none of its work, and raises nothing."""
+    tests = inspect.iscoroutinefunction, inspect.isasyncgenfunction, inspect.isgeneratorfunction
+    return any(test(function) for test in tests)
 
 
 def described(error: BaseException) -> str:

@@ -5,7 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Literal
 
 from rig.errors import InputError
-from rig.text import phrase
+from rig.text import is_one_line, phrase
 
 Wants = Literal["yes or no", "number", "text", "choice"]
 Reply = bool | str | None
@@ -68,7 +68,7 @@ def _number(typed: str, unit: str) -> float:
 def _text(typed: str) -> str:
     if not typed:
         raise InputError("Type or scan the answer.")
-    if len(typed) > MAX_TEXT or not re.sub("[\u00a0\u3000]", " ", typed).isprintable():
+    if len(typed) > MAX_TEXT or not is_one_line(typed):
         raise InputError(
             phrase("An answer may have up to {count} printable characters. Give it again.", count=MAX_TEXT)
         )

@@ -96,6 +96,11 @@ def with_templates(data: Any, templates: Templates, depth: int = _DEEPEST) -> An
     return _as_phrase(data, template, with_templates(arguments, templates, depth - 1))
 
 
+def is_one_line(text: str) -> bool:
+    """Printable. A Chinese input method's wide space and a pasted no-break space count as spaces."""
+    return text.replace("\u00a0", " ").replace("\u3000", " ").isprintable()
+
+
 def printable(text: str, instead: str = " ") -> str:
     """Without control codes, with which a file, a unit or an instrument could steer the terminal."""
     return "".join(letter if letter.isprintable() else instead for letter in text)

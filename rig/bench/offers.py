@@ -10,7 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from rig.bench.backends.line_backends import line_backends_of
 from rig.bench.extras.kinds import Instrument, kinds_of
-from rig.extensions import Plugins
+from rig.extensions import Plugins, is_lazy
 
 if TYPE_CHECKING:
     from rig.bench.fixture import Fixture
@@ -48,9 +48,7 @@ def _flaw_of(kind: Any) -> str:
         return f"has no `{min(kind.__abstractmethods__)}`"
     for name in ("open", "identify", "make_safe", "close"):
         method = getattr(kind, name)
-        # Calling one of these would do nothing, and raise nothing.
-        lazy = inspect.iscoroutinefunction, inspect.isasyncgenfunction, inspect.isgeneratorfunction
-        if not inspect.isfunction(method) or any(is_lazy(method) for is_lazy in lazy):
+        if not inspect.isfunction(method) or is_lazy(method):
             return f"needs `{name}` to be a plain method, with no `async` and no `yield`"
     try:
         inspect.signature(kind).bind()

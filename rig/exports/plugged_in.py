@@ -1,7 +1,6 @@
 """Runs a plug-in's exporter. It gets records as JSON, whose form is published, and never our own classes."""
 
 import errno
-import inspect
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import redirect_stdout
@@ -9,12 +8,12 @@ from typing import Any, BinaryIO
 
 from rig.bench.plugin_calls import cause
 from rig.errors import InputError, RigError, StationError
+from rig.extensions import is_lazy
 
 
 def write_with(format: str, exporter: object, records: Iterable[dict[str, Any]], file: BinaryIO) -> int:
     """Returns how many records it took."""
-    lazy = inspect.iscoroutinefunction, inspect.isasyncgenfunction, inspect.isgeneratorfunction
-    if not callable(exporter) or any(is_lazy(exporter) for is_lazy in lazy):
+    if not callable(exporter) or is_lazy(exporter):
         raise InputError(f"The exporter {format!r} must be a plain function. Correct its plug-in.")
     taken = 0
 

@@ -60,7 +60,7 @@ class ProductRun:
         if self._has_passed():
             run.log.add(ev.ShippingState(state="not confirmed"))
             run.take_own(_CONFIGURING, self._configure)
-            # A trial leaves no record, so its unit is as untested and must not keep a key.
+            # A trial leaves no record that the unit passed, so the unit must not keep a key.
             if self._has_passed(but_for=()) and not (self._wanted.keys and is_trial(run.log.events())):
                 run.log.add(ev.ShippingState(state="confirmed"))
                 return

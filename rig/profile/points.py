@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 _SUM, _SM, _SS = ("sum1356m",), ("sm132",), ("ssrfid",)
-BUILT_IN = _ALL = (*_SUM, *_SM, *_SS)
+BUILT_IN = (*_SUM, *_SM, *_SS)
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,9 @@ class OpenPoint:
 
 
 _POINTS = (
-    OpenPoint("uid_reversed", _ALL, "The UID comes in the order of block 0", "The UID comes last byte first"),
+    OpenPoint(
+        "uid_reversed", BUILT_IN, "The UID comes in the order of block 0", "The UID comes last byte first"
+    ),
     OpenPoint(
         "event_uid_reversed",
         _SM + _SS,
@@ -42,7 +44,7 @@ _POINTS = (
     ),
     OpenPoint(
         "selected_card_ignores_request",
-        _ALL,
+        BUILT_IN,
         "A card that is selected can be selected again at once",
         "A card that is selected ignores the next request, as in ISO 14443-3",
     ),
@@ -97,21 +99,25 @@ _POINTS = (
         "A frame with a bad checksum is answered as a failure",
     ),
     OpenPoint(
-        "greets_at_start", _ALL, "The module starts in silence", "The module sends text as it starts", "twin"
+        "greets_at_start",
+        BUILT_IN,
+        "The module starts in silence",
+        "The module sends text as it starts",
+        "twin",
     ),
     OpenPoint(
-        "bytes_after_reply", _ALL, "Nothing follows a reply", "Stray bytes follow each reply", "learnt"
+        "bytes_after_reply", BUILT_IN, "Nothing follows a reply", "Stray bytes follow each reply", "learnt"
     ),
     OpenPoint(
         "deaf_after_reply",
-        _ALL,
+        BUILT_IN,
         "The module listens as soon as it has replied",
         "The module misses a command that comes right after its reply",
         "learnt",
     ),
     OpenPoint(
         "queues_commands",
-        _ALL,
+        BUILT_IN,
         "What comes while a slow reply is due is lost",
         "What comes while a slow reply is due is answered too",
         "twin",
@@ -271,14 +277,14 @@ _POINTS = (
     ),
     OpenPoint(
         "purse_wraps",
-        _ALL,
+        BUILT_IN,
         "The test card refuses a value that overflows",
         "The card is a clone whose value wraps round where it should overflow",
         "twin",
     ),
     OpenPoint(
         "card_has_long_uid",
-        _ALL,
+        BUILT_IN,
         "The Classic test cards have 4-byte UIDs",
         "The Classic test cards have 7-byte UIDs",
         "twin",
@@ -289,7 +295,7 @@ POINTS = {point.name: point for point in _POINTS}
 
 def points_of(model: str) -> list[OpenPoint]:
     """A module that is not built in has those that all the built-in ones share."""
-    return [point for point in _POINTS if model in point.models or point.models == _ALL]
+    return [point for point in _POINTS if model in point.models or point.models == BUILT_IN]
 
 
 def way_in_words(name: str, other: bool) -> str:

@@ -111,7 +111,7 @@ class Limit(Table):
     waived_with: str = ""
     """Another measurement that needs the same means, and whose waiver covers this one too."""
     record_only: bool = False
-    """It must be said, so that a limit whose numbers were forgotten is an error."""
+    """A value with no limit needs this key, so that forgotten numbers are an error."""
     x_axis: AxisTable | None = None
     mask: list[BandTable] | None = Field(default=None, min_length=1, max_length=100)
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import platform
-import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -29,7 +28,7 @@ from rig.runner.coverage import Coverage
 from rig.scan import read_serial
 from rig.settings import Settings
 from rig.settings.product import Configuration, ProductFile
-from rig.text import phrase, storable
+from rig.text import is_one_line, phrase, storable
 from rig.version import __version__
 
 VIRTUAL = "virtual"
@@ -166,8 +165,7 @@ class Unit:
         object.__setattr__(self, "work_order", (self.work_order or "").strip() or None)
         labels = ("firmware label", self.firmware or ""), ("work order", self.work_order or "")
         for what, text in (("operator's name", self.operator), *labels):
-            # A Chinese input method types a wide space, and a pasted name may hold a no-break one.
-            if len(text) > MAX_LABEL or not re.sub("[\u00a0\u3000]", " ", text).isprintable():
+            if len(text) > MAX_LABEL or not is_one_line(text):
                 raise InputError(
                     phrase(
                         "The {what} may have up to {count} printable characters. Type it again.",

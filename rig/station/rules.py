@@ -87,7 +87,7 @@ class Rules:
         runs = Selection(model=model, plan=plan, simulated=simulated, kind="production")
         self._units = replace(runs, part_number=part_number)
         self._here = replace(runs, station=station)
-        """Of every product, since a change of product mends no slot."""
+        """This station's runs of every product: a faulty slot stays faulty when the product changes."""
         self._streaks: dict[int, _Streak] = {}
         self._references: dict[int, tuple[datetime, list[Summary]]] = {}
         """For each slot, its reference runs as they were read in that minute. Shifts begin on the minute."""

@@ -6,7 +6,7 @@ from typing import TypeVar
 from rig.bench.interfaces import Pin, Pins
 from rig.bench.plugin_calls import within
 from rig.errors import InputError
-from rig.extensions import Plugins
+from rig.extensions import LOAD_LIMIT_S, Plugins
 from rig.text import phrase
 
 T = TypeVar("T")
@@ -14,7 +14,6 @@ LineBackend = Callable[[str, Mapping[Pin, bool], Collection[Pin]], Pins]
 """Claims pins: it gets what follows the colon in `backend`, the outputs with their levels, and the inputs."""
 
 CALL_WITHIN_S = 5.0
-_LOAD_WITHIN_S = 30.0
 
 
 def _auto(address: str, outputs: Mapping[Pin, bool], inputs: Collection[Pin]) -> Pins:
@@ -62,7 +61,7 @@ def claim_pins(plugins: Plugins, backend: str, outputs: Mapping[Pin, bool], inpu
         return found
 
     subject = phrase("The line back end “{name}”", name=name)
-    claim = within(_LOAD_WITHIN_S, subject, "rig_line_backends", find)
+    claim = within(LOAD_LIMIT_S, subject, "rig_line_backends", find)
     return _Guarded(subject, lambda: claim(address, dict(outputs), list(inputs)))
 
 

@@ -11,12 +11,10 @@ from rig.bench.instruments.config import InstrumentConfig
 from rig.bench.interfaces import Trace
 from rig.bench.plugin_calls import as_station_fault, within
 from rig.errors import InputError, StationError
-from rig.extensions import Plugins
+from rig.extensions import LOAD_LIMIT_S, Plugins
 from rig.text import joined, phrase, printable
 
 T = TypeVar("T")
-
-_LOAD_WITHIN_S = 30.0
 
 
 class Connection:
@@ -41,7 +39,7 @@ class Connection:
         if self._link is not None:
             return
         if self._object is None or self._in_doubt:
-            kind = within(_LOAD_WITHIN_S, self.subject, "rig_instruments", self._kind)
+            kind = within(LOAD_LIMIT_S, self.subject, "rig_instruments", self._kind)
             self._object, self._in_doubt = self._limited("__init__", kind), False
         made, link = self._object, Link(self.subject, self._config, self.log)
         self._link = link
