@@ -43,7 +43,7 @@ def sync(
     ] = None,
     as_json: Json = False,
 ) -> None:
-    """Upload the records and lots that the central database lacks, and deliver what plug-ins wait for."""
+    """Exchange records and documents with the central database, and deliver what plug-ins wait for."""
     if first is not None and plugin is None:
         raise InputError("--from moves one plug-in's place. Name that plug-in with --plugin.")
     if plugin is not None and (setup or everything):
@@ -90,6 +90,8 @@ def _upload(results: Path, central: CentralSettings, everything: bool, outcome: 
     outcome.lines.append(
         "Uploaded: records {records}, documents {documents}. Waiting: {backlog}.".format(**counts)
     )
+    if sent.received:
+        outcome.lines.append(f"Received from other stations: documents {sent.received}.")
     if sent.warning:
         show([sent.warning], sys.stderr)
     if sent.problem:

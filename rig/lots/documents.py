@@ -2,13 +2,9 @@
 
 import unicodedata
 from enum import StrEnum
-from typing import ClassVar, Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
-
-from rig.errors import StationError
 from rig.lots.sampling import SamplingPlan, Severity
-from rig.store import Archive, Store
+from rig.store.entries import Entry
 
 
 class Decision(StrEnum):
@@ -18,31 +14,7 @@ class Decision(StrEnum):
     ABANDONED = "ABANDONED"
 
 
-class _Document(BaseModel):
-    model_config = ConfigDict(frozen=True, defer_build=True)
-    KIND: ClassVar[str]
-
-    format: Literal[1] = 1
-    at: AwareDatetime
-    by: str = ""
-    order: int = Field(default=0, exclude=True)
-    """Its place among all of the store's documents, which no clock can disturb."""
-
-    @classmethod
-    def all(cls, archive: Archive, key: str | None = None) -> list[Self]:
-        """Oldest first."""
-        try:
-            return [cls(**each.body, order=each.sequence) for each in archive.documents(cls.KIND, key)]
-        except ValidationError:
-            raise StationError(
-                "A lot's document is damaged, or from a newer release of rfid-rig. Run `rig verify`."
-            ) from None
-
-    def add(self, store: Store, key: str) -> None:
-        store.add_document(self.KIND, key, self.model_dump(mode="json"))
-
-
-class Lot(_Document):
+class Lot(Entry):
     KIND = "lot"
 
     id: str
@@ -63,7 +35,7 @@ class Lot(_Document):
     list_sha256: str = ""
 
 
-class Listing(_Document):
+class Listing(Entry):
     """Apart from the lot, since it can be large and is seldom needed."""
 
     KIND = "lot-list"
@@ -71,7 +43,7 @@ class Listing(_Document):
     serials: tuple[str, ...]
 
 
-class Replacement(_Document):
+class Replacement(Entry):
     KIND = "lot-replacement"
 
     missing: str
@@ -79,7 +51,7 @@ class Replacement(_Document):
     reason: str
 
 
-class Closing(_Document):
+class Closing(Entry):
     KIND = "lot-closing"
 
     lot: str
@@ -90,7 +62,7 @@ class Closing(_Document):
     reason: str = ""
 
 
-class Switch(_Document):
+class Switch(Entry):
     """A person's change of severity."""
 
     KIND = "supplier-switch"

@@ -209,8 +209,20 @@ class ProductUsed(_Part):
     revision: str
     sha256: str = ""
     """Of the product file."""
+    plan: str = ""
+    """The plan that the product file names. A PASS under it lets the unit ship."""
     state: tuple[Text, ...] = ()
     """What this run was to write, in words. The unit has it only if `shipping_state` is "confirmed"."""
+
+
+class ReleaseUsed(_Part):
+    """The release that was in force when the run began."""
+
+    name: str
+    by: str
+    at: AwareDatetime
+    differs: tuple[Literal["plans", "limits", "profile", "product"], ...] = ()
+    """The parts that this run did not use as they were released."""
 
 
 class Attachment(_Part):
@@ -265,6 +277,8 @@ class Record(_Part):
     """For each condition that was varied, such as the supply, the values under which the unit worked."""
     instruments: tuple[Instrument, ...] = ()
     limits: LimitsUsed
+    release: ReleaseUsed | None = None
+    """None if nothing had been released for this model or product."""
     profile: str = ""
     """The SHA-256 of the module's profile; empty if none had been learnt."""
     rare_events: dict[str, int] = {}

@@ -89,7 +89,10 @@ class Job:
             return None
         product = self.product.product
         return ProductUsed(
-            part_number=product.part_number, revision=product.revision, sha256=self.product.sha256
+            part_number=product.part_number,
+            revision=product.revision,
+            sha256=self.product.sha256,
+            plan=product.plan,
         )
 
     @property

@@ -1,14 +1,16 @@
 """A station's settings file, ``station.toml``: how this site works, as against how its fixture is wired."""
 
 from pathlib import Path
+from typing import Annotated
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
 from rig.extensions import Plugins
 from rig.files import Table, load_toml
 from rig.settings.central import CentralSettings
 from rig.settings.firmware import FirmwareSettings
 from rig.settings.line import LineSettings
+from rig.settings.people import Person, check_people
 from rig.settings.serial import SerialSettings
 from rig.settings.site import StationSettings
 from rig.settings.unit import UnitSettings
@@ -23,6 +25,9 @@ class Settings(Table):
     line: LineSettings = Field(default_factory=LineSettings)
     firmware: FirmwareSettings = Field(default_factory=FirmwareSettings)
     central: CentralSettings = Field(default_factory=CentralSettings)
+    people: Annotated[list[Person], AfterValidator(check_people)] = Field(
+        default_factory=list, max_length=1000
+    )
 
     @property
     def plugins(self) -> Plugins:

@@ -25,6 +25,10 @@ class LineSettings(Table):
     reference_bad: list[str] = Field(default_factory=list, max_length=32)
     reference_bad_check: str = ""
     """The measurement, or a glob, that must decide a known-bad unit's failure; empty for any."""
+    require_release: bool = False
+    """Only plans, limits, profile and product file as they were released may test a production unit."""
+    contact_life: int = Field(default=0, ge=0)
+    """After so many insertions a socket's contacts are due for replacement; 0 never warns."""
 
     @field_validator("shifts")
     @classmethod

@@ -21,6 +21,10 @@ class StationSettings(Table):
     """Python files beside the settings."""
     hook_limit_s: float = Field(default=10.0, ge=0.1, le=600)
     """How long one call of `rig_admit` or `rig_record_stored` may take."""
+    release_keys: str = Field(default="", max_length=1024)
+    """A public key, or a folder of them, beside the settings: those whose releases this station installs."""
+    keep_reports_days: int = Field(default=0, ge=0, le=36_500)
+    """Engineer's reports older than this are deleted; 0 keeps them. Records and certificates always stay."""
 
     @field_validator("plugins")
     @classmethod
@@ -32,7 +36,9 @@ class StationSettings(Table):
     def beside(self, settings_file: Path) -> Self:
         """With its paths made absolute, so that they no longer depend on the working directory."""
         plugins = [str(settings_file.absolute().parent / name) for name in self.plugins]
-        return self.model_copy(update={"templates": self._templates(settings_file), "plugins": plugins})
+        keys = self.release_keys and str(settings_file.absolute().parent / self.release_keys)
+        paths = {"templates": self._templates(settings_file), "plugins": plugins, "release_keys": keys}
+        return self.model_copy(update=paths)
 
     def _templates(self, settings_file: Path) -> str:
         if not self.templates:

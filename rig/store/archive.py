@@ -1,5 +1,6 @@
 """Queries of stored records. A station's store and the central database share their tables and this SQL."""
 
+import json
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
@@ -13,18 +14,21 @@ from pydantic import ValidationError
 from rig.errors import StationError
 from rig.record.record import Attachment, Record, Verdict
 from rig.store import values
-from rig.store.documents import Document
-from rig.store.rows import Summary, plain
+from rig.store.documents import Document, SignedDocument
+from rig.store.rows import Signed, Summary, plain
 from rig.store.selection import EVERYTHING, Selection
 from rig.store.traces import unpack_trace
 
-Group = Literal["model", "part_number", "plan", "station", "slot", "lot", "firmware"]
+Group = Literal[
+    "model", "part_number", "plan", "station", "slot", "lot", "firmware", "release", "instruments", "card"
+]
 Query = Callable[[str, Sequence[object]], list[Any]]
 
 Order = Callable[[str], list[str]]
 """Given a table's name in a query, the SQL terms by which its rows sort, oldest first."""
 
 _UNIT = ("serial", "model", "part_number", "plan", "simulated", "kind")
+_ANY_OF = {"serials": "serial", "instruments": "instruments", "cards": "card"}
 SUMMARY_COLUMNS = ", ".join(f"r.{name}" for name in Summary._fields)
 
 
@@ -33,6 +37,7 @@ class Archive(ABC):
 
     KEY: ClassVar[str]
     """The column of `records` that the other tables refer to."""
+    DOCUMENT_TABLES: ClassVar[tuple[str, ...]] = ("documents",)
 
     def __enter__(self) -> Self:
         return self
@@ -79,6 +84,10 @@ class Archive(ABC):
         order = f"ORDER BY r.serial <> ?, length(r.serial), r.serial DESC LIMIT {limit:d}"
         sql = f"SELECT r.serial FROM records r WHERE {where} GROUP BY r.serial {order}"
         return [serial for (serial,) in self.rows(sql, [*given, _text(part)])]
+
+    def serials(self, selection: Selection) -> set[str]:
+        where, given = self._where(selection)
+        return {serial for (serial,) in self.rows(f"SELECT r.serial FROM records r WHERE {where}", given)}
 
     def count(self, selection: Selection = EVERYTHING) -> int:
         where, given = self._where(selection)
@@ -135,10 +144,24 @@ class Archive(ABC):
         where, given = ("kind = ?", [kind]) if key is None else ("kind = ? AND key = ?", [kind, _text(key)])
         order = ", ".join(self._document_order()("d"))
         rows = self.rows(f"SELECT body FROM documents d WHERE {where} ORDER BY {order}", given)
-        try:
-            return [Document.model_validate_json(body) for (body,) in rows]
-        except ValidationError:
-            raise StationError(f"A {kind} document in the store is damaged. Run `rig verify`.") from None
+        return [_document(kind, body) for (body,) in rows]
+
+    def shared(self, kind: str, key: str | None = None, *, naming: str | None = None) -> list[SignedDocument]:
+        """This station's documents, and those that it has received from others. Their order means nothing.
+
+        With `naming`, only those that have exactly this text somewhere in them, such as a serial number.
+        """
+        terms, given = ["kind = ?"], [kind]
+        if key is not None:
+            terms, given = [*terms, "key = ?"], [*given, _text(key)]
+        if naming is not None:
+            terms.append("body LIKE ? ESCAPE '!'")
+            given.append(_anywhere(json.dumps(naming, ensure_ascii=False)))
+        select = f"SELECT body, sha256, signer, signature FROM {{}} WHERE {' AND '.join(terms)}"
+        rows = self.rows(
+            " UNION ALL ".join(map(select.format, self.DOCUMENT_TABLES)), given * len(self.DOCUMENT_TABLES)
+        )
+        return [SignedDocument(_document(kind, body), Signed(body.encode(), *rest)) for body, *rest in rows]
 
     def as_json(self, record: Record) -> dict[str, Any]:
         return record.model_dump(mode="json")
@@ -210,9 +233,12 @@ class Archive(ABC):
             if isinstance(value, datetime):
                 terms.append("r.started_at >= ?" if field.name == "since" else "r.started_at < ?")
                 given.append(value.astimezone(UTC))
+            elif isinstance(value, tuple):
+                terms.append(f"r.{_ANY_OF[field.name]} IN ({', '.join('?' * len(value)) or 'NULL'})")
+                given += map(_text, value)
             elif field.name == "serial_part":
                 terms.append("lower(r.serial) LIKE lower(?) ESCAPE '!'")
-                given.append("%" + re.sub("[!%_]", r"!\g<0>", _text(value)) + "%")
+                given.append(_anywhere(value))
             else:
                 terms.append(f"r.{field.name} = ?")
                 given.append(_text(value) if isinstance(value, str) else value)
@@ -226,6 +252,18 @@ class Archive(ABC):
 
 def _by_sequence(table: str) -> list[str]:
     return [f"{table}.sequence"]
+
+
+def _document(kind: str, body: str) -> Document:
+    try:
+        return Document.model_validate_json(body)
+    except ValidationError:
+        raise StationError(f"A {kind} document in the store is damaged. Run `rig verify`.") from None
+
+
+def _anywhere(text: str) -> str:
+    """A pattern for LIKE with ESCAPE '!'."""
+    return "%" + re.sub("[!%_]", r"!\g<0>", _text(text)) + "%"
 
 
 def _text(asked: str) -> str:

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import struct
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -40,6 +41,11 @@ class Summary(NamedTuple):
     part_number: str = ""
     """Empty for a bare module."""
     work_order: str | None = None
+    release: str | None = None
+    """The name of the release in force, also where the run's content differed from it."""
+    instruments: str = ""
+    """A line for each: its role, its name in the fixture file and its identity, with tabs between them."""
+    card: str = ""
 
 
 class MeasurementRow(NamedTuple):
@@ -104,7 +110,26 @@ def summary_of(record: Record) -> Summary:
         record.certificate,
         plain(record.part_number),
         record.work_order and plain(record.work_order),
+        plain(record.release.name) if record.release else None,
+        _instruments_column((each.role, each.name, each.identity) for each in record.instruments),
+        plain(str.__str__(record.conditions.get("card", ""))),
     )
+
+
+def bench_columns(body: object) -> tuple[str, str]:
+    """`instruments` and `card`, for a record stored before they were columns. Empty for a damaged one."""
+    try:
+        record = json.loads(body) if isinstance(body, str | bytes) else None
+        if not isinstance(record, dict):
+            return "", ""
+        used = ((each["role"], each["name"], each["identity"]) for each in record["instruments"])
+        return _instruments_column(used), plain(record["conditions"].get("card", ""))
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return "", ""
+
+
+def _instruments_column(instruments: Iterable[tuple[str, str, str]]) -> str:
+    return plain("\n".join("\t".join(" ".join(part.split()) for part in each) for each in instruments))
 
 
 def measurement_rows(record: Record) -> list[MeasurementRow]:

@@ -23,6 +23,12 @@ class Selection:
     slot: int | None = None
     lot: str | None = None
     firmware: str | None = None
+    release: str | None = None
+    serials: tuple[str, ...] | None = None
+    """Any of these, and at most some thousands."""
+    instruments: tuple[str, ...] | None = None
+    """Any of these values of the column, as `Archive.choices` gives them. So too for `cards`."""
+    cards: tuple[str, ...] | None = None
     verdict: Verdict | None = None
     kind: Kind | None = None
     simulated: bool | None = None

@@ -37,6 +37,14 @@ class CentralArchive(Archive):
         with self._reading() as connection:
             yield querying(connection)
 
+    @contextmanager
+    def exclusive(self) -> Iterator[None]:
+        """No other station enters this block meanwhile, so two cannot ship one unit. Uploads go on."""
+        with self._server.connect() as connection:
+            connection.execute("SET lock_timeout = '60s'")
+            connection.execute("SELECT pg_advisory_lock(hashtext('rfid-rig shipping'))")
+            yield
+
     @staticmethod
     def read_time(stored: datetime) -> datetime:
         return stored

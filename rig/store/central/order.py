@@ -2,8 +2,7 @@
 
 Only time can relate two stations, and a station's clock may be wrong. So each entry is given a place in time:
 its own stamp if that can be right, and otherwise the time of its upload, but never later than the entry that
-follows it in its chain. Places are worked out when reading, because stations of release 0.1.0 refuse to
-upload to a database whose schema has changed.
+follows it in its chain. Places are worked out when reading, because a later upload can move them.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,7 @@
 
 from rig.errors import InputError
 from rig.store.central.connection import Connection, Server
+from rig.store.rows import bench_columns
 from rig.text import phrase
 from rig.version import __version__
 
@@ -91,6 +92,11 @@ MIGRATIONS = [
     ALTER TABLE records ADD COLUMN work_order text;
     CREATE INDEX records_by_work_order ON records (work_order) WHERE work_order IS NOT NULL;
     """,
+    """
+    ALTER TABLE records ADD COLUMN release text;
+    ALTER TABLE records ADD COLUMN instruments text NOT NULL DEFAULT '';
+    ALTER TABLE records ADD COLUMN card text NOT NULL DEFAULT '';
+    """,
 ]
 
 # Roles belong to the server and not to a dump, so each set-up makes them and their rights anew.
@@ -140,9 +146,23 @@ def set_up(url: str) -> int:
             )
         for number, migration in enumerate(MIGRATIONS[done:], done + 1):
             connection.execute(migration)
+            if number == 3:
+                _fill_bench_columns(connection)
             connection.execute("INSERT INTO migrations VALUES (%s, %s)", (number, __version__))
         connection.execute(_ROLES)
     return len(MIGRATIONS)
+
+
+def _fill_bench_columns(connection: Connection) -> None:
+    """Not in SQL: PostgreSQL's JSON refuses a body with a NUL in it, which a garbled reply can leave."""
+    alike: dict[tuple[str, str], list[int]] = {}
+    with connection.cursor(name="bodies") as bodies:
+        for number, body in bodies.execute("SELECT record, body FROM bodies"):
+            alike.setdefault(bench_columns(body), []).append(number)
+    for columns, numbers in alike.items():
+        connection.execute(
+            "UPDATE records SET instruments = %s, card = %s WHERE number = ANY(%s)", [*columns, numbers]
+        )
 
 
 def check_current(connection: Connection, server: Server) -> None:

@@ -2,7 +2,7 @@
 
 Records and documents go up in the order of their chain. An upload goes on from the last one only if both
 sides still hold what that one noted. Otherwise, as after either side was restored from a backup, it compares
-every hash.
+every hash. Each upload ends by fetching what the other stations share.
 """
 
 import threading
@@ -16,6 +16,7 @@ from rig.settings.central import CentralSettings
 from rig.store.central.archive import querying
 from rig.store.central.connection import Connection, Server
 from rig.store.central.copies import Fork, forks, uploads_since
+from rig.store.central.download import Downloader
 from rig.store.central.insert import insert_documents, insert_keys, insert_records
 from rig.store.central.left_behind import LeftBehind
 from rig.store.central.progress import Progress, Reached
@@ -29,6 +30,7 @@ from rig.store.traces import unpack_trace
 from rig.text import joined, phrase
 
 BATCH = 50
+_FORGED = "The central database holds documents that are not genuine. Run `rig verify --central`."
 
 
 @dataclass
@@ -39,6 +41,8 @@ class Sent:
     """Names what stayed behind, which does not hold up the rest, and any copy of the store that is in use."""
     warning: str = ""
     """What is a problem only if more units are tested with this store."""
+    received: int = 0
+    """Documents of other stations."""
 
 
 class Uploader:
@@ -50,6 +54,7 @@ class Uploader:
         self._progress = Progress(results, self._server.name)
         self._left = {chain: LeftBehind(chain, {}) for chain in CHAINS}
         self._damaged_trace = ""
+        self._downloader = Downloader(self._store)
         self.stopping = threading.Event()
         """Set it to end an upload after the batch under way."""
 
@@ -86,6 +91,8 @@ class Uploader:
             for rows in self._missing(connection, "documents", keys, everything):
                 documents = list(self._left["documents"].genuine(Document, rows))
                 sent.documents += insert_documents(connection, documents)
+            if not self.stopping.is_set():
+                sent.received = self._downloader.download(connection, keys)
             station, signer = self._identity()
             copies = [] if self.stopping.is_set() else self._copies(connection, station, signer, sent)
         behind = joined(
@@ -93,7 +100,7 @@ class Uploader:
         )
         clones = dict.fromkeys(fork.finding() for fork in copies if fork.overlap)
         named = behind and phrase("Station {station!r}: {finding}", station=station, finding=behind)
-        sent.problem = joined([*clones, named])
+        sent.problem = joined([*clones, named, _FORGED if self._downloader.refused else ""])
         sent.warning = copies[0].finding() if copies and not clones else ""
         return sent
 

@@ -14,6 +14,7 @@ from typing import Any
 from rig.errors import InputError, StationError
 from rig.record.record import Record
 from rig.store.archive import Archive, Query
+from rig.store.documents import SignedDocument
 from rig.store.local import schema
 from rig.store.local.faults import explained
 from rig.store.rows import Signed, plain, stored_time
@@ -29,6 +30,7 @@ class LocalArchive(Archive):
     """Needs no private key. A folder with no database yet reads as empty."""
 
     KEY = "sequence"
+    DOCUMENT_TABLES = ("documents", "received")
 
     def __init__(self, folder: Path) -> None:
         self.folder = Path(folder)
@@ -73,6 +75,18 @@ class LocalArchive(Archive):
         table, column = CHAINS[chain]
         rows = self.rows(f"SELECT {column}, sha256 FROM {table} ORDER BY 1 DESC LIMIT 1")
         return rows[0] if rows else (0, "")
+
+    @property
+    def can_receive(self) -> bool:
+        return self._exists() and not _is_read_only(self._path)
+
+    def receive(self, documents: Sequence[SignedDocument]) -> None:
+        """Keep copies of other stations' documents, whose signatures the caller has checked."""
+        with self.exclusive(), self._connection("written") as connection:
+            connection.execute("BEGIN IMMEDIATE")
+            for each in documents:
+                schema.insert_received(connection, *each)
+            connection.commit()
 
     def as_json(self, record: Record) -> dict[str, Any]:
         """With the certificate's path joined to the folder as it was given."""

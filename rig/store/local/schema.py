@@ -2,6 +2,7 @@
 
 import sqlite3
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 
 from rig.errors import InputError
@@ -11,6 +12,7 @@ from rig.store.rows import (
     MeasurementRow,
     Signed,
     Summary,
+    bench_columns,
     layout_key,
     measurement_rows,
     packed_values,
@@ -87,8 +89,32 @@ MIGRATIONS = [
     ALTER TABLE records ADD COLUMN work_order TEXT;
     CREATE INDEX records_by_work_order ON records (work_order) WHERE work_order IS NOT NULL;
     """,
+    """
+    ALTER TABLE records ADD COLUMN release TEXT;
+    ALTER TABLE records ADD COLUMN instruments TEXT NOT NULL DEFAULT '';
+    ALTER TABLE records ADD COLUMN card TEXT NOT NULL DEFAULT '';
+    UPDATE records SET (instruments, card) = (
+        SELECT bench_column(CAST(body AS BLOB), 0), bench_column(CAST(body AS BLOB), 1)
+        FROM bodies WHERE record = sequence
+    ) WHERE sequence IN (SELECT record FROM bodies);
+    -- Copies of other stations' documents. They are in no chain here, and the next sync restores a lost one.
+    CREATE TABLE received (
+        sha256 TEXT NOT NULL UNIQUE,
+        kind TEXT NOT NULL,
+        key TEXT NOT NULL,
+        signer TEXT NOT NULL,
+        signature BLOB NOT NULL,
+        body TEXT NOT NULL
+    );
+    CREATE INDEX received_by_key ON received (kind, key);
+    """,
 ]
-_AS_IF_MIGRATED = {1: "SELECT *, '' AS part_number, NULL AS work_order FROM main.records"}
+_FROM_BODY = "bench_column((SELECT CAST(body AS BLOB) FROM bodies WHERE record = sequence), {})"
+_SINCE_3 = f"NULL AS release, {_FROM_BODY.format(0)} AS instruments, {_FROM_BODY.format(1)} AS card"
+_AS_IF_MIGRATED = {
+    1: f"SELECT *, '' AS part_number, NULL AS work_order, {_SINCE_3} FROM main.records",
+    2: f"SELECT *, {_SINCE_3} FROM main.records",
+}
 """By an older schema's number, what its table `records` would hold now."""
 
 
@@ -98,6 +124,7 @@ def is_current(connection: sqlite3.Connection, path: Path) -> bool:
 
 def migrate(connection: sqlite3.Connection, path: Path) -> None:
     """Each migration happens wholly or not at all. The caller holds the store's lock."""
+    _add_functions(connection)
     for done in range(_version(connection, path), len(MIGRATIONS)):
         try:
             connection.executescript(
@@ -110,7 +137,14 @@ def migrate(connection: sqlite3.Connection, path: Path) -> None:
 def read_as_current(connection: sqlite3.Connection, path: Path) -> None:
     """For an older store that cannot be migrated, such as a backup on a read-only disk."""
     if select := _AS_IF_MIGRATED.get(_version(connection, path)):
+        _add_functions(connection)
         connection.execute(f"CREATE TEMP VIEW records AS {select}")
+        connection.execute("CREATE TEMP VIEW received AS SELECT * FROM main.documents WHERE 0")
+
+
+def _add_functions(connection: sqlite3.Connection) -> None:
+    columns = lru_cache(maxsize=1)(bench_columns)
+    connection.create_function("bench_column", 2, lambda body, place: columns(body)[place])
 
 
 def insert_record(
@@ -139,6 +173,14 @@ def insert_document(connection: sqlite3.Connection, document: Document, signed: 
     connection.execute(
         "INSERT INTO documents VALUES (?, ?, ?, ?, ?, ?, ?, ?)",
         (*named, signed.sha256, signed.signer, signed.signature, signed.body.decode()),
+    )
+
+
+def insert_received(connection: sqlite3.Connection, document: Document, signed: Signed) -> None:
+    named = (signed.sha256, plain(document.kind), plain(document.key))
+    connection.execute(
+        "INSERT OR IGNORE INTO received VALUES (?, ?, ?, ?, ?, ?)",
+        (*named, signed.signer, signed.signature, signed.body.decode()),
     )
 
 
