@@ -4,7 +4,7 @@ import math
 from bisect import bisect_right
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import compress
 from operator import itemgetter
@@ -12,6 +12,9 @@ from statistics import median
 from typing import Any
 
 from rig.analysis.measurements import IN_HISTOGRAM, Measured, Place, measured
+from rig.control.documents import Repair
+from rig.control.ledger import Ledger
+from rig.control.repairs import Remedy, remedies
 from rig.record.cases import split_case
 from rig.record.record import Verdict
 from rig.stats.drift import Drift
@@ -85,6 +88,8 @@ class Product:
     cycle_time: CycleTime | None
     measurements: list[Measured]
     warnings: list[DriftWarning]
+    repairs: list[Remedy] = field(default_factory=list)
+    """Of the units that failed in the selection, at any attempt."""
 
     @property
     def name(self) -> str:
@@ -136,7 +141,17 @@ def _product(archive: Archive, selection: Selection, runs: Runs) -> Product:
         _cycle_time(runs),
         measurements,
         [warning for one in measurements for warning in _warnings(one)],
+        _repairs(archive, selection),
     )
+
+
+def _repairs(archive: Archive, selection: Selection) -> list[Remedy]:
+    unit = selection.model, selection.part_number, selection.simulated
+    ledger = Ledger(archive)
+    repairs = [one for one in ledger.entries(Repair) if (one.model, one.part_number, one.simulated) == unit]
+    failures = replace(selection, first_attempts=False, verdict=Verdict.FAIL)
+    failed = {(run.serial, run.cause) for run in archive.summaries(failures)} if repairs else set()
+    return remedies(ledger, (one for one in repairs if (one.serial, one.check) in failed))
 
 
 def _measurements(runs: Runs, places: dict[Place, list[int]]) -> list[Measured]:
@@ -243,6 +258,7 @@ def _product_json(product: Product) -> dict[str, Any]:
         **{key: value for key, value in yield_json(product.total).items() if key != "group"},
         "by": {name: list(map(yield_json, yields)) for name, yields in product.by.items()},
         "failures": list(map(asdict, product.failures)),
+        "repairs": list(map(asdict, product.repairs)),
         "cycle_time": product.cycle_time and asdict(product.cycle_time, dict_factory=without_points),
         "measurements": [asdict(one, dict_factory=without_points) for one in product.measurements],
         "warnings": list(map(asdict, product.warnings)),

@@ -106,6 +106,13 @@ def _product_lines(product: Product) -> Iterator[str]:
         yield from table(
             ["Failure", "Units", ""], [[one.check or one.title, one.units, ""] for one in product.failures]
         )
+    if product.repairs:
+        yield ""
+        rows = [
+            [one.check, one.tried, one.mended, one.failed_again, one.done or "Scrapped"]
+            for one in product.repairs
+        ]
+        yield from table(["Failed check", "Repairs", "Passed next", "Failed next", "Repair"], rows)
     for by, yields in product.by.items():
         if len(yields) > 1:
             yield ""

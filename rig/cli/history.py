@@ -1,17 +1,21 @@
-"""``rig history``: the stored runs, oldest first."""
+"""``rig history``: the stored runs, oldest first, and a unit's life."""
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import chain, islice
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from rig.cli import _selection as only
 from rig.cli._groups import with_groups
 from rig.cli._options import Json
+from rig.control.events import events_of
+from rig.control.ledger import Ledger
+from rig.control.life import Life, life_of
+from rig.errors import InputError
 from rig.record.record import Record
 from rig.store import Archive, Summary
 from rig.text import printable, show
@@ -34,12 +38,23 @@ def history(
     ] = None,
     runs: only.Runs,
     last: Annotated[int | None, typer.Option(min=1, max=10_000, help="Only the newest so many.")] = None,
+    life: Annotated[
+        bool, typer.Option("--life", help="With --serial: only its life, which --json otherwise leaves out.")
+    ] = False,
     source: only.Source,
     as_json: Json = False,
 ) -> None:
-    """List the stored runs, oldest first. Simulated and reference runs are marked."""
+    """List the stored runs, oldest first. With --serial, also its repairs, holds, lots and shipments."""
     selection = runs.selection(serial=serial, mixed=True)
+    if life and not serial:
+        raise InputError("--life is about one unit. Name it with --serial.")
     with source.open() as archive:
+        lives = _lives(archive, serial, runs.simulated) if serial and (life or not as_json) else []
+        if life:
+            lines = [line for each in lives for line in _life_lines(each)] or [
+                f"Nothing is known of {serial}."
+            ]
+            return show([json.dumps(list(map(_life_json, lives)))] if as_json else lines)
         if serial and (similar := archive.serials_with(serial, _MOST_NAMED + 1)) and serial not in similar:
             names = ", ".join(similar[:_MOST_NAMED]) + (" and more" if len(similar) > _MOST_NAMED else "")
             show([f"No unit is called exactly {serial}. It matches {names}."], sys.stderr)
@@ -52,6 +67,34 @@ def history(
         else:
             rows = archive.summaries(selection, newest_first=bool(last), limit=last)
             _print_table(reversed(list(rows)) if last else rows)
+        for each in lives:
+            if any(event.kind != "run" for event in events_of(each)):
+                show(["", *_life_lines(each)])
+    return None
+
+
+def _lives(archive: Archive, serial: str, only_simulated: bool) -> list[Life]:
+    sorts = [True] if only_simulated else [False, True]
+    return [life for simulated in sorts if (life := life_of(Ledger(archive), serial, simulated)).is_known]
+
+
+def _life_lines(life: Life) -> Iterator[str]:
+    yield f"Life of {life.serial}{' (SIMULATED)' if life.simulated else ''}"
+    for event in events_of(life):
+        cause = f" ({event.run.cause})" if event.run and event.run.cause else ""
+        who = ", ".join(filter(None, (event.by, event.station)))
+        yield f"{event.at.astimezone():%Y-%m-%d %H:%M:%S}  {event.text}{cause}{f'  [{who}]' if who else ''}"
+    yield from (f"Now: {sentence}" for sentence in life.standing or ["Not on hold, and not shipped."])
+
+
+def _life_json(life: Life) -> dict[str, Any]:
+    return {
+        "serial": life.serial,
+        "simulated": life.simulated,
+        "held": [hold.as_json() for hold in life.held],
+        "shipped_in": [each.shipment.id for each in life.away],
+        "events": [event.as_json() for event in events_of(life)],
+    }
 
 
 def _print_json(archive: Archive, records: Iterable[Record]) -> None:

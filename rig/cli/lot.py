@@ -22,6 +22,7 @@ from rig.scan import read_serial
 from rig.sheets.packing import ListOptions, read_packing_list
 from rig.sheets.packing.options import Hidden
 from rig.store import Store, open_archive
+from rig.text import show
 
 app = typer.Typer(
     name="lot", help="Incoming inspection: accept or reject a lot by a sample.", no_args_is_help=True
@@ -134,6 +135,19 @@ def open_(
     _show(state, results, as_json, serials=packing.serials if packing else ())
 
 
+@app.command("list")
+def list_(results: Results = DEFAULT_RESULTS, as_json: Json = False) -> None:
+    """List the lots, oldest first, each with its decision."""
+    from rig.analysis.terminal import table
+
+    with open_archive(results) as archive:
+        states = [lot_status(archive, lot.id) for lot in Lot.all(archive)]
+    if as_json:
+        return print(json.dumps([state.as_json() for state in states]))
+    headings = ["Lot", "Opened", "Supplier", "Model", "Units", "Tested", "Failed", "Decision"]
+    return show(table(headings, map(_row, states)) if states else ["No lot has been opened."])
+
+
 @app.command()
 def status(
     lot_id: Annotated[str | None, typer.Argument(metavar="[ID]", help="By default, every lot.")] = None,
@@ -229,6 +243,15 @@ def switch(
         for caution in cautions.of_supplier(store, supplier, model):
             print(caution, file=sys.stderr)
     print(f"{supplier}, {model}{' (SIMULATED)' * simulated}: {to} inspection from the next lot.")
+
+
+def _row(state: LotStatus) -> list[object]:
+    lot = state.lot
+    marks = ["SIMULATED"] if state.simulated else []
+    marks += [] if state.closing or state.decision == Decision.OPEN else ["not closed"]
+    counts = [lot.plan.lot_size, f"{state.tested} of {lot.plan.sample_size}", len(state.failed)]
+    opened = f"{lot.at.astimezone():%Y-%m-%d}"
+    return [lot.id, opened, lot.supplier, lot.model, *counts, ", ".join([state.decision, *marks])]
 
 
 def _known(subject: Subject) -> str:

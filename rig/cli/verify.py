@@ -1,7 +1,6 @@
 """``rig verify``: is this certificate or lot report genuine, or this whole store?"""
 
 import json
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,8 +8,10 @@ import typer
 
 from rig.cli import _selection as only
 from rig.cli._options import DEFAULT_RESULTS
+from rig.control.ledger import Ledger
+from rig.control.life import life_of
 from rig.errors import InputError
-from rig.store import Archive, Selection, open_archive, verify_store
+from rig.store import Archive, open_archive, verify_store
 from rig.store.keys import PublicKey, load_public_keys, trusted_keys
 from rig.store.local.archive import DATABASE_FILE
 from rig.store.local.certificates import LOT_REPORTS
@@ -90,6 +91,10 @@ def _contents(genuine: Genuine) -> list[str]:
         run = json.loads(genuine.record_bytes)
         marks = ", SIMULATED" * run["simulated"] + ", reduced coverage" * bool(run["waivers"])
         marks += ", reference unit" * (run["kind"] == "reference")
+        if (release := run.get("release")) and release["differs"]:
+            marks += f", {' and '.join(release['differs'])} not as in release {release['name']}"
+        elif release:
+            marks += f", release {release['name']}"
         what = _part_number(run) or run["model"]
         return [
             f"Unit {run['serial']} ({what}, {run['plan']}): {run['verdict']}{marks}.",
@@ -107,11 +112,19 @@ def _part_number(run: dict[str, Any]) -> str:
 
 
 def _since(archive: Archive, run: dict[str, Any]) -> list[str]:
-    """A genuine PASS may have been overtaken by a later FAIL."""
-    unit = Selection(serial=run["serial"], model=run["model"], simulated=run["simulated"])
-    runs = list(archive.summaries(replace(unit, part_number=_part_number(run))))
-    if run["id"] not in (each.id for each in runs):
-        return ["Its record is not in this store."]
-    if runs[-1].id != run["id"]:
-        return [f"The unit was tested again. Its newest run is {runs[-1].verdict}: {runs[-1].certificate}"]
-    return []
+    """A genuine PASS may have been overtaken by a later run or a repair, and its unit may be held."""
+    life = life_of(Ledger(archive), run["serial"], run["simulated"])
+    unit = run["model"], _part_number(run)
+    runs = [each for each in life.runs if (each.model, each.part_number) == unit]
+    this = next((each for each in runs if each.id == run["id"]), None)
+    if this is None:
+        return ["Its record is not in this store.", *life.standing]
+    said = []
+    if runs[-1] != this:
+        said.append(
+            f"The unit was tested again. Its newest run is {runs[-1].verdict}: {runs[-1].certificate}"
+        )
+    repairs = (each for each in life.repairs if (each.model, each.part_number) == unit and not each.scrap)
+    if not all(repair.precedes(this) for repair in repairs):
+        said.append("The unit was repaired after this run.")
+    return [*said, *life.standing]

@@ -1,12 +1,15 @@
-"""Puts units on hold and lifts holds."""
+"""Puts units on hold, lifts holds, and finds the units that are held."""
 
 from collections.abc import Collection, Iterable
 
-from rig.control.documents import Hold, Lift, new_id
-from rig.control.life import Life
+from rig.control.documents import Hold, Lift, Repair, new_id
+from rig.control.ledger import Ledger
+from rig.control.life import Life, lives_of
+from rig.control.unit_lots import standing_of
 from rig.control.words import LONGEST_NAME, LONGEST_REASON, tidied
 from rig.errors import InputError
-from rig.store import Store
+from rig.lots.documents import Decision, Listing, Lot
+from rig.store import Selection, Store
 from rig.text import phrase
 
 
@@ -53,3 +56,16 @@ def lift_hold(store: Store, station: str, hold: str, lives: Iterable[Life], *, r
         lift = Lift.now(store, station, hold=hold, simulated=held[0].simulated, serials=serials, **fields)
         lift.add(store, hold)
     return lift
+
+
+def held_units(ledger: Ledger, simulated: bool) -> list[Life]:
+    """Every unit that a hold, a scrapping or a rejected lot keeps from shipping."""
+    serials = {serial for hold in ledger.entries(Hold) for serial in hold.serials}
+    serials |= {repair.serial for repair in ledger.entries(Repair) if repair.scrap}
+    lots = ledger.entries(Lot)
+    for lot in lots:
+        standing = standing_of(ledger, lot, lots, simulated)
+        if standing and standing.decision == Decision.REJECTED:
+            serials.update(*(listing.serials for listing in ledger.entries(Listing, key=lot.id)))
+            serials.update(*(archive.serials(Selection(lot=lot.id)) for archive in ledger.archives))
+    return [life for life in lives_of(ledger, sorted(serials), simulated).values() if life.held]

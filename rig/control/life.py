@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 from rig.control.documents import Act, Hold, Lift, Repair, RetestAllowed, Return, Shipment, ShippedUnit
 from rig.control.ledger import Ledger
@@ -37,6 +37,15 @@ class Held:
         if self.kind == "scrap":
             return phrase("Scrapped by {name}: {reason}", name=self.by, reason=self.reason)
         return phrase("On hold ({id}, by {name}): {reason}", id=self.id, name=self.by, reason=self.reason)
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "id": self.id,
+            "kind": self.kind,
+            "reason": self.reason,
+            "at": self.at.isoformat(),
+            "by": self.by,
+        }
 
 
 @dataclass(frozen=True)
@@ -72,6 +81,12 @@ class Life:
     def away(self) -> list[Shipped]:
         """The shipments from which it has not come back."""
         return [each for each in self.shipments if not each.returned]
+
+    @property
+    def standing(self) -> list[str]:
+        """A sentence for each hold in force, and for a shipment."""
+        shipped = (phrase("Shipped in {id}.", id=each.shipment.id) for each in self.away)
+        return [*(hold.in_words for hold in self.held), *shipped]
 
     @property
     def is_known(self) -> bool:

@@ -7,6 +7,7 @@ import secrets
 import threading
 import time
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -37,7 +38,7 @@ class Badges:
         self._people = people
         self._path = results.absolute() / GUESSES_FILE
         self._clock = clock
-        self._wrong: set[float] = set()
+        self._wrong: list[float] = []
         self._turn = threading.Lock()
 
     @property
@@ -55,7 +56,7 @@ class Badges:
             if person := owner_of(code, self._people):
                 # That forgives no earlier guess, or an operator could try codes between scans of their own.
                 return person
-            self._wrong.add(self._clock())
+            self._wrong.append(self._clock())
             with suppress(OSError):
                 write_atomically(self._path, " ".join(map(repr, self._wrong)).encode())
             raise BadgeRefused("This badge is not known. Scan your own badge.")
@@ -71,9 +72,11 @@ class Badges:
     def _wait_s(self) -> int:
         now = self._clock()
         with suppress(RigError, ValueError):
-            self._wrong |= set(map(float, read_text(self._path).split()))
+            # Joined with its own count, for a file that cannot be written.
+            noted = Counter(map(float, read_text(self._path).split()))
+            self._wrong = list((noted | Counter(self._wrong)).elements())
         # A clock that was set back must not lock everyone out.
-        self._wrong = {at for at in self._wrong if 0 <= now - at < _REMEMBERED_S}
+        self._wrong = [at for at in self._wrong if 0 <= now - at < _REMEMBERED_S]
         beyond = len(self._wrong) - _FREE_GUESSES
         if beyond < 0:
             return 0

@@ -23,13 +23,20 @@ class Recall:
 
 
 def recall(
-    ledger: Ledger, selection: Selection, *, instrument: str | None = None, card: str | None = None
+    ledger: Ledger,
+    selection: Selection,
+    *,
+    instrument: str | None = None,
+    card: str | None = None,
+    release: str | None = None,
 ) -> Recall:
     """The units with a PASS in the selection, whatever came after it.
 
     `instrument` and `card` are whole words of what the records say of them, such as a serial number or a UID.
     """
     selection, matched = replace(selection, verdict=Verdict.PASS), list[str]()
+    if release is not None:
+        selection = replace(selection, release=release.strip())
     if instrument is not None:
         values, named = _named(ledger, "instruments", instrument, selection)
         selection, matched = replace(selection, instruments=values), matched + named

@@ -31,7 +31,7 @@ def lots_of(
     lots = ledger.entries(Lot) if listed or tested else []
     for lot in lots:
         members = runs.keys() & {*listed.get(lot.at, ()), *tested.get(lot.id, ())}
-        if members and (standing := _standing(ledger, lot, lots, simulated)):
+        if members and (standing := standing_of(ledger, lot, lots, simulated)):
             for serial in members:
                 # Another model may use the same serial numbers.
                 if not runs[serial] or any(run.model == lot.model for run in runs[serial]):
@@ -39,7 +39,7 @@ def lots_of(
     return found
 
 
-def _standing(ledger: Ledger, lot: Lot, lots: Sequence[Lot], simulated: bool) -> InLot | None:
+def standing_of(ledger: Ledger, lot: Lot, lots: Sequence[Lot], simulated: bool) -> InLot | None:
     """None if the lot is simulated and the units are real, or the other way round."""
     namesakes = {other.signer for other in lots if other.id == lot.id} - {lot.signer}
     for closing in ledger.entries(Closing, key=lot.id):

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from rig.control.ledger import Ledger
+from rig.control.life import life_of
 from rig.errors import InputError, StationError
 from rig.store import Selection, Store, open_archive, verify_store
 from rig.store.local import schema
@@ -60,6 +62,10 @@ def test_a_store_of_the_first_release_opens_verifies_and_goes_on(results):
     with Store(results) as store:
         failed, passed = store.records(Selection(serial="A0001"))
         assert (failed.verdict, failed.measurements[3].value, passed.attempt) == ("FAIL", 31.0, 2)
+        assert store.choices("card") == [("S50 0A1B2C3D", 2)]
+        assert store.choices("instruments") == [
+            ("supply\tpsu\tKeysight Technologies,E36312A,MY00000001,2.1.0", 2)
+        ]
         assert store.trace(failed).startswith(b"   0.0000 uart > AA BB")
         assert store.runs(Selection())[0].series[3].values[0] == 31.0
         assert save(store, "A0001", simulated=True).attempt == 3
@@ -73,6 +79,7 @@ def test_a_store_of_the_first_release_is_read_where_it_cannot_be_migrated(result
 
     def read():
         with open_archive(results) as archive:
+            assert life_of(Ledger(archive), "A0001", True).standing == []
             return verify_store(results).problems, archive.count(
                 Selection(part_number="", first_attempts=True)
             )
