@@ -7,7 +7,7 @@ from rig.store.archive import Archive, Group
 from rig.store.audit import Verification
 from rig.store.keys import KEYS_FOLDER, SPARE_FOLDER, PublicKey
 from rig.store.local.archive import DATABASE_FILE, LocalArchive
-from rig.store.local.certificates import FOLDER
+from rig.store.local.certificates import CONFORMANCE, FOLDER
 from rig.store.local.clock import ClockFault, confirmed_after
 from rig.store.local.head import HEAD_FILE
 from rig.store.local.store import Store
@@ -28,6 +28,7 @@ __all__ = [
     "belongs_to_store",
     "confirmed_after",
     "open_archive",
+    "state_of",
     "verify_store",
 ]
 
@@ -55,4 +56,10 @@ def verify_store(
 def belongs_to_store(path: Path, results: Path) -> bool:
     """Whether writing to a path would harm the store in a results folder."""
     own = (DATABASE_FILE, f"{DATABASE_FILE}-wal", f"{DATABASE_FILE}-shm", HEAD_FILE, KEYS_FOLDER, FOLDER)
-    return any(path.resolve().is_relative_to((results / name).resolve()) for name in (*own, SPARE_FOLDER))
+    names = (*own, SPARE_FOLDER, CONFORMANCE)
+    return any(path.resolve().is_relative_to((results / name).resolve()) for name in names)
+
+
+def state_of(store: LocalArchive) -> object:
+    """It changes with every record or document that the store gains, from other stations too."""
+    return store.newest("records"), store.newest("documents"), store.rows("SELECT count(*) FROM received")

@@ -68,11 +68,14 @@ class Genuine:
     """What a certificate embeds: the record as stored."""
     lot_bytes: bytes | None
     """What a lot report embeds: the lot's summary, as JSON."""
+    shipment_bytes: bytes | None = None
+    """What a certificate of conformance embeds: the shipment and its units, as JSON."""
 
 
 def verify_certificate(page: bytes, trusted_keys: Iterable[PublicKey]) -> Genuine:
     """Raises NotGenuine, with the cause. Nothing in the page is parsed before its seal has been checked."""
-    return Genuine(check_seal(page, trusted_keys), embedded(page, "record"), embedded(page, "lot"))
+    key = check_seal(page, trusted_keys)
+    return Genuine(key, embedded(page, "record"), embedded(page, "lot"), embedded(page, "shipment"))
 
 
 def verify_file(path: Path, trusted_keys: Iterable[PublicKey]) -> Genuine:

@@ -2,19 +2,25 @@
 
 import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+from rig.errors import StationError
 from rig.store.archive import Archive, Order, Query
 from rig.store.central.connection import Connection, Server
 from rig.store.central.order import STAMPS, in_time, moved_entries, seconds
 from rig.store.central.schema import check_current
+from rig.store.rows import Signed
 from rig.store.selection import Selection
 
 # So many uploads on either side of those asked for are looked at too, since they show a clock's jump.
 _MARGIN = 2000
+
+
+class CentreFailed(StationError):
+    """The central database did not answer a query. The station's own store may still be asked."""
 
 
 class CentralArchive(Archive):
@@ -40,10 +46,22 @@ class CentralArchive(Archive):
     @contextmanager
     def exclusive(self) -> Iterator[None]:
         """No other station enters this block meanwhile, so two cannot ship one unit. Uploads go on."""
-        with self._server.connect() as connection:
-            connection.execute("SET lock_timeout = '60s'")
-            connection.execute("SELECT pg_advisory_lock(hashtext('rfid-rig shipping'))")
+        with ExitStack() as held:
+            with _as_centre_failed(), ExitStack() as asking:
+                connection = asking.enter_context(self._server.connect())
+                connection.execute("SET lock_timeout = '60s'")
+                connection.execute("SELECT pg_advisory_lock(hashtext('rfid-rig shipping'))")
+                held.push(asking.pop_all())
             yield
+
+    def signed_records(self, ids: Sequence[str]) -> dict[str, Signed]:
+        """By id, the records' own bytes and their signatures."""
+        rows = self.rows(
+            "SELECT id, body, sha256, signer, signature FROM records JOIN bodies ON record = number "
+            "WHERE id = ANY(?) ORDER BY number",
+            [list(ids)],
+        )
+        return {id: Signed(body.encode(), *rest) for id, body, *rest in rows}
 
     @staticmethod
     def read_time(stored: datetime) -> datetime:
@@ -102,10 +120,18 @@ class CentralArchive(Archive):
 
     @contextmanager
     def _reading(self) -> Iterator[Connection]:
-        with self._server.connect() as connection:
+        with _as_centre_failed(), self._server.connect() as connection:
             # Enough memory to sort and join 100,000 runs without a file.
             connection.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; SET LOCAL work_mem = '96MB'")
             yield connection
+
+
+@contextmanager
+def _as_centre_failed() -> Iterator[None]:
+    try:
+        yield
+    except StationError as error:
+        raise CentreFailed(*error.args) from None
 
 
 def querying(connection: Connection) -> Query:

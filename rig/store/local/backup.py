@@ -11,7 +11,7 @@ from rig.files import make_folder, put_in_place, remedy_for, sync_folder, write_
 from rig.store.keys import KEYS_FOLDER, PRIVATE_FILE, SPARE_FOLDER
 from rig.store.local.archive import DATABASE_FILE, connect
 from rig.store.local.bookmark import copy_bookmarks
-from rig.store.local.certificates import FOLDER, LOT_REPORTS
+from rig.store.local.certificates import CONFORMANCE, FOLDER, LOT_REPORTS
 from rig.store.local.head import HEAD_FILE
 from rig.store.local.store import Store
 
@@ -28,8 +28,12 @@ def back_up(results: Path, target: Path, *, with_key: bool = False) -> None:
                 )
             make_folder(target.absolute() / KEYS_FOLDER)
             partial = target / f".{DATABASE_FILE}.part"
-            # Listed first, so that each report's lot is closed in the copy too.
-            reports = [f"{LOT_REPORTS}/{path.name}" for path in (results / LOT_REPORTS).glob("*.html")]
+            # Listed first, so that each report's lot or shipment is in the copy too.
+            reports = [
+                f"{folder}/{path.name}"
+                for folder in (LOT_REPORTS, CONFORMANCE)
+                for path in (results / folder).glob("*.html")
+            ]
             copy_bookmarks(results, target)
             names = _copy_database(store, target, partial)
             _copy_keys(results / KEYS_FOLDER, target / KEYS_FOLDER, with_key)
@@ -79,7 +83,7 @@ def _copy_pages(results: Path, target: Path, names: list[str]) -> None:
     folders = set()
     for name in map(Path, names):
         # The names come from an unsigned column, so one could point anywhere. `verify` reports those skipped.
-        is_ours = name.parts[:1] in ((FOLDER,), (LOT_REPORTS,)) and ".." not in name.parts
+        is_ours = name.parts[:1] in ((FOLDER,), (LOT_REPORTS,), (CONFORMANCE,)) and ".." not in name.parts
         if is_ours and (results / name).is_file():
             make_folder((target / name).parent)
             with (results / name).open("rb") as source, (target / name).open("wb") as copy:

@@ -12,6 +12,8 @@ from rig.record.record import Record
 
 FOLDER = "certificates"
 LOT_REPORTS = "lots"
+CONFORMANCE = "conformance"
+"""The store's own copy of each certificate of conformance, since a customer's folder is given away."""
 # Only the holder of the store's lock writes a certificate, so one temporary name is enough.
 _PARTIAL = ".next.part"
 

@@ -1,0 +1,1 @@
+"""Shipments: which units may leave, the signed document, and the customer's folder."""
