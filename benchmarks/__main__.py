@@ -3,7 +3,18 @@
 import subprocess
 import sys
 
-NAMES = ("overhead", "cycle", "slots", "arm", "footprint", "scale", "kinds", "generated", "mutants")
+NAMES = (
+    "overhead",
+    "cycle",
+    "slots",
+    "arm",
+    "footprint",
+    "scale",
+    "shipping",
+    "kinds",
+    "generated",
+    "mutants",
+)
 
 failed = []
 for name in sys.argv[1:] or NAMES:
