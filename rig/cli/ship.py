@@ -1,5 +1,6 @@
 """``rig ship``: check the units of a shipment, sign it, and write the customer's folder."""
 
+import gc
 import json
 import sys
 from collections.abc import Callable, Sequence
@@ -73,6 +74,8 @@ def ship(
         _refuse_options("--again", serials=serials, customer=customer, reason=reason)
     elif reason:
         raise InputError("--reason is for units that have come back. Give --return too, or leave it out.")
+    # Reading the earlier shipments makes an object for each unit in them, and none of those is garbage.
+    gc.set_threshold(100_000)
     terms = _terms(given, simulated, model, product)
     folder = output or usual_folder(results, id)
     order = None if again or back else Order(id=id, by=by, customer=customer, folder=folder)

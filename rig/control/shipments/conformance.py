@@ -14,7 +14,7 @@ from rig.pages import embed, render, translate
 from rig.pages.qr import qr_code
 from rig.settings.site import StationSettings
 from rig.store.keys import StationKey
-from rig.store.local.certificates import FOLDER, certificate_name
+from rig.store.local.certificates import FOLDER, safe_name
 from rig.store.rows import digest
 from rig.store.sealing import seal
 
@@ -58,7 +58,7 @@ class Line:
             release=record.release.name if record.release else "",
             differs=record.release.differs if record.release else (),
             reduced_coverage=bool(record.waivers),
-            certificate=f"{FOLDER}/{PurePath(certificate_name(record)).name}",
+            certificate=f"{FOLDER}/{safe_name(PurePath(record.certificate).stem)}.html",
             sha256=digest(certificate.page),
             reissued=certificate.reissued,
         )

@@ -179,9 +179,9 @@ class Desk:
             if not proven or serial in look.why:
                 continue
             if not proven.is_own:
-                yield proven, self._evidence.reissued_certificate(proven)
-            elif certificate := self._evidence.stored_certificate(proven):
-                yield proven, certificate
+                yield proven, self._evidence.reissued(proven)
+            elif proven.stored:
+                yield proven, proven.stored
             else:
                 look.refuse(
                     serial, "Its certificate is missing or not genuine. Restore it, or test the unit again."
@@ -196,8 +196,7 @@ class Desk:
                     f"The record of {unit.serial} is missing or not genuine. "
                     + (self._ledger.unasked or "Check [central] in the settings, and run `rig verify`.")
                 )
-            stored = evidence.stored_certificate(proven) if proven.is_own else None
-            yield proven, stored or evidence.reissued_certificate(proven)
+            yield proven, proven.stored or evidence.reissued(proven)
 
     def _pack(
         self, packing: Packing, units: Iterator[tuple[Proven, Certificate]], wanted: Callable[[], bool]

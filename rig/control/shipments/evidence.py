@@ -1,14 +1,16 @@
 """The signed record and the certificate on which a unit ships."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from typing import Literal, TypeVar
+
+from pydantic import AwareDatetime, BaseModel, ConfigDict
 
 from rig.errors import InputError
-from rig.files import read_at_most
 from rig.pages.certificate import Attempt
 from rig.pages.embedding import embedded
-from rig.record.record import Record
+from rig.record.record import Kind, ProductUsed, Record, ReleaseUsed, Shipping, Verdict, Waiver
 from rig.settings.site import StationSettings
 from rig.store import Selection, Store
 from rig.store.attempts import attempts_before
@@ -16,19 +18,39 @@ from rig.store.central.archive import CentralArchive
 from rig.store.central.verify import stored_keys
 from rig.store.keys import PublicKey, trusted_keys
 from rig.store.rows import Signed
-from rig.store.sealing import MAX_PAGE_BYTES, NotGenuine, check_seal, render_certificate
+from rig.store.sealing import NotGenuine, check_seal, render_certificate
 
 _AT_ONCE = 200
 
+Parsed = TypeVar("Parsed", bound=BaseModel)
 
-@dataclass(frozen=True)
-class Proven:
-    """A record whose signature has been checked."""
 
-    record: Record
-    body: bytes
-    is_own: bool
-    """It is in this station's store, and so its certificate should be on this disk."""
+class Outline(BaseModel):
+    """The fields of a `Record` that shipping needs. Its measurements take five times as long to read."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    format: Literal[1]
+    id: str
+    station: str
+    sequence: int
+    kind: Kind
+    serial: str
+    model: str
+    model_title: str
+    product: ProductUsed | None = None
+    plan: str
+    verdict: Verdict
+    simulated: bool
+    started_at: AwareDatetime
+    shipping_state: Shipping
+    waivers: tuple[Waiver, ...]
+    release: ReleaseUsed | None = None
+    certificate: str
+
+    @property
+    def part_number(self) -> str:
+        return self.product.part_number if self.product else ""
 
 
 @dataclass(frozen=True)
@@ -36,6 +58,18 @@ class Certificate:
     page: bytes
     key: PublicKey
     reissued: bool
+
+
+@dataclass(frozen=True)
+class Proven:
+    """A record whose signature has been checked."""
+
+    record: Outline
+    body: bytes
+    is_own: bool
+    """It is in this station's store, and so its certificate should be on this disk."""
+    stored: Certificate | None
+    """None if that file is missing, not genuine, or another record's."""
 
 
 class Evidence:
@@ -47,52 +81,60 @@ class Evidence:
 
     def records(self, ids: Sequence[str]) -> Iterator[Proven | None]:
         """One for each id, and None where the record is missing or not genuine."""
-        for first in range(0, len(ids), _AT_ONCE):
-            batch = ids[first : first + _AT_ONCE]
-            here = {id: signed for id in batch if (signed := self._store.signed(id))}
-            others = [id for id in batch if id not in here]
-            there = self._centre.signed_records(others) if self._centre and others else {}
-            for id in batch:
-                signed = here.get(id) or there.get(id)
-                proven = self._proven(signed, id in here) if signed else None
-                yield proven if proven and proven.record.id == id else None
+        # Checking signatures and reading files go on beside the interpreter, and are half of the work.
+        with ThreadPoolExecutor(2) as threads:
+            for first in range(0, len(ids), _AT_ONCE):
+                batch = ids[first : first + _AT_ONCE]
+                yield from threads.map(self._proven, batch, *zip(*self._signed(batch), strict=True))
 
-    def stored_certificate(self, proven: Proven) -> Certificate | None:
-        """None if it is missing, not genuine, or another record's."""
+    def reissued(self, proven: Proven) -> Certificate:
+        record, key = _parsed(Record, proven.body), self._store.key
+        earlier = self._earlier(record, proven.is_own)
+        return Certificate(
+            render_certificate(record, proven.body, key, self._settings, earlier), key.public, True
+        )
+
+    def _signed(self, ids: Sequence[str]) -> list[tuple[Signed | None, list[PublicKey]]]:
+        """Each record, with the keys that may have signed it."""
+        here = {id: signed for id in ids if (signed := self._store.signed(id))}
+        there, uploaded_keys = dict[str, Signed](), list[PublicKey]()
+        if self._centre and (others := [id for id in ids if id not in here]):
+            there, uploaded_keys = self._centre.signed_records(others), stored_keys(self._centre.rows)
+        return [(here[id], self._own_keys) if id in here else (there.get(id), uploaded_keys) for id in ids]
+
+    def _proven(self, id: str, signed: Signed | None, keys: list[PublicKey]) -> Proven | None:
+        if not (signed and isinstance(signed.signature, bytes)):
+            return None
+        if not any(
+            key.fingerprint == signed.signer and key.verify(signed.body, signed.signature) for key in keys
+        ):
+            return None
+        record, is_own = _parsed(Outline, signed.body), keys is self._own_keys
+        stored = self._stored(record.certificate, signed.body) if is_own else None
+        return Proven(record, signed.body, is_own, stored) if record.id == id else None
+
+    def _stored(self, name: str, body: bytes) -> Certificate | None:
         try:
-            page = read_at_most(self._store.folder / proven.record.certificate, MAX_PAGE_BYTES)
+            page = (self._store.folder / name).read_bytes()
             key = check_seal(page, self._own_keys)
-        except (InputError, NotGenuine):
+        except (OSError, NotGenuine):
             return None
-        return Certificate(page, key, reissued=False) if embedded(page, "record") == proven.body else None
+        return Certificate(page, key, reissued=False) if embedded(page, "record") == body else None
 
-    def reissued_certificate(self, proven: Proven) -> Certificate:
-        key = self._store.key
-        page = render_certificate(proven.record, proven.body, key, self._settings, self._earlier(proven))
-        return Certificate(page, key.public, reissued=True)
-
-    def _proven(self, signed: Signed, is_own: bool) -> Proven | None:
-        keys = self._own_keys if is_own else self._uploaded_keys
-        key = next((key for key in keys if key.fingerprint == signed.signer), None)
-        if not (key and isinstance(signed.signature, bytes) and key.verify(signed.body, signed.signature)):
-            return None
-        try:
-            return Proven(Record.model_validate_json(signed.body), signed.body, is_own)
-        except ValueError:
-            raise InputError(
-                "A unit was tested by a newer release of rfid-rig. Upgrade rfid-rig here, and ship again."
-            ) from None
-
-    @cached_property
-    def _uploaded_keys(self) -> list[PublicKey]:
-        return stored_keys(self._centre.rows) if self._centre else []
-
-    def _earlier(self, proven: Proven) -> list[Attempt]:
+    def _earlier(self, record: Record, is_own: bool) -> list[Attempt]:
         """A record counts the attempts on its own station only."""
-        record = proven.record
-        archive = self._centre if self._centre and not proven.is_own else self._store
+        archive = self._centre if self._centre and not is_own else self._store
         if not (earlier := attempts_before(archive, record)):
             return []
         own = archive.summaries(Selection(serial=record.serial, station=record.station))
         starts = {run.started_at for run in own}
         return [each for each in earlier if each.started_at in starts]
+
+
+def _parsed(kind: type[Parsed], body: bytes) -> Parsed:
+    try:
+        return kind.model_validate_json(body)
+    except ValueError:
+        raise InputError(
+            "A unit was tested by a newer release of rfid-rig. Upgrade rfid-rig here, and ship again."
+        ) from None

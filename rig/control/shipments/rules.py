@@ -5,7 +5,8 @@ from operator import attrgetter
 
 from rig.control.documents import Repair, ShippedUnit
 from rig.control.life import Life
-from rig.record.record import Record, Verdict
+from rig.control.shipments.evidence import Outline
+from rig.record.record import Verdict
 from rig.store import Summary
 from rig.text import joined, phrase
 
@@ -64,7 +65,7 @@ def against_life(life: Life, run: Summary) -> str:
     )
 
 
-def against_record(record: Record, run: Summary, terms: Terms) -> str:
+def against_record(record: Outline, run: Summary, terms: Terms) -> str:
     """`record` is the signed one. `run` is its row, which nobody signed."""
     if _identity(record) != _identity(run):
         return NOT_GENUINE
