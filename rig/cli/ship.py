@@ -158,6 +158,8 @@ def _ship(source: _Source, order: Order, serials: Path | None) -> Packed:
 
 def _scanned(source: _Source) -> list[str]:
     """At a terminal the packer leaves refused units out. From a pipe, one of them stops the shipment."""
+    if not sys.stdin:
+        raise InputError("There is no input to scan from. Name a file with --serials.")
     settings, at_terminal = source.settings, sys.stdin.isatty()
     scans, accepted, refused = [], dict[str, None](), dict[str, str]()
     if at_terminal:
