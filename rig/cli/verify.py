@@ -9,12 +9,12 @@ import typer
 from rig.cli import _selection as only
 from rig.cli._options import DEFAULT_RESULTS
 from rig.control.ledger import Ledger
-from rig.control.life import life_of
+from rig.control.life import life_of, lives_of
 from rig.errors import InputError
 from rig.store import Archive, open_archive, verify_store
 from rig.store.keys import PublicKey, load_public_keys, trusted_keys
 from rig.store.local.archive import DATABASE_FILE
-from rig.store.local.certificates import LOT_REPORTS
+from rig.store.local.certificates import CONFORMANCE, LOT_REPORTS
 from rig.store.sealing import Genuine, NotGenuine, verify_file
 from rig.text import show
 
@@ -24,7 +24,7 @@ app = typer.Typer()
 @app.command()
 def verify(
     certificate: Annotated[
-        Path | None, typer.Argument(help="A certificate or lot report; without one, the whole store.")
+        Path | None, typer.Argument(help="Any signed page; without one, the whole store.")
     ] = None,
     results: Annotated[
         Path | None, typer.Option(help="The results folder, whose keys are trusted; by default ./results.")
@@ -57,9 +57,12 @@ def verify(
         show([f"NOT GENUINE  {certificate}", str(error)])
         raise typer.Exit(1) from None
     show([f"GENUINE  {certificate}", *_contents(genuine), f"Signed with the key {genuine.key.fingerprint}."])
-    if genuine.record_bytes and (url or results or keys is None):
+    if (genuine.record_bytes or genuine.shipment_bytes) and (url or results or keys is None):
         with open_archive(folder, url) as archive:
-            show(_since(archive, json.loads(genuine.record_bytes)))
+            if genuine.record_bytes:
+                show(_since(archive, json.loads(genuine.record_bytes)))
+            elif genuine.shipment_bytes:
+                show(_held_since(archive, json.loads(genuine.shipment_bytes)))
 
 
 def _store_is_genuine(folder: Path, keys: list[PublicKey] | None, url: str | None) -> bool:
@@ -67,7 +70,8 @@ def _store_is_genuine(folder: Path, keys: list[PublicKey] | None, url: str | Non
     if found.ok and not url and not (folder / DATABASE_FILE).exists():
         raise InputError(f"{folder} holds no records. Name the results folder with --results.")
     reports = [] if url else sorted((folder / LOT_REPORTS).glob("*.html"))
-    for report in reports:
+    shipments = [] if url else sorted((folder / CONFORMANCE).glob("*.html"))
+    for report in [*reports, *shipments]:
         try:
             verify_file(report, keys or trusted_keys(folder))
         except (NotGenuine, InputError) as error:
@@ -79,6 +83,7 @@ def _store_is_genuine(folder: Path, keys: list[PublicKey] | None, url: str | Non
             *found.notes,
             f"Records: {found.records}, certificates: {found.certificates}, documents: {found.documents}, "
             f"lot reports: {len(reports)}.",
+            *([f"Certificates of conformance: {len(shipments)}."] if shipments else []),
             *(f"Signed with the key {signer}." for signer in found.signers),
         ]
     )
@@ -100,6 +105,10 @@ def _contents(genuine: Genuine) -> list[str]:
             f"Unit {run['serial']} ({what}, {run['plan']}): {run['verdict']}{marks}.",
             f"Attempt {run['attempt']} on {run['station']} at {run['started_at']}, record {run['id']}.",
         ]
+    if genuine.shipment_bytes:
+        sent = json.loads(genuine.shipment_bytes)
+        mark = ", SIMULATED" if sent["simulated"] else ""
+        return [f"Shipment {sent['id']}{mark}, by {sent['by']} at {sent['at']}. Units: {len(sent['units'])}."]
     if genuine.lot_bytes:
         lot = json.loads(genuine.lot_bytes)
         decision = lot["decision"] + ", SIMULATED" * lot["simulated"]
@@ -128,3 +137,8 @@ def _since(archive: Archive, run: dict[str, Any]) -> list[str]:
     if not all(repair.precedes(this) for repair in repairs):
         said.append("The unit was repaired after this run.")
     return [*said, *life.standing]
+
+
+def _held_since(archive: Archive, shipment: dict[str, Any]) -> list[str]:
+    lives = lives_of(Ledger(archive), [unit["serial"] for unit in shipment["units"]], shipment["simulated"])
+    return [f"{life.serial}: {hold.in_words}" for life in lives.values() for hold in life.held]

@@ -157,3 +157,27 @@ def test_history_and_verify_tell_a_units_life(floor):
         0,
         ["The unit was repaired after this run.", f"On hold ({id}, by quality): Suspect"],
     )
+
+
+def test_verify_names_the_held_units_of_a_shipment_and_finds_a_changed_copy(floor, tmp_path):
+    for serial in "AB":
+        floor.test(serial)
+    (tmp_path / "box.txt").write_text("A\nB\n")
+    page = floor.json("ship", "S1", "--serials", tmp_path / "box.txt", "--by", "packer")["certificate"]
+    (tmp_path / "recalled.csv").write_text("Serial No.,Qty\nB,1\n")
+    id = floor.hold("--serials", tmp_path / "recalled.csv")["hold"]
+    said = floor.rig("verify", page).stdout.splitlines()
+    assert (said[1][:22], said[3:]) == ("Shipment S1, by packer", [f"B: On hold ({id}, by quality): Suspect"])
+    assert floor.rig("verify").exit_code == 0
+    (copy,) = (floor.results / "conformance").iterdir()
+    copy.write_bytes(copy.read_bytes().replace(b"packer", b"nobody"))
+    assert floor.rig("verify").exit_code == 1
+
+
+def test_an_empty_list_lifts_nothing(floor, tmp_path):
+    id = floor.hold("--serial", "A")["hold"]
+    for text in ("", "\n \n", "\ufeff\t\r\n"):
+        (tmp_path / "empty.txt").write_text(text)
+        with pytest.raises(InputError):
+            floor.hold("--lift", id, "--serials", tmp_path / "empty.txt")
+    assert floor.life("A").held

@@ -15,7 +15,16 @@ from rig.virtual import DEFECTS, FAULTS, MODELS
 from tests.support import ROOT
 
 IN_A_RUN = ["rig/bench", "rig/modules", "rig/procedures", "rig/profile", "rig/plugin", "testplans"]
-SOURCES = [*IN_A_RUN, "rig/files.py", "rig/lots", "rig/record", "rig/runner", "rig/station", "rig/store"]
+SOURCES = [
+    *IN_A_RUN,
+    "rig/control",
+    "rig/files.py",
+    "rig/lots",
+    "rig/record",
+    "rig/runner",
+    "rig/station",
+    "rig/store",
+]
 
 
 def calls(folder, pattern):
