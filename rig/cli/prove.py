@@ -2,6 +2,8 @@
 
 import json
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -57,9 +59,6 @@ def prove(
     as_json: options.Json = False,
 ) -> None:
     """Run the plans against defects and good units. Exit 1 if a known defect escapes or a good unit fails."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from rig import proof as proving
     from rig.proof.summary import summary
     from rig.store.local.certificates import safe_name
@@ -72,10 +71,8 @@ def prove(
     if profile is None and (here := profile_path(Path("fixture.toml"), model)).is_file():
         print(f"This folder's profile is not used unless you give --profile {here}.", file=sys.stderr)
     settings = load_settings(settings_file) if settings_file else None
-    own_defects = own_defects or _own_defects(testplans)
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Testing virtual units", total=None)
+    own_defects = own_defects or own_defects_for(testplans)
+    with progress_bar() as on_progress:
         proof = proving.prove(
             model,
             plan,
@@ -88,7 +85,7 @@ def prove(
             own_defects=own_defects,
             product=product,
             waived=waive or (),
-            on_progress=lambda done, total: bar.update(task, completed=done, total=total),
+            on_progress=on_progress,
         )
     page = (
         output or results / "proofs" / f"{safe_name(product.product.part_number) if product else model}.html"
@@ -108,7 +105,18 @@ def prove(
     raise typer.Exit(1 if proof.problems else 4 if proof.undecided else 0)
 
 
-def _own_defects(testplans: Path | None) -> Path | None:
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console = Console(stderr=True)
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("Testing virtual units", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def own_defects_for(testplans: Path | None) -> Path | None:
     """The station's file: beside the plans that were given, or else in this folder."""
     places = [testplans.resolve().parent / _OWN_DEFECTS] if testplans else []
     found = next((path for path in (*places, Path(_OWN_DEFECTS)) if path.is_file()), None)

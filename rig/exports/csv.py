@@ -16,7 +16,7 @@ _RUN = (
     *("id", "serial", "model", "plan", "verdict", "simulated", "kind", "attempt", "station", "slot"),
     *("operator", "lot", "firmware", "limits_revision", "reduced_coverage"),
 )
-_PRODUCT = ("part_number", "product_revision", "work_order")
+_PRODUCT = ("part_number", "product_revision", "work_order", "release", "differs_from_release")
 _MEASUREMENT = ("value", "unit", "low", "high", "equals", "uncertainty", "at_least")
 COLUMNS = (
     *(*_RUN, "started_at", "duration_s", "cause", "measurement", *_MEASUREMENT, "outcome", "source"),

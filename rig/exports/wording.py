@@ -67,5 +67,7 @@ def context(record: Record) -> dict[str, str]:
         "firmware": record.firmware,
         "limits_revision": record.limits.revision,
         "reduced_coverage": bool(record.waivers),
+        "release": record.release.name if record.release else None,
+        "differs_from_release": " ".join(record.release.differs) if record.release else None,
     }
     return {name: as_text(value) for name, value in fields.items()}

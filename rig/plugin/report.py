@@ -19,7 +19,7 @@ from rig.modules.dialogue import Row, dialogue, rows_of
 from rig.plugin.paths import by_variable
 from rig.record.cases import cases_of
 from rig.record.judge import with_readings
-from rig.record.record import Measurement, Record, Step
+from rig.record.record import DIFFERS, Measurement, Record, Step
 from rig.record.sweeps import points_of
 from rig.record.wording import limit_text, summary_text, value_text
 
@@ -92,7 +92,8 @@ class _Heading:
     def pytest_html_report_title(self, report: Any) -> None:
         simulated = " (SIMULATED)" if self._record.simulated else ""
         trial = "TRIAL: " if self._record.kind == "trial" else ""
-        report.title = f"{trial}{self._record.verdict} {self._record.serial}{simulated}"
+        differs = f", {DIFFERS}" if DIFFERS in self._record.qualifiers else ""
+        report.title = f"{trial}{self._record.verdict} {self._record.serial}{simulated}{differs}"
 
     def pytest_html_results_summary(self, prefix: list[str]) -> None:
         from rig.pages.templates import render
@@ -117,6 +118,7 @@ def _environment(record: Record) -> dict[str, str]:
         **({"Product": f"{product.part_number}, revision {product.revision}"} if product else {}),
         "Model": record.model_title,
         "Plan": f"{record.plan}, limits revision {record.limits.revision}",
+        **({"Release": record.release.differences or record.release.name} if record.release else {}),
         "Station": f"{record.station}, slot {record.slot}",
         "Software": ", ".join(f"{name} {number}" for name, number in record.software.items()),
         **{f"{each.role.capitalize()} ({each.name})": each.identity for each in record.instruments},

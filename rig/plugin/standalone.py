@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from types import ModuleType
 
 import pytest
 
@@ -19,6 +20,7 @@ from rig.questions import Question, Reply
 from rig.record.events import Event
 from rig.record.record import Record, Verdict
 from rig.record.verdict import wire_trace
+from rig.runner.content import in_use, stamp_of
 from rig.runner.job import Job, Unit, digest_of
 from rig.runner.product import checked_product
 from rig.runner.recorder import recording, report_path
@@ -62,9 +64,11 @@ class _Standalone:
             slots=(option.rig_slot,),
             defects=tuple(option.rig_defect),
             seed=option.rig_seed,
+            pytest_args=tuple(_foreign_code(config)),
             product=product,
         )
         self._job.limits()
+        self._loaded = stamp_of(self._job.folder)
         self._unit = Unit.scanned(
             option.rig_serial,
             settings,
@@ -87,8 +91,9 @@ class _Standalone:
             digest = digest_of(self._job.folder)
             console = _console(session.config, trial=self._trial)
             with (
+                in_use(self._job.folder),
                 trying(self._job) if self._trial else recording(self._job) as recorder,
-                recorder.begin(self._unit, digest) as (order, follower),
+                recorder.begin(self._unit, digest, self._loaded) as (order, follower),
             ):
                 self.sequencer.execute(session, order, partial(_ask, session.config), console)
                 with uninterrupted():
@@ -115,6 +120,17 @@ def _product(path: str | None, model: str | None) -> ProductFile | None:
     if model:
         raise InputError("A product file names its module. Give --rig-product or --rig-model, and not both.")
     return checked_product(Path(path))
+
+
+def _foreign_code(config: pytest.Config) -> Iterator[str]:
+    """What pytest was told to load, or found above the plans, and so is in no release."""
+    yield from (f"-p{name}" for name in config.option.plugins if name != "rig.plugin")
+    yield from ["--noconftest"] if config.option.noconftest else []
+    folder = _plan_folder(config)
+    for plugin in config.pluginmanager.get_plugins():
+        path = Path(plugin.__file__ or "") if isinstance(plugin, ModuleType) else Path()
+        if path.name == "conftest.py" and not path.parent.resolve().is_relative_to(folder):
+            yield str(path)
 
 
 def _plan_folder(config: pytest.Config) -> Path:

@@ -14,7 +14,7 @@ from pydantic import (
 )
 from pydantic_core import core_schema
 
-from rig.text import Templates, storable, with_templates
+from rig.text import Templates, joined, phrase, storable, with_templates
 
 Value = bool | int | float | str
 End = int | float | tuple[int | float, int | float]
@@ -24,8 +24,20 @@ Kind = Literal["production", "reference", "trial"]
 Shipping = Literal["untouched", "confirmed", "not confirmed", "not configured"]
 """The last is for a product whose shipping state was not written, or was taken out again."""
 
+ReleasePart = Literal["plans", "limits", "profile", "product", "arguments"]
+"""The last is for arguments of pytest that could change what the plans do. A release has none."""
+
 SHIP_MEASUREMENTS = ("ship_arrival", "ship_link", "ship_keys", "ship_eeprom")
 """Those that the station itself takes of a product. No plan does."""
+
+DIFFERS = "differs from release"
+_DIFFERENCES: dict[ReleasePart, str] = {
+    "plans": "The plans differ from release {name}.",
+    "limits": "The limits differ from release {name}.",
+    "profile": "The profile differs from release {name}.",
+    "product": "The product file differs from release {name}.",
+    "arguments": "pytest was given arguments or code that release {name} does not have.",
+}
 
 _KEEPS_PHRASES = core_schema.json_or_python_schema(
     json_schema=core_schema.str_schema(),
@@ -215,14 +227,34 @@ class ProductUsed(_Part):
     """What this run was to write, in words. The unit has it only if `shipping_state` is "confirmed"."""
 
 
+class ProvenCoverage(_Part):
+    """What a release's proof found on the virtual bench."""
+
+    plan: str
+    defects: int
+    """Those of the catalogue that this plan is meant to catch."""
+    caught: int
+    out_of_scope: int
+    """Further defects, which only another plan or other settings can catch, or none."""
+    good_units: int
+    """They all passed."""
+
+
 class ReleaseUsed(_Part):
     """The release that was in force when the run began."""
 
     name: str
     by: str
     at: AwareDatetime
-    differs: tuple[Literal["plans", "limits", "profile", "product"], ...] = ()
+    differs: tuple[ReleasePart, ...] = ()
     """The parts that this run did not use as they were released."""
+    coverage: ProvenCoverage | None = None
+    """None if it was released without a proof."""
+
+    @property
+    def differences(self) -> str:
+        """A sentence for each part that differs."""
+        return joined(phrase(_DIFFERENCES[part], name=self.name) for part in self.differs)
 
 
 class Attachment(_Part):
@@ -277,6 +309,8 @@ class Record(_Part):
     """For each condition that was varied, such as the supply, the values under which the unit worked."""
     instruments: tuple[Instrument, ...] = ()
     limits: LimitsUsed
+    beyond_datasheet: dict[str, str] = {}
+    """By its name, each limit that is wider than the datasheet's, with the datasheet's own numbers."""
     release: ReleaseUsed | None = None
     """None if nothing had been released for this model or product."""
     profile: str = ""
@@ -305,6 +339,7 @@ class Record(_Part):
             "TRIAL": self.kind == "trial",
             "SIMULATED": self.simulated,
             "reduced coverage": bool(self.waivers),
+            DIFFERS: bool(self.release and self.release.differs),
         }
         return [words for words, due in applies.items() if due]
 

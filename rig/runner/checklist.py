@@ -13,6 +13,7 @@ from rig.files import Table, load_toml
 from rig.modules.registry import home_of
 from rig.record import units
 from rig.record.limits import Limit, LimitsFile, Requirement, load_limits
+from rig.record.record import Value
 from rig.resources import data_folder, plan_files
 from rig.text import joined, phrase
 
@@ -28,8 +29,25 @@ _KEYS_FOR: dict[Kind, str] = {
 }
 
 
+class Stated(Table):
+    """What a datasheet allows."""
+
+    low: int | float | None = None
+    high: int | float | None = None
+    equals: Value | None = None
+    decision: Literal["guarded", "simple"] = "guarded"
+    only_allowed: bool = False
+    """The built-in limit is a house limit, and this is its `allowed`."""
+
+    @classmethod
+    def of(cls, limit: Limit) -> Self | None:
+        if limit.source == "datasheet" and not limit.x_axis:
+            return cls(low=limit.low, high=limit.high, equals=limit.equals, decision=limit.decision)
+        return cls(low=limit.allowed[0], high=limit.allowed[1], only_allowed=True) if limit.allowed else None
+
+
 class Check(Table):
-    """A built-in limit without its numbers."""
+    """A built-in limit, with no numbers but the datasheet's."""
 
     title: str
     kind: Kind = "true or false"
@@ -37,6 +55,7 @@ class Check(Table):
     ends: list[End] = []  # noqa: RUF012
     plans: list[str] | None = None
     requires: Requirement | None = None
+    datasheet: Stated | None = None
 
     @classmethod
     def of(cls, limit: Limit) -> Self:
@@ -45,7 +64,7 @@ class Check(Table):
         bounds: dict[End, float | None] = {"low": limit.low, "high": limit.high}
         ends = [end for end, bound in bounds.items() if bound is not None or limit.equals is not None]
         same = {key: getattr(limit, key) for key in ("title", "unit", "plans", "requires")}
-        return cls(kind=kind, ends=ends if kind == "number" else [], **same)
+        return cls(kind=kind, ends=ends if kind == "number" else [], datasheet=Stated.of(limit), **same)
 
     def in_plan(self, plan: str) -> bool:
         return self.plans is None or plan in self.plans

@@ -1,6 +1,6 @@
 """Which checks a unit gets, and a reason for each that the module could have and does not get."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -47,7 +47,10 @@ _VARIED_WITH = {
 
 
 class Coverage:
-    """`possible` has the checks that the module could have; it is empty where they are not known."""
+    """`possible` has the checks that the module could have; it is empty where they are not known.
+
+    The limits named in `beyond_datasheet` print as house limits.
+    """
 
     def __init__(
         self,
@@ -58,6 +61,7 @@ class Coverage:
         *,
         opted_in: Callable[[str], bool],
         waiver_of: Callable[[str], str | None],
+        beyond_datasheet: Collection[str] = (),
     ) -> None:
         self.required: dict[str, Measurement] = {}
         self.unwanted: list[Measurement] = []
@@ -72,7 +76,8 @@ class Coverage:
             self.not_tested.append(_OLDER_PLANS)
         self._due = {name: check for name, check in possible.items() if self._calls_for(check)}
         for name, limit in file.limits.items():
-            self._place(_unmeasured(name, limit, provisional=not file.accepted_by), limit)
+            printed = limit.model_copy(update={"source": "house"}) if name in beyond_datasheet else limit
+            self._place(_unmeasured(name, printed, provisional=not file.accepted_by), limit)
         for name, check in possible.items():
             if name not in file.limits:
                 # A test that takes several measurements still runs, and its reading of this one is dropped.

@@ -25,6 +25,7 @@ from rig.runner.applied_limits import applied, doubts, limits_folder
 from rig.runner.calendar import clock_synchronised
 from rig.runner.checklist import all_checks, checks_of, has_built_in_tests, require_fitting
 from rig.runner.coverage import Coverage
+from rig.runner.datasheet import beyond_datasheet
 from rig.scan import read_serial
 from rig.settings import Settings
 from rig.settings.product import Configuration, ProductFile
@@ -63,6 +64,8 @@ class Job:
     """A proof needs none of the product's secrets."""
     hooks: bool = True
     """Whether the recorder calls the plug-ins' `rig_admit` and `rig_record_stored`."""
+    releases: bool = True
+    """Whether the recorder holds each run against the release in force, and obeys `require_release`."""
 
     @property
     def folder(self) -> Path:
@@ -192,6 +195,7 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         limits = products.with_product(limits, job.product.product, configures=configures)
         state = tuple(products.in_words(job.product.product, configuration)) if configures else ()
         product = product.model_copy(update={"state": state})
+    beyond = beyond_datasheet(limits.file.limits, job.model)
     coverage = Coverage(
         limits.file,
         checks_of(job.model) if built_in_tests else {},
@@ -199,6 +203,7 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         job.plan,
         opted_in=lambda name: bool(learnt if name == "profile" else getattr(job.settings.unit, name)),
         waiver_of=fixture.waiver,
+        beyond_datasheet=beyond,
     )
     if product:
         products.take_over(coverage)
@@ -227,6 +232,7 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         not_tested=(*driver.not_tested, *coverage.not_tested),
         conditions=conditions,
         limits=limits.used,
+        beyond_datasheet={name: text for name, text in beyond.items() if name in coverage.required},
         profile=learnt.sha256 if learnt else "",
         software={**_versions(), "plan": plan_digest[:16]},
     )

@@ -10,6 +10,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 
 from rig.errors import InputError, StationError
+from rig.runner.content import Stamp, stamp_of
 from rig.runner.host_process import HostProcess, wants_progress
 from rig.runner.job import digest_of
 from rig.text import joined, phrase
@@ -22,9 +23,11 @@ _NOT_STARTED = "A test process could not be started. Check the free memory, and 
 class Worker:
     """A forked worker, which waits for its order."""
 
-    def __init__(self, channel: Connection, lifeline: int, digest: str) -> None:
+    def __init__(self, channel: Connection, lifeline: int, digest: str, stamp: Stamp) -> None:
         self.channel = channel
         self.digest = digest
+        self.stamp = stamp
+        """Of the plans, from just before they were loaded."""
         self._lifeline = open(lifeline, "wb", buffering=0)  # noqa: SIM115 (closed in close)
         self._pid = 0
 
@@ -82,17 +85,22 @@ class PlanHost:
         self._lock = threading.Lock()
         self._launch(started)
 
-    def worker(self, lock: int | None = None, *, ready: Worker | None = None) -> Worker:
-        """A worker with the current plan. `ready` is reused if it is alive and the plan has not changed."""
+    def worker(self, lock: int | None = None, *, ready: Worker | None = None, strict: bool = False) -> Worker:
+        """A worker with the current plan. `ready` is reused if it is alive and the plan has not changed.
+
+        If `strict`, any file of the plans that was written counts as a change, and not only their code.
+        """
         with self._lock:
             try:
                 code = self._host.process.poll()
                 died = code is not None and (self._loaded or code < 0)
-                if died or digest_of(self._folder) != self._digest:
+                touched = strict and stamp_of(self._folder) != self._stamp
+                if died or touched or digest_of(self._folder) != self._digest:
                     self.close()
                     self._launch()
                 self._await_plan()
-                if ready and ready.digest == self._digest and ready.is_waiting():
+                current = (self._digest, self._stamp)
+                if ready and (ready.digest, ready.stamp) == current and ready.is_waiting():
                     worker, ready = ready, None
                     return worker
                 worker = self._fork(lock)
@@ -109,7 +117,7 @@ class PlanHost:
         self._host.close()
 
     def _launch(self, started: HostProcess | None = None) -> None:
-        self._digest = digest_of(self._folder)
+        self._digest, self._stamp = digest_of(self._folder), stamp_of(self._folder)
         self._loaded = False
         self._refusal = ""
         self._host = started or HostProcess(talks=wants_progress(self._pytest_args), virtual=self._virtual)
@@ -150,4 +158,4 @@ class PlanHost:
                 self._host.control, [b"w"], [theirs.fileno(), their_end, *([] if lock is None else [lock])]
             )
         os.close(their_end)
-        return Worker(Connection(ours.detach()), lifeline, self._digest)
+        return Worker(Connection(ours.detach()), lifeline, self._digest, self._stamp)

@@ -10,7 +10,7 @@ from datetime import datetime
 from pathlib import Path
 
 from rig.bench import slot_lock
-from rig.errors import RigError, StationError
+from rig.errors import InputError, RigError, StationError
 from rig.files import failing_as, make_folder
 from rig.pages.certificate import warm_up
 from rig.record.events import BenchDescribed, Event, Noted, Problem, RunBegan, Start
@@ -18,10 +18,12 @@ from rig.record.journal import SUFFIX, Follower
 from rig.record.record import Reason, Record, Verdict
 from rig.record.verdict import attached_files, build_record, is_trial, wire_trace
 from rig.runner.calendar import check_calibration
+from rig.runner.content import Stamp, stamp_of
 from rig.runner.hooks.admission import Admission
 from rig.runner.hooks.at_exit import delivering_at_exit
 from rig.runner.job import Job, Unit, start_of
 from rig.runner.order import Order, begin_run, build_events
+from rig.runner.release import Release, held_against, in_force, with_released_product
 from rig.runner.slots import Slots, claim_slots
 from rig.runner.trials import close_trial, trial_report_path
 from rig.store import Store
@@ -105,14 +107,28 @@ class Recorder:
             self.store.check_ready(self._journals, self.slots.state_dir)
         self.store.check_clock()
 
+    def release(self) -> Release | None:
+        return in_force(self.store, self._job) if self._job.releases else None
+
+    def check_released(self) -> None:
+        """NotReleased if a production unit would be refused."""
+        if self._job.settings.line.require_release:
+            self._draft(Unit(""), "")
+
     @contextmanager
-    def begin(self, unit: Unit, plan_digest: str) -> Iterator[tuple[Order, Follower]]:
-        """A plug-in may refuse the unit. Once this is entered, the unit gets a record whatever happens."""
+    def begin(self, unit: Unit, plan_digest: str, loaded: Stamp) -> Iterator[tuple[Order, Follower]]:
+        """The unit may be refused, by a plug-in or for want of a release.
+
+        Once this is entered, the unit gets a record whatever happens.
+        """
         self._booted_at[unit.slot] = clock.booted_at()
         self.check_ready()
         if self._admission.applies_to(unit):
             self._admission.ask(self._start(unit, plan_digest).record)
         start = self._start(unit, plan_digest)
+        # The files were compared with the release just now, but the worker has them as they were loaded.
+        if (used := start.record.release) and not used.differs and stamp_of(self._job.folder) != loaded:
+            raise InputError("A file of the plans changed while they were loaded. Test the unit again.")
         with begin_run(self._journals, start, self.slots.access(unit.slot)) as (order, follower):
             yield order, follower
         # Only now is the journal free for `recover`, which another slot may call at any moment.
@@ -157,7 +173,13 @@ class Recorder:
         return slots
 
     def _start(self, unit: Unit, plan_digest: str) -> Start:
-        return numbered(start_of(self._job, unit, self.slots.fixture, plan_digest), self.store)
+        return numbered(self._draft(unit, plan_digest), self.store)
+
+    def _draft(self, unit: Unit, plan_digest: str) -> Start:
+        release = self.release()
+        job = with_released_product(self._job, release)
+        start = start_of(job, unit, self.slots.fixture, plan_digest)
+        return held_against(start, job, release) if job.releases else start
 
     def _recover(self, path: Path) -> Record | None:
         with path.open("rb") as file:

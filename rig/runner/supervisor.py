@@ -17,6 +17,7 @@ from rig.questions import Reply
 from rig.record.events import Answer, Debugging, Event, Prompt
 from rig.record.record import Record
 from rig.record.verdict import wire_trace
+from rig.runner.content import in_use
 from rig.runner.deadline import follow
 from rig.runner.host_process import HostProcess
 from rig.runner.job import Job, Unit
@@ -108,7 +109,10 @@ class Supervisor:
         try:
             slot.abort_asked = False
             lends_terminal = debuggable and can_debug(sys.stderr, trial=self._trial)
-            with _signals_abort(lambda: self.abort(unit.slot), no_suspend=lends_terminal) as signalled:
+            with (
+                in_use(self.job.folder),
+                _signals_abort(lambda: self.abort(unit.slot), no_suspend=lends_terminal) as signalled,
+            ):
                 record = self._run(unit, slot, on_event, lends_terminal)
         finally:
             slot.busy.release()
@@ -151,12 +155,14 @@ class Supervisor:
     def make_ready(self, slot: int) -> None:
         """Between runs: wait for a worker with the plan as it stands.
 
-        Raises what would keep `run` from beginning: InputError for a bad plan or limit, ClockFault, or
-        another StationError for the store.
+        Raises what would keep `run` from beginning: InputError for a bad plan or limit, or for one that
+        the line may not use; ClockFault; or another StationError for the store.
         """
         self._recorder.check_ready()
         self._fork_worker(slot)
-        self.job.limits()
+        with in_use(self.job.folder):
+            self.job.limits()
+            self._recorder.check_released()
 
     def confirm_clock(self, by: str) -> None:
         """A person vouches for the clock, which ends a confirmable ClockFault. Any other is raised."""
@@ -164,14 +170,15 @@ class Supervisor:
 
     def _fork_worker(self, slot: int) -> None:
         state = self._states[slot]
-        with state.busy:
+        with state.busy, in_use(self.job.folder):
             state.waiting = self._take_worker(slot)
 
     def _take_worker(self, slot: int) -> Worker:
         state = self._states[slot]
+        strict = self._recorder.release() is not None
         ready, state.waiting = state.waiting, None
         with failing_as(StationError, "A test process could not be started", "Restart the station."):
-            return self._host.worker(self.slots.locks[slot], ready=ready)
+            return self._host.worker(self.slots.locks[slot], ready=ready, strict=strict)
 
     def _run(
         self, unit: Unit, slot: _SlotState, on_event: Callable[[Event], None] | None, lends_terminal: bool
@@ -193,7 +200,7 @@ class Supervisor:
                 worker.send(True)
 
         try:
-            with self._recorder.begin(unit, worker.digest) as (order, follower):
+            with self._recorder.begin(unit, worker.digest, worker.stamp) as (order, follower):
                 slot.asking, slot.working = threading.Semaphore(0), worker
                 if slot.abort_asked:
                     worker.abort()

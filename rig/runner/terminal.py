@@ -80,6 +80,8 @@ class TerminalDisplay:
         )
         for reason in record.reasons:
             self._line(reason.verdict, f"{reason.text} {reason.hint}".rstrip())
+        if record.release and record.release.differs:
+            self._line("NOTE", record.release.differences)
         for text in record.undone:
             self._line("NOTE", text)
         if record.product and record.product.state and record.verdict == "PASS":

@@ -11,6 +11,7 @@ from rig.record.events import Event, Problem
 from rig.record.journal import SUFFIX, Follower
 from rig.record.record import Reason, Record, Verdict
 from rig.record.verdict import build_record
+from rig.runner.content import Stamp
 from rig.runner.job import Job, Unit, start_of
 from rig.runner.order import Order, begin_run
 from rig.runner.slots import Slots, claim_slots
@@ -63,8 +64,14 @@ class TrialRecorder:
         for path in self._folder.glob(f"*{SUFFIX}"):
             _delete_if_abandoned(path)
 
+    def release(self) -> None:
+        """A trial is held against none."""
+
+    def check_released(self) -> None:
+        """A trial needs no release."""
+
     @contextmanager
-    def begin(self, unit: Unit, plan_digest: str) -> Iterator[tuple[Order, Follower]]:
+    def begin(self, unit: Unit, plan_digest: str, loaded: Stamp) -> Iterator[tuple[Order, Follower]]:
         self.check_ready()
         # Made out for the unit's own kind, so that a reference unit keeps its keys in a trial too.
         start = start_of(self._job, unit, self.slots.fixture, plan_digest)

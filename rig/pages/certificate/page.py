@@ -13,7 +13,7 @@ from rig.pages.certificate.letterhead import embedded_letterhead
 from rig.pages.certificate.rows import TONES, rows_of
 from rig.pages.language import translator
 from rig.pages.qr import qr_code
-from rig.record.record import LimitsUsed, Measurement, Outcome, Record, Verdict
+from rig.record.record import DIFFERS, LimitsUsed, Measurement, Outcome, Record, Verdict
 from rig.settings.site import StationSettings
 
 
@@ -106,6 +106,8 @@ def _check_own_template(page: str, embedded_record: str, record: Record, setting
     needed = {
         "{{ embedded_record }}": embedded_record in page,
         "the word SIMULATED for a simulated run": "SIMULATED" in shown or not record.simulated,
+        f"the words “{DIFFERS}”": DIFFERS not in record.qualifiers
+        or translator(settings.language, settings.templates)(DIFFERS) in shown,
     }
     for what, present in needed.items():
         if not present:

@@ -1,0 +1,168 @@
+"""The release that is in force at a station, and how a run stands to it."""
+
+import os
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import get_args
+
+from pydantic import Field
+
+from rig.errors import InputError
+from rig.record.events import Start
+from rig.record.record import (
+    SHIP_MEASUREMENTS,
+    Measurement,
+    ProvenCoverage,
+    Record,
+    ReleasePart,
+    ReleaseUsed,
+)
+from rig.runner import content
+from rig.runner.job import VIRTUAL, Job
+from rig.runner.product import checked_product
+from rig.store import Archive
+from rig.store.entries import Entry
+from rig.store.stations import newest_document
+from rig.text import joined, phrase
+
+NAME = r"R[1-9][0-9]{0,8}-[0-9a-f]{8}"
+# These change what is printed, or leave tests out, which makes a run INCOMPLETE.
+_HARMLESS_FOR_PYTEST = re.compile(
+    r"( (-[vqsxl]+|-r\w+|--verbose|--quiet|--no-header|-p ?no:\w+"
+    r"|(-k|--tb|--color|--capture|--durations|--junit-?xml|--basetemp)[= ]\S+))*"
+)
+
+
+class NotReleased(InputError):
+    """The settings require a release, and this run would not follow one. Nothing was powered."""
+
+
+class Release(Entry):
+    """Its key is its subject."""
+
+    KIND = "release"
+
+    name: str = Field(pattern=f"^{NAME}$")
+    model: str
+    part_number: str = ""
+    station: str
+    files: dict[str, str]
+    """The SHA-256 of each, by its name in the release."""
+    changes: tuple[str, ...] = ()
+    coverage: ProvenCoverage | None = None
+    escapes: tuple[str, ...] = ()
+    """The defects that the proof showed to get through."""
+
+    @property
+    def subject(self) -> str:
+        return subject_of(self.model, self.part_number)
+
+    @property
+    def number(self) -> int:
+        """Higher than that of every release of its subject that its station knew."""
+        return int(self.name[1:].partition("-")[0])
+
+
+class Installed(Entry):
+    """A station put a release in force that was made elsewhere, or earlier. Its key is the subject."""
+
+    KIND = "release-installed"
+
+    station: str
+    release: Release
+    passed_over: tuple[str, ...] = ()
+    """The releases that were known when a person chose this one. The station does not install them itself."""
+
+
+def subject_of(model: str, part_number: str) -> str:
+    return f"{part_number} ({model})" if part_number else model
+
+
+def in_force(store: Archive, job: Job) -> Release | None:
+    """The one that this store made or installed last. One that it has only received does not count."""
+    subject = subject_of(job.model, job.part_number)
+    match newest_document(store, (Release.KIND, Installed.KIND), subject):
+        case None:
+            return None
+        case document if document.kind == Release.KIND:
+            return Release.of(document)
+        case document:
+            return Installed.of(document).release
+
+
+def with_released_product(job: Job, release: Release | None) -> Job:
+    """A product file is read once, at the start. It is read again only to follow a release."""
+    if release and job.product and job.product.sha256 != (wanted := release.files.get(content.PRODUCT)):
+        with suppress(InputError):
+            file = checked_product(job.product.path)
+            newer = replace(job, product=file)
+            same_work = file.product.plan == job.product.product.plan and newer.folder == job.folder
+            if file.sha256 == wanted and same_work:
+                return newer
+    return job
+
+
+def held_against(start: Start, job: Job, release: Release | None) -> Start:
+    """With the release on its record. NotReleased for a production unit that may not be tested so."""
+    record = start.record
+    used = _used(record, job, release) if release else None
+    if record.kind == "production" and job.settings.line.require_release and (not used or used.differs):
+        raise NotReleased(_refusal(job, used))
+    changes: dict[str, object] = {"release": used}
+    if used and used.differs:
+        changes["limits"] = record.limits.model_copy(update={"accepted_by": ""})
+        changes["measurements"] = tuple(map(_not_accepted, record.measurements))
+    return start.model_copy(update={"record": record.model_copy(update=changes)})
+
+
+def _used(record: Record, job: Job, release: Release) -> ReleaseUsed:
+    """The record has the hashes of the very limits, profile and product that the run will be given."""
+    used = {
+        content.limits_name(job.model): record.limits.sha256,
+        # The twin's profile is a part of the virtual bench, and of no release.
+        content.PROFILE: release.files.get(content.PROFILE) if job.fixture == VIRTUAL else record.profile,
+        content.PRODUCT: record.product.sha256 if record.product else None,
+    }
+    with suppress(InputError):
+        used |= content.hashes_of(content.read_files(content.plan_paths(job.folder)))
+    names = (name for name in {*used, *release.files} if (used.get(name) or None) != release.files.get(name))
+    parts = {content.part_of(name, job.model) for name in names}
+    if _steers_pytest(job.pytest_args):
+        parts.add("arguments")
+    differs = tuple(part for part in get_args(ReleasePart) if part in parts)
+    return ReleaseUsed(
+        name=release.name, by=release.by, at=release.at, coverage=release.coverage, differs=differs
+    )
+
+
+def _steers_pytest(arguments: Sequence[str]) -> bool:
+    words = [*("_".join(each.split()) for each in arguments), *os.environ.get("PYTEST_ADDOPTS", "").split()]
+    harmless = _HARMLESS_FOR_PYTEST.fullmatch("".join(f" {word}" for word in words))
+    return not harmless or bool(os.environ.get("PYTEST_PLUGINS"))
+
+
+def _refusal(job: Job, used: ReleaseUsed | None) -> str:
+    if used is None:
+        return phrase(
+            "This line tests only with released plans, and the store in {folder} has no release for "
+            "{subject}. The test engineer makes or installs one with `rig release`.",
+            folder=job.results,
+            subject=subject_of(job.model, job.part_number),
+        )
+    if used.differs == ("arguments",):
+        remedy = "This line tests only with released plans. Use `rig run`, with no arguments for pytest."
+    else:
+        remedy = phrase(
+            "This line tests only with released plans. The test engineer releases the change, "
+            "or undoes it with `rig release --install {name}`.",
+            name=used.name,
+        )
+    restart = "If the product file is the released one, restart the station."
+    return joined([used.differences, remedy, restart if "product" in used.differs else ""])
+
+
+def _not_accepted(limit: Measurement) -> Measurement:
+    is_house = limit.source == "house" and not limit.record_only and limit.name not in SHIP_MEASUREMENTS
+    return limit.model_copy(update={"provisional": is_house})
