@@ -55,7 +55,7 @@ def test_installing_makes_the_station_equal_and_loses_nothing(tmp_path):
     assert (kept / f"testplans/limits/{MODEL}.toml").read_text() == old_limits
     assert (kept / "testplans/notes/test_mine.py").read_text() == "# mine\n"
     assert '"A"' in (kept / "product.toml").read_text()
-    assert verify_store(line.results).genuine
+    assert verify_store(line.results).problems == []
 
     back_up(line.results, tmp_path / "backup")
     with open_archive(tmp_path / "backup") as backup:
@@ -204,4 +204,4 @@ def test_two_stations_share_a_release_through_the_central_database(office, line,
         assert Bundle.stored(name, [centre], []).files == Bundle.stored(name, [office.store], []).files
     for site, runs in ((office, name), (line, name), (stranger, foreign)):
         assert f"{site.folder.name} (key {site.store.key.fingerprint[:8]}): {runs}" in shown
-    assert verify_store(tmp_path, central=factory.url).genuine
+    assert verify_store(tmp_path, central=factory.url).problems == []
