@@ -311,3 +311,11 @@ def test_the_raised_start_up_limit_from_the_edit_to_its_release(tmp_path):
     failing = rig(*release, cwd=tmp_path, timeout=600)
     assert (failing.returncode, "Released" in failing.stdout) == (1, False)
     assert "good units do not pass" in failing.stderr
+
+
+@pytest.mark.campaign
+def test_learning_needs_no_release(tmp_path):
+    (tmp_path / "strict.toml").write_text("[line]\nrequire_release = true\n")
+    given = ("--model", MODEL, "--fixture", "virtual", "--serial", "A1", "--settings", "strict.toml")
+    done = rig("learn", *given, cwd=tmp_path, timeout=600)
+    assert done.returncode == 0, done.stderr

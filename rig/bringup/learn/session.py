@@ -45,6 +45,7 @@ def take_lessons(
             profile=False,
             bursts=False,
             hooks=False,
+            releases=False,
         )
         lessons: list[Lesson] = []
         with Supervisor(learning) as supervisor:
