@@ -97,7 +97,7 @@ def _contents(genuine: Genuine) -> list[str]:
         marks = ", SIMULATED" * run["simulated"] + ", reduced coverage" * bool(run["waivers"])
         marks += ", reference unit" * (run["kind"] == "reference")
         if (release := run.get("release")) and release["differs"]:
-            marks += f", {' and '.join(release['differs'])} not as in release {release['name']}"
+            marks += f", differs from release {release['name']} ({', '.join(release['differs'])})"
         elif release:
             marks += f", release {release['name']}"
         what = _part_number(run) or run["model"]

@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 from rig.bench import slot_lock
@@ -23,6 +23,7 @@ from rig.runner.hooks.admission import Admission
 from rig.runner.hooks.at_exit import delivering_at_exit
 from rig.runner.job import Job, Unit, start_of
 from rig.runner.order import Order, begin_run, build_events
+from rig.runner.pruning import prune_reports
 from rig.runner.release import Release, held_against, in_force, with_released_product
 from rig.runner.slots import Slots, claim_slots
 from rig.runner.trials import close_trial, trial_report_path
@@ -143,6 +144,8 @@ class Recorder:
         record = self._save(order.journal, events)
         if not record.certificate:
             self._store_in_doubt = True
+        keep_days = self._job.settings.station.keep_reports_days
+        prune_reports(self._journals.parent, keep_days, clock.now().astimezone(UTC).date())
         return record
 
     def check_store(self) -> set[int]:

@@ -98,3 +98,11 @@ def test_a_value_with_no_limit_is_listed(inspector):
     warmth = measurement("warmth", 23.5, unit="°C", record_only=True, outcome="RECORDED")
     _, path = inspector.whole_lot("L1", measurements=[warmth])
     assert any(row.startswith("Warmth (°C) no limit 8 23.5") for row in Page(path.read_bytes()).rows)
+
+
+def test_a_lot_that_was_judged_by_edited_limits_says_so(inspector):
+    release = {"name": "R1-0a1b2c3d", "by": "test engineer", "at": "2026-03-01T08:00:00Z"}
+    assert "differ" not in Page(inspector.whole_lot("L1", release=release)[1].read_bytes()).text
+    shown = Page(inspector.whole_lot("L2", release={**release, "differs": ["limits"]})[1].read_bytes()).text
+    assert "ACCEPTED differs from release" in shown
+    assert shown.count("The limits differ from release R1-0a1b2c3d.") == 1
