@@ -33,6 +33,7 @@ async function sendAnswer(value) {
   const problem = response?.ok === false ? (await response.json()).error : "";
   if (mode() !== MODES.answered) return;
   line.cut = answerField.value !== "" && answerField.selectionStart === answerField.selectionEnd;
+  if (response?.status === BADGE_REFUSED) answerField.value = "";
   answerProblem.textContent = problem;
   if (response?.ok) last.answerAt = performance.now();
   go(response?.ok ? "scan" : "answering");

@@ -4,6 +4,7 @@
 const $ = (selector, within = document) => within.querySelector(selector);
 const body = document.body;
 const language = body.dataset.language;
+const badges = body.classList.contains("badges");
 const [scanField, searchField, nameField, frame] = ["#scan", "#search input", "#naming input", "iframe"].map((each) => $(each));
 
 const SILENT_MS = 4000; // The station answers every second. It refuses a scan older than this.
@@ -12,6 +13,8 @@ const READING_MS = 400; // Nobody has read a prompt sooner.
 const DOUBLE_TAP_MS = 800;
 const FINGER_PX = 40;
 const BETWEEN_KEYS_MS = 500;
+const SCANNER_KEYS_MS = 50; // No hand types several keys so quickly.
+const BADGE_REFUSED = 403;
 const STRAY_KEYS_MS = 15000;
 const LONGEST_SCAN = 1025; // One more than the station takes, so that it says why it refuses.
 // A scanner sends a label's separators as Ctrl and a key.
@@ -33,7 +36,8 @@ const mode = () => MODES[body.dataset.mode];
 const link = { page: Math.random().toString(36).slice(2), inputs: 0, queue: Promise.resolve(), scans: 0 };
 const shown = { version: -1, html: "", clock: Number(body.dataset.clock), prompts: new Map() };
 // A line is cut when a part of it was typed for something else. The rest must not pass for a serial number.
-const line = { cut: false, keyAt: -Infinity, cutUntil: sessionStorage.getItem("cut") ? performance.now() + BETWEEN_KEYS_MS : 0 };
+// A burst is the keys that have come as quickly as a scanner's.
+const line = { cut: false, burst: 0, beforeBurst: "", keyAt: -Infinity, cutUntil: sessionStorage.getItem("cut") ? performance.now() + BETWEEN_KEYS_MS : 0 };
 const naming = { purpose: {}, questioned: null };
 const last = { tap: null, answerAt: -Infinity, answered: "", modeAt: -Infinity };
 const since = (time) => performance.now() - time;
@@ -45,15 +49,16 @@ function go(name) {
   body.dataset.mode = name;
   last.modeAt = performance.now();
   if (mode().field !== before.field) before.field.value = mode().field.value = "";
+  mode().entered?.();
   mode().field.focus();
   if (!mode().viewing) frame.removeAttribute("src");
 }
 
 // The station
 
-async function ask(path, json) {
+async function ask(path, json, within = SILENT_MS) {
   const post = json && { method: "POST", body: JSON.stringify(json), keepalive: true };
-  const response = await fetch(path, { ...post, signal: AbortSignal.timeout(SILENT_MS) });
+  const response = await fetch(path, { ...post, signal: AbortSignal.timeout(within) });
   if (response.status === 401) location.reload();
   return response;
 }
@@ -107,26 +112,43 @@ function loseScan() {
 }
 
 async function find() {
-  const query = new URLSearchParams({ language, serial: searchField.value.slice(0, LONGEST_SCAN) });
+  const serial = searchField.value.slice(0, LONGEST_SCAN);
   searchField.select();
   $("#found").replaceChildren();
-  const response = await ask(`/page/search?${query}`);
+  const response = await ask(`/page/search?language=${language}`, { serial });
+  if (response.status === BADGE_REFUSED && searchField.value === serial) searchField.value = "";
   if (response.ok) $("#found").innerHTML = await response.text();
   else $("#found").textContent = (await response.json()).error;
 }
 
+// With a hint of its own it asks for some other text. Otherwise it asks for a badge, where people are listed.
+function askName({ title, hint, supervisor, purpose, path = "/page/name", back = "scan", within, done = () => go("scan") }) {
+  const [how, secret] = [$("#naming .how"), badges && !hint];
+  Object.assign(naming, { purpose, path, within, done, questioned: null });
+  MODES.naming.back = MODES.saving.back = back;
+  $("#naming h2").textContent = title;
+  how.textContent = hint ?? how.dataset[supervisor ? "supervisor" : "hint"];
+  // A browser offers to keep a password, but not a one-time code.
+  Object.assign(nameField, { value: "", type: secret ? "password" : "text", autocomplete: secret ? "one-time-code" : "off" });
+  nameField.ariaLabel = hint ? title : nameField.dataset.label;
+  $("[data-do=signOut]").hidden = !(badges && purpose.role === "operator" && !$(".nobody"));
+  $("#naming .problem").textContent = "";
+  go("naming");
+}
+
 // A scanner cannot tap, so only a tap can insist on a name that the station has questioned.
-async function sendName(name, tapped = false) {
+async function sendName(name, tapped = false, purpose = naming.purpose) {
   nameField.select();
   go("saving");
   const sure = tapped && name === naming.questioned;
-  const response = await ask(`/page/name?language=${language}`, { name, sure, ...naming.purpose }).catch(() => null);
+  const response = await ask(`${naming.path}?language=${language}`, { name, sure, ...purpose }, naming.within).catch(() => null);
   const problem = response?.ok === false ? (await response.json()).error : "";
   if (mode() !== MODES.saving) return;
   line.cut = nameField.value !== "" && nameField.selectionStart === nameField.selectionEnd;
+  if (nameField.type === "password" || response?.status === BADGE_REFUSED) nameField.value = "";
   naming.questioned = problem ? name : null;
   $("#naming .problem").textContent = problem;
-  go(response?.ok ? "scan" : "naming");
+  return response?.ok ? naming.done() : go("naming");
 }
 
 function answer(slot, yes) {
@@ -174,6 +196,7 @@ function showSlots(html) {
     if (shown.prompts.get(slot.id)?.prompt !== prompt) shown.prompts.set(slot.id, { prompt, at: performance.now() });
   }
   body.classList.toggle("asking", Boolean($(".answers")));
+  scanField.placeholder = scanField.dataset[body.classList.toggle("absent", Boolean($(".nobody"))) ? "badge" : "unit"];
 }
 
 // A scan that the station never saw is the one thing that only the page knows, so it outlives a reload.
@@ -215,14 +238,9 @@ const actions = {
   save: () => !$("[data-do=save]").hidden && Object.assign(document.createElement("a"), { href: `${frame.src}&save=1`, download: "" }).click(),
   find,
   named: () => mode() === MODES.naming && sendName(nameField.value, true),
-  name(button, slot) {
-    naming.purpose = { role: button.dataset.role, slot: Number(slot?.dataset.slot ?? 0) };
-    naming.questioned = null;
-    $("#naming h2").textContent = button.dataset.title;
-    $("#naming .how").textContent = button.dataset.hint ?? $("#naming .how").dataset.hint;
-    nameField.ariaLabel = button.dataset.hint ? button.dataset.title : nameField.dataset.label;
-    $("#naming .problem").textContent = nameField.value = "";
-    go("naming");
+  signOut: () => mode() === MODES.naming && sendName("", true, { role: "sign_out" }),
+  name({ dataset: { role, title, hint, supervisor } }, slot) {
+    askName({ title, hint, supervisor: supervisor !== undefined, purpose: { role, slot: Number(slot?.dataset.slot ?? 0) } });
   },
   search() {
     go("search");
@@ -233,9 +251,11 @@ const actions = {
     const url = new URL(button.dataset.url, location);
     url.searchParams.set("language", language);
     $("#viewer b").textContent = button.textContent;
-    $("[data-do=save]").hidden = !url.pathname.startsWith("/certificates/");
+    const record = url.pathname.match(/^\/certificates\/(.+)/)?.[1];
+    $("[data-do=save]").hidden = $("#viewer [data-do=unit]").hidden = !record;
+    $("#viewer [data-do=unit]").dataset.record = record;
     searchField.select();
-    go(mode().field === searchField ? "found" : "viewer");
+    go(mode() === MODES.desk ? "deskViewer" : mode().field === searchField ? "found" : "viewer");
     frame.src = url;
   },
   language(button) {
@@ -248,6 +268,7 @@ const attempt = (action) => Promise.resolve(action).catch(() => body.classList.a
 const act = (name, element) => attempt(actions[name](element, element?.closest(".slot")));
 
 function endLine() {
+  if (mode().endLine) return mode().endLine();
   const { field, enter } = mode();
   // Text that is selected has been entered already: this is the second half of CR LF.
   const typed = field.value && (field === scanField || field.selectionStart === field.selectionEnd);
@@ -262,9 +283,11 @@ function forgetLine() {
 }
 
 function beforeTyping() {
+  if (since(line.keyAt) >= SCANNER_KEYS_MS) Object.assign(line, { burst: 0, beforeBurst: mode().field.value });
   line.keyAt = performance.now();
+  if (++line.burst > 1) body.classList.add("scanning");
   line.cut ||= offline() || line.keyAt < line.cutUntil;
-  if (mode().viewing) go(mode().back);
+  if (mode().viewing || mode().typedInto) go(mode().typedInto ?? mode().back);
 }
 
 // Keys go to the mode's field, whatever has the focus. So a scanner's Enter can end a line and do nothing else.
@@ -324,6 +347,7 @@ frame.addEventListener("load", () => frame.contentWindow.addEventListener("keydo
 setInterval(() => {
   // A stray key would become part of the next serial number.
   if (since(line.keyAt) > STRAY_KEYS_MS) forgetLine();
+  if (since(line.keyAt) > BETWEEN_KEYS_MS) body.classList.remove("scanning");
   body.classList.toggle("unfocused", !document.hasFocus());
   if (!mode().viewing && document.activeElement !== $("#defect")) mode().field.focus();
 }, 500);

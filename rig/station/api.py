@@ -10,13 +10,16 @@ from starlette.requests import Request
 from starlette.responses import JSONResponse, Response
 from starlette.routing import Route
 
+from rig.control.people import BadgeRefused
 from rig.errors import InputError
 from rig.files import Table
 from rig.record.record import Record
 from rig.runner.hooks.admission import NotAdmitted
 from rig.station.guard import refuse
+from rig.station.names import checker
 from rig.station.rules import Refused
 from rig.station.slot import StationSlot
+from rig.station.standing import withheld
 from rig.station.station import Station
 from rig.station.ticket import NotTested, Ticket
 
@@ -31,6 +34,7 @@ class _Scan(Table):
     work_order: str | None = None
     defect: str = Field(default="", max_length=100)
     seed: int | None = Field(default=None, ge=0, lt=2**63)
+    badge: str | None = Field(default=None, repr=False)
 
 
 class _Answer(Table):
@@ -41,7 +45,8 @@ class _Answer(Table):
 
 class _Resume(Table):
     slot: int
-    name: str
+    name: str = ""
+    badge: str = Field(default="", repr=False)
 
 
 class Api:
@@ -61,24 +66,43 @@ class Api:
 
     async def _status(self, request: Request) -> Response:
         plugins = await asyncio.to_thread(self._station.delivery.standings)
-        status = {"slots": [self._status_of(slot) for slot in self._station.slots.values()]}
+        status: dict[str, Any] = {"slots": [self._status_of(slot) for slot in self._station.slots.values()]}
+        if self._station.job.settings.line.contact_life:
+            status["contacts"] = [
+                {"slot": slot, "insertions": wear.insertions, "due": wear.due}
+                for slot, wear in self._station.contacts.wear.items()
+            ]
         if plugins:
             status["plugins"] = [asdict(each) for each in plugins]
         return JSONResponse(status)
 
     async def _start(self, request: Request) -> Response:
         scan = body_of(request, _Scan)
-        ticket = await asyncio.to_thread(
-            self._station.scan,
+        ticket = await asyncio.to_thread(self._scan, scan)
+        if ticket.clearance and (refusal := await asyncio.wrap_future(ticket.clearance.refusal)):
+            return refuse(status_for(refusal), str(refusal))
+        warnings = await asyncio.to_thread(self._warnings, ticket)
+        return JSONResponse({"id": ticket.unit.id, "slot": ticket.unit.slot, "warnings": warnings})
+
+    def _scan(self, scan: _Scan) -> Ticket:
+        staff = self._station.staff
+        if staff.absent and scan.badge is None:
+            raise Refused("Nobody is signed in. Sign in on the page, or send `badge`.")
+        operator = staff.tester(scan.badge)
+        staff.scans.check(scan.serial, scan.work_order or "")
+        return self._station.scan(
             scan.serial,
             scan.slot,
             defect=scan.defect,
             seed=scan.seed,
             work_order=scan.work_order,
+            operator=operator,
         )
-        if ticket.clearance and (refusal := await asyncio.wrap_future(ticket.clearance.refusal)):
-            return refuse(status_for(refusal), str(refusal))
-        return JSONResponse({"id": ticket.unit.id, "slot": ticket.unit.slot, "warnings": ticket.warnings})
+
+    def _warnings(self, ticket: Ticket) -> list[str]:
+        station, unit = self._station, ticket.unit
+        held = withheld(station.supervisor.store, unit.serial, station.job.model, station.simulated)
+        return [*ticket.warnings, *([held.warning] if held and unit.kind != "reference" else [])]
 
     async def _record(self, request: Request) -> Response:
         id, wait_s = request.path_params["id"], _wait_s(request)
@@ -120,7 +144,15 @@ class Api:
 
     async def _resume(self, request: Request) -> Response:
         resume = body_of(request, _Resume)
-        await asyncio.to_thread(self._station.resume, resume.slot, resume.name)
+        staff = self._station.staff
+        if staff.listed and not resume.badge:
+            raise BadgeRefused(
+                "The settings list people, so a name is not enough. Send a supervisor's `badge`."
+            )
+        name = await asyncio.to_thread(
+            staff.name_of, resume.badge if staff.listed else resume.name, supervisor=True
+        )
+        await asyncio.to_thread(self._station.resume, resume.slot, checker(name))
         return JSONResponse({})
 
     def _status_of(self, slot: StationSlot) -> dict[str, Any]:
@@ -137,6 +169,8 @@ class Api:
 
 
 def status_for(error: Exception) -> int:
+    if isinstance(error, BadgeRefused):
+        return 403
     if isinstance(error, Refused | NotAdmitted):
         return 409
     return 400 if isinstance(error, InputError) else 503

@@ -8,20 +8,25 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 
+from rig.control.documents import Repair
+from rig.control.life import Life
+from rig.errors import RigError
 from rig.pages import render
 from rig.pages.certificate.letterhead import as_issued
-from rig.record.record import Record
+from rig.record.record import Record, Verdict
 from rig.resources import data_folder
 from rig.settings.site import StationSettings
 from rig.station.answers import Answers
-from rig.store import Store
-from rig.store.attempts import attempts_before, cause_in_words, overtaken_by, retested
+from rig.station.centre import Centre
+from rig.store import Store, Summary
+from rig.store.attempts import attempts_before, cause_in_words
 from rig.store.keys import PublicKey, trusted_keys
 from rig.store.sealing import NotGenuine, render_certificate, seal, verify_certificate
 
 
 class Certificates:
-    def __init__(self, store: Store, settings: StationSettings, answers: Answers) -> None:
+    def __init__(self, store: Store, settings: StationSettings, answers: Answers, centre: Centre) -> None:
+        self._centre = centre
         self._store = store
         self._settings = settings
         self._answers = answers
@@ -71,8 +76,13 @@ class Certificates:
         return f"{path.stem}_{language}{path.suffix}", page
 
     def _warnings(self, record: Record, lost: bool, language: str) -> str:
-        failed = overtaken_by(self._store, record)
-        if not (failed or lost):
+        try:
+            life, unasked = self._centre.life_of(record.serial, record.simulated)
+            problem = ""
+        except RigError as error:
+            life, unasked, problem = Life(record.serial, record.simulated, []), "", str(error)
+        failed, newest, repair = _since(life, record)
+        if not (failed or repair or life.held or lost or unasked or problem):
             return ""
         return self._render(
             "warnings.html",
@@ -80,7 +90,11 @@ class Certificates:
             lost=lost,
             failed=failed,
             cause=failed and cause_in_words(self._store, failed),
-            newest=failed and retested(self._store, failed),
+            newest=newest,
+            repair=repair,
+            held=life.held,
+            unasked=unasked,
+            problem=problem,
         )
 
     def _render(self, template: str, language: str, **data: object) -> str:
@@ -97,6 +111,20 @@ class Certificates:
             at = found.end() if found else 0
             text = text[:at] + addition + text[at:]
         return seal(text, self._store.key)
+
+
+def _since(life: Life, record: Record) -> tuple[Summary | None, Summary | None, Repair | None]:
+    """After a PASS: the unit's newest FAIL, the newest run that retested that, and its newest repair."""
+    this = next((run for run in life.runs if run.id == record.id), None)
+    if not this or this.verdict != Verdict.PASS:
+        return None, None, None
+    unit = this.model, this.part_number
+    later = [run for run in life.runs[life.runs.index(this) :] if (run.model, run.part_number) == unit]
+    failed = next((run for run in reversed(later) if run.verdict == Verdict.FAIL), None)
+    newest = next((run for run in reversed(later) if failed and run.plan == failed.plan), None)
+    repairs = (each for each in reversed(life.repairs) if (each.model, each.part_number) == unit)
+    repair = next((each for each in repairs if not (each.scrap or each.precedes(this))), None)
+    return failed, None if newest is failed else newest, repair
 
 
 def _script(request: Request) -> Response:

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Literal
 
 from rig.bench import Fixture, open_panel
@@ -19,15 +19,34 @@ Lamp = Literal["pass", "fail"] | None
 
 
 def lamp_of(slot: StationSlot, now_s: float) -> Lamp:
-    """Red blinks where the unit was not judged. No lamp speaks for a reference unit, or one seated since."""
+    """Red blinks where the unit was not judged, or has passed and must not be packed.
+
+    No lamp speaks for a reference unit, or one seated since.
+    """
     shown = slot.shown
     if shown is None or slot.ticket or (isinstance(shown, Record) and slot.socket.superseded):
         return None
     if isinstance(shown, Record) and shown.verdict in (Verdict.PASS, Verdict.FAIL):
         if shown.kind == "reference":
             return None
-        return "pass" if shown.verdict == Verdict.PASS else "fail"
+        if shown.verdict == Verdict.FAIL:
+            return "fail"
+        if not slot.withheld:
+            return "pass"
     return "fail" if int(now_s / _BLINK_S) % 2 else None
+
+
+def panel_threads(
+    fixture: Fixture,
+    slots: Iterable[StationSlot],
+    pressed: Callable[[StationSlot], None],
+    closing: threading.Event,
+) -> list[threading.Thread]:
+    return [
+        threading.Thread(target=serve_panel, args=(fixture, slot, pressed, closing), daemon=True)
+        for slot in slots
+        if slot.has_panel
+    ]
 
 
 def serve_panel(

@@ -8,8 +8,11 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, Response
 from starlette.routing import Route
 
+from rig.files import Table
 from rig.scan import ScanError, read_serial
 from rig.station.answers import Answers
+from rig.station.api import body_of
+from rig.station.centre import Centre
 from rig.station.certificates import Certificates
 from rig.station.station import Station
 from rig.store import Archive, Selection, Summary
@@ -18,8 +21,13 @@ from rig.store.attempts import cause_in_words, overtaken_by, retested
 _MOST_FOUND = 50
 
 
+class _Search(Table):
+    serial: str
+
+
 class Lookup:
-    def __init__(self, station: Station, answers: Answers) -> None:
+    def __init__(self, station: Station, answers: Answers, centre: Centre) -> None:
+        self._centre = centre
         self._station = station
         self._answers = answers
         self._settings = station.job.settings.station
@@ -27,18 +35,25 @@ class Lookup:
 
     def routes(self) -> list[Route]:
         return [
-            Route("/page/search", self._search),
-            *Certificates(self._station.supervisor.store, self._settings, self._answers).routes(),
+            Route("/page/search", self._search, methods=["GET", "POST"]),
+            *Certificates(
+                self._station.supervisor.store, self._settings, self._answers, self._centre
+            ).routes(),
             Route("/statistics", self._statistics),
         ]
 
     def _search(self, request: Request) -> Response:
-        serial = request.query_params.get("serial", "").strip()
+        # The page posts the text, which may be a badge, and so must be in no address.
+        posted = request.method == "POST"
+        text = body_of(request, _Search).serial if posted else request.query_params.get("serial", "")
+        serial = text.strip()
         # A serial number that today's pattern refuses may still be in the store.
         with suppress(ScanError):
             serial = read_serial(serial, self._station.job.settings.serial).serial
         store = self._station.supervisor.store
         runs = _matching(store, serial, _MOST_FOUND + 1)
+        if not runs:
+            self._station.staff.texts.check(text)
         return self._answers.html(
             request,
             "search.html",

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 
+from rig.errors import InputError
 from rig.runner import Unit
 from rig.scan import ScanError, read_serial
 from rig.settings import Settings
@@ -10,6 +11,12 @@ from rig.store import Selection, Store
 
 def checked_name(name: str) -> str:
     return Unit("", operator=name.strip()).operator
+
+
+def checker(name: str) -> str:
+    if not name:
+        raise InputError("Give the name of the person who has checked the station.")
+    return name
 
 
 def checked_work_order(text: str) -> str:

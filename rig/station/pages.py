@@ -18,9 +18,11 @@ from rig.station.inputs import PageInputs, Role
 from rig.station.routing import PageInput
 from rig.station.screen import Screen
 from rig.station.station import Station
+from rig.station.virtual_units import offered_defects
 
 _ASSETS = {"station.js": "text/javascript", "station.css": "text/css"}
 _ASSETS |= {"prompt.js": "text/javascript", "prompt.css": "text/css"}
+_ASSETS |= {"desk.js": "text/javascript", "desk.css": "text/css"}
 _LOOK_EVERY_S = 0.04
 _HEARTBEAT_S = 1.0
 
@@ -86,23 +88,11 @@ class Pages:
             title=station.job.title,
             name=self._settings.name,
             simulated=station.simulated,
-            defects=self._defects(),
+            defects=offered_defects(station.job) if station.supervisor.simulator else None,
+            badges=station.staff.listed,
             boot=self._boot,
             clock=station.clock(),
         )
-
-    def _defects(self) -> dict[str, str] | None:
-        """Those that this station's plan is meant to catch; None unless it seats its own virtual units."""
-        job = self._station.job
-        if self._station.supervisor.simulator is None:
-            return None
-        from rig.virtual.defects import defects_of
-
-        return {
-            name: defect.cause
-            for name, defect in sorted(defects_of(job.model).items())
-            if defect.plan in ("end-of-line", job.plan) and not defect.requires
-        }
 
     async def _screen(self, request: Request) -> Response:
         """Answers at the next change, and in any case soon: a page that hears nothing hides its verdicts."""

@@ -18,6 +18,11 @@ REMEMBERED_S = 30.0
 """For so long a choice holds, and a scan waits for its unit without having to ask which one came."""
 _SLOT_LABEL = re.compile(r"(?:\]\w\w)?SLOT[-_ ]?0?([0-9])", re.IGNORECASE)
 _BUSY = "A test was still running. Wait for its verdict, and scan again."
+_EXPECTED = "Slot {slot} is waiting for this unit. Put it there, or tap Cancel there and scan it again."
+
+
+class ScannedTwice(Refused):
+    pass
 
 
 @dataclass(frozen=True)
@@ -94,6 +99,13 @@ class Router:
 
     def holding_new(self) -> list[StationSlot]:
         return [slot for slot in self._free() if slot.socket.holds_new]
+
+    def check_not_running(self, serial: str) -> None:
+        for slot in self._slots:
+            if slot.ticket and slot.ticket.unit.serial == serial:
+                if not (slot.ticket.began or slot.socket.occupied) and self.holding_new():
+                    raise Refused(phrase(_EXPECTED, slot=slot.number))
+                raise ScannedTwice("This unit is being tested already. Scan each unit once.")
 
     def slot_for(self, serial: str, chosen: StationSlot | None, *, by_script: bool) -> StationSlot:
         """Raises Refused. A script names its slot with the scan, so that cannot be out of date."""

@@ -6,6 +6,10 @@ from datetime import datetime, time, timedelta
 from fnmatch import fnmatchcase
 from typing import Literal
 
+from rig.control.documents import Repair
+from rig.control.ledger import Ledger
+from rig.control.life import JUDGED, Life, life_of
+from rig.control.repairs import has_retest
 from rig.errors import InputError, RigError
 from rig.record.record import Record, Verdict
 from rig.scan import ScanError, read_serial
@@ -24,7 +28,6 @@ REFERENCE_DUE: dict[Reference, str] = {
 }
 CHECK_FAILED = "A reference unit gave the wrong verdict. Call the test engineer."
 _STOPPED, _RESUMED = "line-stopped", "line-resumed"
-_JUDGED = Verdict.PASS, Verdict.FAIL
 _REPLAYED_RUNS = 1000
 # A run from further in the future than this was stamped by a wrong clock, and belongs to no shift.
 _CLOCK_STEP = timedelta(minutes=10)
@@ -32,6 +35,10 @@ _CLOCK_STEP = timedelta(minutes=10)
 
 class Refused(InputError):
     """A scan or a request that the state of the line does not allow. Nothing was powered."""
+
+
+class ForTheLeader(Refused):
+    """A refusal that follows from the unit's own past."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +90,7 @@ class Rules:
         part_number: str = "",
     ) -> None:
         self._store = store
+        self._ledger = Ledger(store)
         self._settings = settings
         runs = Selection(model=model, plan=plan, simulated=simulated, kind="production")
         self._units = replace(runs, part_number=part_number)
@@ -111,14 +119,23 @@ class Rules:
             raise Refused(stop)
         if due := self.references_due(slot):
             raise Refused(REFERENCE_DUE[due[0]])
-        runs = self._store.summaries(replace(self._units, serial=serial), newest_first=True, limit=200)
-        judged = [run.verdict for run in runs if run.verdict in _JUDGED][::-1]
-        if Verdict.FAIL in judged and len(judged) - judged.index(Verdict.FAIL) > self._settings.max_retests:
-            passed = ALREADY_PASSED if judged[-1] == Verdict.PASS else ""
-            raise Refused(joined([passed, "No retest is left for this unit. Hand it to the line leader."]))
+        # Few units have a repair, and it is found by its key, so most scans need no more than that.
+        if self._ledger.entries(Repair, key=serial) and (scrapped := self._life(serial).scrapped):
+            raise ForTheLeader(
+                joined(["This unit was scrapped. Hand it to the line leader.", scrapped.in_words])
+            )
+        judged = self._judged(serial)
+        passed = bool(judged) and judged[-1].verdict == Verdict.PASS
+        if self._at_limit(serial, judged):
+            said = "No retest is left for this unit. Hand it to the line leader."
+            raise ForTheLeader(joined([ALREADY_PASSED if passed else "", said]))
         if not judged:
             return ""
-        return ALREADY_PASSED if judged[-1] == Verdict.PASS else RETEST
+        return ALREADY_PASSED if passed else RETEST
+
+    def at_limit(self, serial: str) -> bool:
+        """Whether the unit has used up its retests, and any that a repair or a supervisor gave it."""
+        return self._at_limit(serial, self._judged(serial))
 
     def wants(self, serial: str, slot: int) -> bool:
         """Whether the slot is open to units or, for a reference unit, waits for that kind."""
@@ -163,7 +180,7 @@ class Rules:
             return
         if record.kind == "production":
             self._count(streak, record.serial, record.verdict, cause_of(record))
-        elif record.verdict in _JUDGED and not self.as_expected(
+        elif record.verdict in JUDGED and not self.as_expected(
             record.serial, record.verdict, cause_of(record)
         ):
             streak.stop = CHECK_FAILED
@@ -187,6 +204,18 @@ class Rules:
     def read_afresh(self) -> None:
         self._references.clear()
 
+    def _judged(self, serial: str) -> list[Summary]:
+        runs = self._store.summaries(replace(self._units, serial=serial), newest_first=True, limit=200)
+        return [run for run in runs if run.verdict in JUDGED][::-1]
+
+    def _at_limit(self, serial: str, judged: list[Summary]) -> bool:
+        verdicts = [run.verdict for run in judged]
+        since_failure = len(verdicts) - verdicts.index(Verdict.FAIL) if Verdict.FAIL in verdicts else 0
+        return since_failure > self._settings.max_retests and not has_retest(self._life(serial), judged)
+
+    def _life(self, serial: str) -> Life:
+        return life_of(self._ledger, serial, bool(self._units.simulated))
+
     def _since(self, start: datetime) -> Selection:
         return replace(self._here, since=start, until=datetime.now() + _CLOCK_STEP)
 
@@ -200,7 +229,7 @@ class Rules:
             runs = self._store.summaries(
                 replace(self._since(self.shift_start()), kind="reference", slot=slot)
             )
-            judged = [run for run in runs if run.verdict in _JUDGED and self.reference(run.serial)]
+            judged = [run for run in runs if run.verdict in JUDGED and self.reference(run.serial)]
             known = self._references[slot] = minute, [run for run in judged if run.sequence > after]
         return known[1]
 

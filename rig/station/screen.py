@@ -14,13 +14,24 @@ from rig.station.live import Live, StepView, steps_of
 from rig.station.lot_strip import next_step, units_ahead
 from rig.station.rules import ALREADY_PASSED, CHECK_FAILED, REFERENCE_DUE, Shift
 from rig.station.slot import StationSlot
+from rig.station.staff import NOBODY
+from rig.station.standing import Withheld, mended, withheld_after
 from rig.station.station import Station
 from rig.station.ticket import NotTested, Ticket
-from rig.station.tiles import CALL, LONGEST_CAUSE, Tile, reference_tile, refusal_tile, verdict_tile
+from rig.station.tiles import (
+    CALL,
+    LONGEST_CAUSE,
+    Tile,
+    reference_tile,
+    refusal_tile,
+    verdict_tile,
+    withheld_tile,
+)
 from rig.text import joined
 
 _FRESH_S = 2.0
 _FIGURES_FRESH_S = 30.0
+_HOLDS_FRESH_S = 5.0
 _SEAT = "Put a unit into the socket and scan it."
 _LOAD = "Choose a virtual unit above, and load it."
 _CHECK_CLOCK = "Have the clock checked."
@@ -40,6 +51,18 @@ class _Figures:
     problem: str = ""
 
 
+@dataclass
+class _Judged:
+    """What is worked out once for each verdict on view."""
+
+    record: Record
+    steps: list[StepView]
+    mended: str
+    withheld: Withheld | None
+    looked: tuple[int, float]
+    """When its holds were last looked up: the station's count of signed documents, and its clock."""
+
+
 class Screen:
     """In one language."""
 
@@ -52,7 +75,7 @@ class Screen:
         self._rendered: tuple[int, float, str] = (-1, 0.0, "")
         self._figures: tuple[tuple[int, datetime], float, _Figures] | None = None
         self._live: dict[int, tuple[str, Live]] = {}
-        self._tables: dict[int, tuple[Record, list[StepView]]] = {}
+        self._verdicts: dict[int, _Judged] = {}
 
     def html(self) -> tuple[int, str]:
         """The station's version, and a screen that is at least as new."""
@@ -86,7 +109,9 @@ class Screen:
             tiles=tiles,
             figures=figures,
             refused=refused,
-            operator=station.operator,
+            operator=station.staff.operator,
+            badges=station.staff.listed,
+            worn=[slot for slot, wear in station.contacts.wear.items() if wear.due],
             work_order=station.work_order,
             plugins=station.delivery.standings(),
             several=_SEVERAL if len(new) > 1 else "",
@@ -135,6 +160,8 @@ class Screen:
             virtual = self._station.supervisor.simulator is not None
             tile = Tile(slot.number, "idle", "READY", action=_LOAD if virtual else _SEAT)
             tile.action = if_new if slot.socket.holds_new else tile.action
+            if self._station.staff.absent:
+                tile.word, tile.action = "NOT READY", NOBODY
         tile.stopped, tile.clock_in_question, tile.fault = bool(stop), slot.clock_in_question, fault
         said = (tile.action, tile.cause, CHECK_FAILED if tile.word == "CHECK FAILED" else "")
         tile.alerts += [joined(each) for each in hindrances[:1] if (each[1] or each[0]) not in said]
@@ -145,22 +172,43 @@ class Screen:
         return tile
 
     def _judged(self, slot: StationSlot, record: Record, *, slot_is_open: bool) -> Tile:
-        if slot.number not in self._tables or self._tables[slot.number][0].id != record.id:
-            phrased = record.with_phrases()
-            self._tables[slot.number] = phrased, steps_of(phrased, self._t)
-        record, steps = self._tables[slot.number]
+        known = self._known(slot, record)
+        record = known.record
         tile = verdict_tile(record, self._t, english=self._language == "en")
-        tile.steps, tile.in_socket = steps, slot.socket.known == record.serial
+        tile.steps, tile.in_socket = known.steps, slot.socket.known == record.serial
+        tile.hint = joined([tile.hint, known.mended])
         if slot.powered_by_hand and any(reason.verdict != Verdict.FAIL for reason in record.reasons):
             tile.alerts.append("Switch the unit's power off.")
         if record.kind == "reference" and record.verdict in (Verdict.PASS, Verdict.FAIL):
             tile = reference_tile(tile, record, self._station.rules, slot_is_open=slot_is_open)
         elif record.verdict in (Verdict.ERROR, Verdict.INCOMPLETE) and not slot_is_open:
             tile.action = _KEEP
+        if known.withheld:
+            tile = withheld_tile(tile, known.withheld, self._t)
         if slot.socket.superseded:
             tile.look += " gone"
             tile.action = ""
         return tile
+
+    def _known(self, slot: StationSlot, record: Record) -> _Judged:
+        station, known = self._station, self._verdicts.get(slot.number)
+        store, now = station.supervisor.store, (station.documents_signed, station.clock())
+        if not known or known.record.id != record.id:
+            with station.lock:
+                withheld, current = slot.withheld, slot.shown is record
+            phrased = record.with_phrases()
+            known = _Judged(phrased, steps_of(phrased, self._t), mended(store, record), withheld, now)
+            self._verdicts[slot.number] = known
+            if current:
+                return known
+        elif known.looked[0] == now[0] and now[1] - known.looked[1] < _HOLDS_FRESH_S:
+            return known
+        # A hold may be placed or lifted while the verdict is on view.
+        known.withheld, known.looked = withheld_after(store, record), now
+        with station.lock:
+            if slot.shown is record:
+                slot.withheld = known.withheld
+        return known
 
     def _hindrances(self, slot: StationSlot) -> list[tuple[str, str]]:
         """What keeps the slot from taking a unit: for each, what the operator must do, and any cause."""

@@ -17,7 +17,9 @@ from rig.files import failing_as
 from rig.interrupts import STOP_SIGNALS
 from rig.station.answers import Answers
 from rig.station.api import Api
+from rig.station.centre import Centre
 from rig.station.connections import ACCEPTED_AT_ONCE, Connection
+from rig.station.desk import Desk
 from rig.station.guard import Access, Guard
 from rig.station.lookup import Lookup
 from rig.station.pages import Pages
@@ -77,7 +79,13 @@ def serve(station: Station, host: str, port: int, access: Access, announce: Call
 
 def _application(station: Station, access: Access) -> Guard:
     answers = Answers(station.job.settings.station)
-    routes = [*Api(station).routes(), *Pages(station, answers).routes(), *Lookup(station, answers).routes()]
+    centre = Centre(
+        station.supervisor.store,
+        station.job.settings.central,
+        lambda: station.sync.problem if station.sync and station.sync.paused else "",
+    )
+    routes = [*Api(station).routes(), *Pages(station, answers).routes()]
+    routes += [*Lookup(station, answers, centre).routes(), *Desk(station, answers, centre).routes()]
     app = Starlette(routes=routes, exception_handlers={RigError: answers.explain})
     app.router.redirect_slashes = False
     return Guard(app, access, answers.sign_in)

@@ -10,7 +10,8 @@ from rig.record import events as ev
 from rig.record.record import Record
 from rig.station.occupancy import UNKNOWN, Occupancy
 from rig.station.rules import Refused
-from rig.station.ticket import NotTested, Ticket
+from rig.station.standing import Withheld
+from rig.station.ticket import NotTested, Prompt, Ticket
 from rig.text import phrase
 
 _SEAT = "Put this unit into the socket.", "seat"
@@ -49,6 +50,8 @@ class StationSlot:
         self.shown: Record | NotTested | None = None
         """The outcome of the last scan, until the next."""
         self.warnings: tuple[str, ...] = ()
+        self.withheld: Withheld | None = None
+        """Of the unit whose record is shown."""
         self.problems: dict[str, str] = {}
         self.clock_in_question = False
         """The clock is behind the newest record, and a person may say that it is right all the same."""
@@ -123,8 +126,7 @@ class StationSlot:
                 ticket.prompt = None
             self.changed()
 
-    def answer(self, number: int, reply: bool | str) -> bool:
-        """Close the prompt. True if it was the plan's, so that the worker must be told."""
+    def check_answer(self, number: int, reply: bool | str) -> tuple[Ticket, Prompt]:
         ticket = self.ticket
         prompt = ticket.prompt if ticket else None
         if not ticket or not prompt or prompt.number != number:
@@ -133,6 +135,11 @@ class StationSlot:
             (prompt.form or Question(prompt.text)).read(reply)
         elif reply and not prompt.takes_yes:
             raise Refused("This prompt needs a value." if prompt.form else "That prompt is not open.")
+        return ticket, prompt
+
+    def answer(self, number: int, reply: bool | str) -> bool:
+        """Close the prompt. True if it was the plan's, so that the worker must be told."""
+        ticket, prompt = self.check_answer(number, reply)
         ticket.prompt = None
         if prompt.by_station:
             ticket.confirmed, ticket.aborted = bool(reply), ticket.aborted or not reply

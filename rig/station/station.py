@@ -2,7 +2,6 @@
 
 import threading
 import time
-import zlib
 from collections import deque
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -20,21 +19,23 @@ from rig.runner.hooks.process import Meanwhile
 from rig.runner.job import start_of
 from rig.runner.recorder import numbered
 from rig.scan import ScanError, read_serial
-from rig.station.lamps import serve_panel
-from rig.station.names import checked_name, checked_work_order
-from rig.station.routing import PageInput, Router, slot_label
-from rig.station.rules import Refused, Rules, check_references
+from rig.station.contacts import Contacts
+from rig.station.lamps import panel_threads
+from rig.station.names import checked_work_order
+from rig.station.routing import PageInput, Router, ScannedTwice, slot_label
+from rig.station.rules import ForTheLeader, Refused, Rules, check_references
 from rig.station.sampling import Sampling
 from rig.station.slot import StationSlot
+from rig.station.staff import Staff
+from rig.station.standing import withheld_after
 from rig.station.tender import Tender
 from rig.station.ticket import Clearance, NotTested, Ticket
+from rig.station.virtual_units import choose_unit
 from rig.text import phrase
 
 if TYPE_CHECKING:
     from rig.store.central import BackgroundSync
 
-_NAMELESS = "Give the name of the person who has checked the station."
-_EXPECTED = "Slot {slot} is waiting for this unit. Put it there, or tap Cancel there and scan it again."
 _UNSTORED_KEPT = 32
 _FIRST_LOOK_S = 10.0
 
@@ -59,7 +60,7 @@ class Station:
         self.job = job
         self.clock = clock
         self.lot = lot
-        self.operator = checked_name(operator)
+        self.staff = Staff(job.settings, job.results, operator, clock)
         self.work_order = checked_work_order(work_order)
         # The station calls the hooks itself: it asks at the scan, and delivers in the background.
         self.supervisor = Supervisor(replace(job, hooks=False))
@@ -70,7 +71,7 @@ class Station:
         """The last scan, if it was refused and no slot could show that."""
         self.version = 0
         """Grows with every change. Pages look at it at their own pace, so a run never waits for one."""
-        self.runs_ended = 0
+        self.runs_ended = self.documents_signed = 0
         self._unstored: deque[Ticket] = deque(maxlen=_UNSTORED_KEPT)
         self._tenders: list[Tender] = []
         self._exit = ExitStack()
@@ -96,6 +97,7 @@ class Station:
                 plan=job.plan,
                 simulated=self.simulated,
             )
+            self.contacts = Contacts(supervisor.store, job.settings, job.slots, simulated=self.simulated)
             if self.lot is not None:
                 self._sampling = Sampling(self.lot, supervisor.store, job, self.simulated)
                 self._sampling.check_open()
@@ -105,15 +107,7 @@ class Station:
                 self.sync = stack.enter_context(BackgroundSync(job.results, job.settings.central))
             self._set_up_slots()
             threads = [tender.thread for tender in self._tenders]
-            threads += [
-                threading.Thread(
-                    target=serve_panel,
-                    args=(supervisor.fixture, slot, self.press_start, self.closing),
-                    daemon=True,
-                )
-                for slot in self.slots.values()
-                if slot.has_panel
-            ]
+            threads += panel_threads(supervisor.fixture, self.slots.values(), self.press_start, self.closing)
             stack.callback(self._end, threads)
             for thread in threads:
                 thread.start()
@@ -144,6 +138,7 @@ class Station:
         defect: str = "",
         seed: int | None = None,
         work_order: str | None = None,
+        operator: str | None = None,
     ) -> Ticket:
         """Start a run, for a page or else for a script. A refusal is a RigError, and shows on the page.
 
@@ -158,12 +153,16 @@ class Station:
                     raise InputError("This is a slot's label. Scan the unit's own label.")
                 scan = read_serial(raw, self.job.settings.serial)
                 serial, target = scan.serial, None
-                self._check_not_running(serial)
+                if self.closing.is_set():
+                    raise Refused("The station is shutting down.")
+                self.router.check_not_running(serial)
                 target = self.router.slot_for(serial, chosen, by_script=not page)
                 order = self.work_order if work_order is None else work_order
-                unit, warning = self._admit(Unit.scanned(raw, self.job.settings, work_order=order), target)
+                name = self.staff.tester() if operator is None else operator
+                unit = Unit.scanned(raw, self.job.settings, work_order=order, operator=name)
+                unit, warning = self._admit(unit, target)
                 ticket = Ticket(unit, tuple(filter(None, (warning, scan.warning))), by_script=not page)
-                self._choose_virtual_unit(ticket, defect, seed)
+                choose_unit(ticket, self.job.model, defect, seed, virtual=bool(self.supervisor.simulator))
             except RigError as error:
                 self._refuse(raw, serial, error, target or (None if serial else self.router.next_slot()))
                 raise
@@ -171,7 +170,7 @@ class Station:
                 ticket.clearance = Clearance(partial(self._ask_plugins, unit), target.shown)
             self.refused = None
             self.router.hand_over(ticket, target, page, chosen=chosen is not None)
-            self._changed()
+            self.changed()
             return ticket
 
     def choose(self, slot: int, page: PageInput) -> None:
@@ -183,17 +182,17 @@ class Station:
                 self.router.choose(self.slots[slot], page)
             else:
                 self.refused = NotTested.of(f"SLOT{slot}", self._no_such(slot))
-            self._changed()
+            self.changed()
 
     def turn_away(self, scanned: str, reason: str) -> None:
         """Refuse a scan for a reason that has nothing to do with its unit or slot."""
         self._look_at_switches()
         with self.lock:
-            self.refused = NotTested.of(scanned, reason)
+            self.refused = NotTested.of(self._showable(scanned), reason)
             with suppress(ScanError):
                 if slot_label(scanned) is None:
                     self.router.note_untested(read_serial(scanned, self.job.settings.serial).serial)
-            self._changed()
+            self.changed()
 
     def slot(self, number: int) -> StationSlot:
         if number not in self.slots:
@@ -220,6 +219,10 @@ class Station:
             self._abort(self._running(id))
 
     def answer(self, id: str, prompt: int, reply: bool | str) -> None:
+        if isinstance(reply, str) and self.staff.listed:
+            with self.lock:
+                self._running(id).check_answer(prompt, reply)
+            self.staff.texts.check_once(reply)
         with self.lock:
             self._answer(self._running(id), prompt, reply)
 
@@ -229,30 +232,30 @@ class Station:
                 self._answer(slot, prompt.number, True)
 
     def resume(self, slot: int, name: str) -> None:
-        if not checked_name(name):
-            raise InputError(_NAMELESS)
         with self.lock:
             stopped = self.slot(slot)
-            self.rules.resume(slot, name.strip())
+            self.rules.resume(slot, name)
             if isinstance(stopped.shown, NotTested):
                 stopped.shown = None
-        self._changed()
+        self.signed()
 
     def confirm_clock(self, name: str) -> None:
-        if not checked_name(name):
-            raise InputError(_NAMELESS)
-        self.supervisor.confirm_clock(name.strip())
+        self.supervisor.confirm_clock(name)
         self.rules.read_afresh()
         for tender in self._tenders:
             tender.look_over_soon()
+        self.signed()
 
-    def set_operator(self, name: str) -> None:
-        self.operator = checked_name(name)
-        self._changed()
+    def signed(self) -> None:
+        """A person has signed a document on the page."""
+        self.documents_signed += 1
+        if self.sync:
+            self.sync.wake()
+        self.changed()
 
     def set_work_order(self, text: str) -> None:
         self.work_order = checked_work_order(text)
-        self._changed()
+        self.changed()
 
     def _set_up_slots(self) -> None:
         fixture, by_hand = self.supervisor.fixture, self.supervisor.simulator is None
@@ -265,7 +268,7 @@ class Station:
                 fixture.slot(number),
                 last,
                 self.lock,
-                self._changed,
+                self.changed,
                 by_hand=by_hand,
                 alone=len(self.job.slots) == 1,
             )
@@ -295,7 +298,7 @@ class Station:
             slot.ticket.aborted = True
             self.supervisor.abort(slot.number)
             slot.wake.set()
-            self._changed()
+            self.changed()
 
     def _answer(self, slot: StationSlot, prompt: int, reply: bool | str) -> None:
         if slot.answer(prompt, reply):
@@ -309,7 +312,7 @@ class Station:
     def _saw(self, slot: StationSlot, level: bool) -> None:
         with self.lock:
             if self.router.saw(slot, level, self.clock()):
-                self._changed()
+                self.changed()
 
     def _blocked(self, slot: StationSlot, serial: str) -> bool:
         try:
@@ -317,17 +320,8 @@ class Station:
         except RigError:
             return True
 
-    def _check_not_running(self, serial: str) -> None:
-        if self.closing.is_set():
-            raise Refused("The station is shutting down.")
-        for slot in self.slots.values():
-            if slot.ticket and slot.ticket.unit.serial == serial:
-                if not (slot.ticket.began or slot.socket.occupied) and self.router.holding_new():
-                    raise Refused(phrase(_EXPECTED, slot=slot.number))
-                raise _ScannedTwice("This unit is being tested already. Scan each unit once.")
-
     def _admit(self, unit: Unit, slot: StationSlot) -> tuple[Unit, str]:
-        unit = replace(unit, slot=slot.number, operator=self.operator)
+        unit = replace(unit, slot=slot.number)
         if self.rules.reference(unit.serial):
             unit = replace(unit, kind="reference")
         elif self.lot:
@@ -343,23 +337,14 @@ class Station:
         start = start_of(self.job, unit, self.supervisor.fixture, "")
         self._admission.ask(numbered(start, self.supervisor.store).record, meanwhile)
 
-    def _choose_virtual_unit(self, ticket: Ticket, defect: str, seed: int | None) -> None:
-        if self.supervisor.simulator is None:
-            if defect or seed is not None:
-                raise InputError("Defects and seeds go only with the fixture `virtual`.")
-            return
-        from rig.virtual.options import require_defects
-
-        ticket.defects = (defect,) if defect else ()
-        require_defects(self.job.model, ticket.defects)
-        ticket.seed = zlib.crc32(ticket.unit.serial.encode()) if seed is None else seed
-
     def _refuse(self, raw: str, serial: str, error: RigError, slot: StationSlot | None) -> None:
         if isinstance(error, ScanError) and error.code == "empty":
             return
         reason = error.sentence if isinstance(error, ScanError) else str(error)
-        refusal = NotTested.of(serial or raw, reason, by_fault=not isinstance(error, InputError))
-        if isinstance(error, _ScannedTwice):
+        shown = serial or self._showable(raw)
+        refusal = NotTested.of(shown, reason, by_fault=not isinstance(error, InputError))
+        refusal = replace(refusal, for_leader=isinstance(error, ForTheLeader))
+        if isinstance(error, ScannedTwice):
             # The first scan's test goes on, so only a remark is added beside its verdict.
             for each in self.slots.values():
                 if each.ticket and each.ticket.unit.serial == serial:
@@ -368,12 +353,21 @@ class Station:
             self.refused = None if slot and slot.show(refusal) else refusal
         if serial:
             self.router.note_untested(serial)
-        self._changed()
+        self.changed()
+
+    def _showable(self, scanned: str) -> str:
+        """What was not read as a serial number may be a badge, or a part of one."""
+        return "" if self.staff.listed else scanned
 
     def _finished(self, slot: StationSlot, ticket: Ticket, outcome: Record | NotTested) -> None:
+        withheld = withheld_after(self.supervisor.store, outcome) if isinstance(outcome, Record) else None
         with self.lock:
             if isinstance(outcome, Record):
+                slot.withheld = withheld
                 self.rules.note(outcome)
+                self.contacts.count(slot.number)
+                if not ticket.aborted:
+                    self.staff.scans.forgive()
             slot.end(ticket, outcome, self.clock())
             if isinstance(outcome, NotTested) and ticket.clearance and ticket.awaits_admission:
                 # As with any refused scan, the verdict of a unit that is still in the socket stays.
@@ -389,12 +383,8 @@ class Station:
                 self.sync.wake()
             self.delivery.wake()
             ticket.outcome.set_result(outcome)
-            self._changed()
+            self.changed()
 
-    def _changed(self) -> None:
+    def changed(self) -> None:
         with self.lock:
             self.version += 1
-
-
-class _ScannedTwice(Refused):
-    pass

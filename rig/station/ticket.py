@@ -44,6 +44,8 @@ class NotTested:
     reason: str
     by_fault: bool = False
     """The station could not begin the run, so the reason is for the engineer."""
+    for_leader: bool = False
+    """The unit's page says why, and a supervisor can overrule it there."""
 
     @classmethod
     def of(cls, raw: str, reason: str, *, by_fault: bool = False) -> "NotTested":

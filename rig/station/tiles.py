@@ -9,6 +9,7 @@ from rig.record.record import Outcome, Reason, Record, Verdict
 from rig.record.wording import finding
 from rig.station.live import StepView
 from rig.station.rules import Rules, cause_of
+from rig.station.standing import Withheld
 from rig.station.ticket import NotTested, Prompt
 from rig.text import Phrase, joined, phrase
 
@@ -57,10 +58,14 @@ class Tile:
     """The switch has seen the unit stay since its verdict."""
     stopped: bool = False
     clock_in_question: bool = False
+    offers_life: bool = False
+    """It has a button for the unit's page."""
 
 
 def refusal_tile(slot: int, refusal: NotTested) -> Tile:
-    tile = Tile(slot, "refused", "NOT TESTED", refusal.scanned, refusal.reason)
+    tile = Tile(
+        slot, "refused", "NOT TESTED", refusal.scanned, refusal.reason, offers_life=refusal.for_leader
+    )
     return replace(tile, action=CALL, cause=refusal.reason) if refusal.by_fault else tile
 
 
@@ -68,6 +73,7 @@ def verdict_tile(record: Record, t: Translate, *, english: bool) -> Tile:
     verdict = record.verdict
     tile = Tile(record.slot, verdict.lower(), verdict, record.serial, _ACTIONS[verdict], record=record)
     tile.remarks = record.qualifiers
+    tile.offers_life = verdict == Verdict.FAIL and record.kind != "reference"
     for reason in record.reasons[:1]:
         tile.cause, tile.hint = reason.text, _without_commands(reason.hint)
         said = t(reason.text)
@@ -76,6 +82,20 @@ def verdict_tile(record: Record, t: Translate, *, english: bool) -> Tile:
         if verdict == Verdict.FAIL and for_engineer and (brief := _brief(record, reason)):
             tile.cause, tile.detail = brief, reason.text
     return tile
+
+
+def withheld_tile(tile: Tile, withheld: Withheld, t: Translate) -> Tile:
+    """A PASS that must not be packed must not look like the others."""
+    if tile.word != Verdict.PASS:
+        return replace(tile, remarks=[*tile.remarks, withheld.warning], offers_life=True)
+    return replace(
+        tile,
+        look="stopped withheld",
+        word=f"{t(tile.word)} · {t(withheld.word)}",
+        action="Do not pack it. Hand it to the line leader.",
+        cause=withheld.why,
+        offers_life=True,
+    )
 
 
 def reference_tile(tile: Tile, record: Record, rules: Rules, *, slot_is_open: bool) -> Tile:

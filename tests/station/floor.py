@@ -8,6 +8,7 @@ from collections import Counter
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -39,7 +40,14 @@ class Shelf:
             key: value for key in ("serial", "slot", "kind") if (value := getattr(selection, key, None))
         }
         runs = [run for run in self.runs if all(getattr(run, key) == wanted[key] for key in wanted)]
+        runs = [run for run in runs if run.serial in (getattr(selection, "serials", None) or [run.serial])]
         return iter(runs[:: -1 if newest_first else 1][:limit])
+
+    def count(self, selection):
+        return len(list(self.summaries(selection)))
+
+    def shared(self, kind, key=None, *, naming=None):
+        return []
 
     def verdicts(self, selection):
         return Counter(run.verdict for run in self.runs)
@@ -68,7 +76,7 @@ def _parts(switches):
 
 
 class Floor:
-    def __init__(self, slots=4, switches=True, **line):
+    def __init__(self, slots=4, switches=True, people=(), results=Path("results"), **line):
         self._switches = switches
         self.now_s = 1000.0
         self.sockets = dict.fromkeys(range(1, slots + 1), "")
@@ -76,7 +84,8 @@ class Floor:
         self.judged = []
         """For each stored verdict: its serial number, the unit that earned it, and the slot."""
         self.bad = set()
-        self.job = Job("sum1356m", slots=tuple(self.sockets), settings=Settings(line=LineSettings(**line)))
+        settings = Settings(line=LineSettings(**line), people=list(people))
+        self.job = Job("sum1356m", slots=tuple(self.sockets), settings=settings, results=results)
         self.loads = 0
         self.start()
 
@@ -189,7 +198,7 @@ class Floor:
         unit = ticket.unit
         fields = {"serial": unit.serial, "slot": slot.number, "verdict": verdict, "kind": unit.kind}
         fields["sequence"] = len(self.store.runs) + 1
-        self.store.runs.append(SimpleNamespace(**fields, cause=run.unit))
+        self.store.runs.append(SimpleNamespace(**fields, cause=run.unit, lot=None))
         self.judged.append((unit.serial, run.unit, slot.number))
         fields |= {"id": unit.id, "reasons": () if verdict == "PASS" else (reason,)}
         fields["duration_s"] = min(run.ends_at_s, self.now_s) - ticket.began_at_s

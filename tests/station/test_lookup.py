@@ -14,9 +14,12 @@ import pytest
 from starlette.applications import Starlette
 
 from rig.settings import Settings
+from rig.settings.central import CentralSettings
 from rig.settings.site import StationSettings
 from rig.station.answers import Answers
+from rig.station.centre import Centre
 from rig.station.lookup import Lookup
+from rig.station.staff import Staff
 from rig.store import Store, verify_store
 from rig.store.keys import trusted_keys
 from rig.store.sealing import seal, verify_certificate, verify_file
@@ -39,9 +42,11 @@ def store(tmp_path):
         yield store
 
 
-def get(store, path, settings=TODAY, **query):
-    job = SimpleNamespace(settings=Settings(station=settings))
-    lookup = Lookup(SimpleNamespace(job=job, supervisor=SimpleNamespace(store=store)), Answers(settings))
+def get(store, path, settings=TODAY, url="", **query):
+    job = SimpleNamespace(settings=Settings(station=settings, central=CentralSettings(url=url)))
+    staff = Staff(job.settings, store.folder, "", float)
+    served = SimpleNamespace(job=job, supervisor=SimpleNamespace(store=store), staff=staff)
+    lookup = Lookup(served, Answers(settings), Centre(store, job.settings.central, str))
 
     async def ask():
         transport = httpx.ASGITransport(Starlette(routes=lookup.routes()))

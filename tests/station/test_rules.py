@@ -3,6 +3,10 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from rig.control.holds import lift_hold, place_hold
+from rig.control.ledger import Ledger
+from rig.control.life import life_of
+from rig.control.repairs import allow_retest, enter_repair
 from rig.errors import InputError
 from rig.record.record import Reason, Verdict
 from rig.settings import load_settings
@@ -44,6 +48,10 @@ class Line:
         stored = self.store.save(record, b"", SETTINGS)
         if at_station:
             self.rules.note(stored)
+
+    def about(self, serial, simulated=False):
+        """The first arguments of a document about this unit."""
+        return self.store, "s1", life_of(Ledger(self.store), serial, simulated)
 
 
 @pytest.fixture
@@ -93,6 +101,39 @@ def test_retests_are_limited_and_only_judgements_use_them_up(line):
     line.run("B", "FAIL")
     with pytest.raises(Refused, match="No retest is left"):
         line.rules.admit("B", 1)
+
+
+@pytest.mark.parametrize(
+    "act",
+    [
+        lambda *unit: allow_retest(*unit, by="line leader"),
+        lambda *unit: enter_repair(*unit, by="repairer", cause="Dry joint", action="Resoldered"),
+    ],
+)
+def test_a_repair_or_a_supervisor_gives_one_more_judged_run(line, act):
+    line.start(max_retests=0)
+    line.run("A", "FAIL")
+    line.run("A", "FAIL", simulated=True)
+    act(*line.about("A", simulated=True))
+    assert line.rules.at_limit("A")
+    for _ in range(2):
+        act(*line.about("A"))
+    line.run("A", "ERROR")
+    line.start()
+    assert line.rules.admit("A", 1) == RETEST
+    line.run("A", "FAIL")
+    with pytest.raises(Refused, match="No retest is left"):
+        line.rules.admit("A", 1)
+
+
+def test_a_scrapped_unit_is_refused_until_that_is_undone_and_a_held_one_is_tested(line):
+    line.run("A", "FAIL")
+    place_hold(line.store, "s1", ["A"], simulated=False, reason="Suspect", by="quality")
+    scrap = enter_repair(*line.about("A"), by="repairer", cause="Cracked", scrap=True)
+    with pytest.raises(Refused, match="Scrapped by repairer: Cracked"):
+        line.rules.admit("A", 1)
+    lift_hold(line.store, "s1", scrap.id, line.about("A")[2:], reason="Wrong unit", by="line leader")
+    assert line.rules.admit("A", 1) == RETEST
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,10 @@ def test_every_text_of_the_page_has_its_chinese():
 
 @pytest.mark.parametrize(
     "name",
-    ["rules", "slot", "tender", "routing", "inputs", "screen", "tiles", "lot_strip", "station", "lamps"],
+    [
+        *("rules", "slot", "tender", "routing", "inputs", "screen", "tiles", "lot_strip", "station", "lamps"),
+        *("badge_filter", "centre", "desk", "names", "standing", "virtual_units"),
+    ],
 )
 def test_every_sentence_for_the_operator_has_its_chinese(name):
     tree = ast.parse((ROOT / "rig" / "station" / f"{name}.py").read_text())
@@ -28,7 +31,7 @@ def test_every_sentence_for_the_operator_has_its_chinese(name):
         for node in ast.walk(tree)
         if isinstance(node, ast.Constant)
         and id(node) not in for_engineers
-        and node.value not in ("NFKC", "SLOT")
+        and node.value not in ("NFKC", "SLOT", "POST")
         and re.fullmatch(r"[A-Z][^%]+[.?]|[A-Z ]{4,}", str(node.value))
     ]
     assert texts
