@@ -25,6 +25,8 @@ from rig.station.station import Station
 from rig.store.attempts import cause_in_words
 
 _MOST_SUGGESTED = 60
+# A reference unit has thousands of runs. The older ones name only their check.
+_MOST_EXPLAINED = 50
 
 
 class _Which(Table):
@@ -78,7 +80,8 @@ class Desk:
             life=life,
             unasked=unasked,
             events=events_of(life)[::-1],
-            causes={run.id: cause_in_words(self._store, run) for run in here},
+            causes={run.id: cause_in_words(self._store, run) for run in here[-_MOST_EXPLAINED:]},
+            here={run.id for run in here},
             newest=judged[-1] if judged else None,
             repaired=[
                 each for each in life.repairs if judged and not (each.scrap or each.precedes(judged[-1]))

@@ -96,8 +96,8 @@ class Screen:
         if_new = _WHICH_UNIT if len(new) > 1 else _NEW_UNIT
         for slot, ticket, shown, warnings in slots:
             tile = self._running(slot, ticket) if ticket else self._resting(slot, shown, if_new)
-            # Beside a verdict that is no PASS, the word "passed" would only mislead.
-            misleads = isinstance(shown, Record) and shown.verdict != Verdict.PASS
+            # Beside a verdict that is no plain PASS, the word "passed" would only mislead.
+            misleads = isinstance(shown, Record) and (shown.verdict != Verdict.PASS or slot.withheld)
             tile.remarks += [text for text in warnings if not (misleads and text == ALREADY_PASSED)]
             tiles.append(tile)
         lot, running = figures.lot, [tile.serial for tile in tiles if tile.run]
@@ -184,7 +184,7 @@ class Screen:
         elif record.verdict in (Verdict.ERROR, Verdict.INCOMPLETE) and not slot_is_open:
             tile.action = _KEEP
         if known.withheld:
-            tile = withheld_tile(tile, known.withheld, self._t)
+            tile = withheld_tile(tile, known.withheld)
         if slot.socket.superseded:
             tile.look += " gone"
             tile.action = ""

@@ -84,15 +84,15 @@ def verdict_tile(record: Record, t: Translate, *, english: bool) -> Tile:
     return tile
 
 
-def withheld_tile(tile: Tile, withheld: Withheld, t: Translate) -> Tile:
+def withheld_tile(tile: Tile, withheld: Withheld) -> Tile:
     """A PASS that must not be packed must not look like the others."""
     if tile.word != Verdict.PASS:
         return replace(tile, remarks=[*tile.remarks, withheld.warning], offers_life=True)
     return replace(
         tile,
         look="stopped withheld",
-        word=f"{t(tile.word)} · {t(withheld.word)}",
-        action="Do not pack it. Hand it to the line leader.",
+        word=withheld.word,
+        action="PASS, but do not pack it. Hand it to the line leader.",
         cause=withheld.why,
         offers_life=True,
     )

@@ -5,9 +5,8 @@ import subprocess
 
 import pytest
 
-from rig.control.documents import Shipment, ShippedUnit
 from rig.pages import translate
-from rig.store import Store, verify_store
+from rig.store import verify_store
 from tests.station.operator import CLIPPED, runs_of
 from tests.station.people import LEADER, OPERATOR, files_with_a_code, listed
 from tests.station.served import eventually, station
@@ -58,13 +57,6 @@ def rig(served, *arguments):
     return subprocess.run(command, cwd=served.folder, check=True, capture_output=True, text=True).stdout
 
 
-def ship(served, id, serial):
-    with Store(served.results) as store:
-        run = list(store.summaries())[-1]
-        units = [ShippedUnit(serial=serial, model=run.model, record=run.id)]
-        Shipment.now(store, "x", id=id, token=id, simulated=True, units=units).add(store, id)
-
-
 @pytest.mark.parametrize("language", ["en", pytest.param("zh", marks=pytest.mark.campaign)])
 def test_a_unit_from_its_failure_through_repair_shipment_and_recall_to_its_return(at, tmp_path, language):
     settings = f'[station]\nlanguage = "{language}"\n[line]\nmax_retests = 0\n{listed()}'
@@ -94,7 +86,8 @@ def test_a_unit_from_its_failure_through_repair_shipment_and_recall_to_its_retur
         served.order("pass")
         visit.tests("SN-1001", "PASS")
 
-        ship(served, "S-1", "SN-1001")
+        (tmp_path / "box.txt").write_text("SN-1001\n")
+        rig(served, "ship", "S-1", "--serials", "box.txt", "--by", "shipping")
         recall = rig(
             served, "hold", "--instrument", "supply", "--reason", "Out of calibration", "--by", "quality"
         )
@@ -120,8 +113,8 @@ def test_a_unit_from_its_failure_through_repair_shipment_and_recall_to_its_retur
         visit.taps("Close")
         visit.scan("SN-1001")
         eventually(lambda: runs_of(served, "SN-1001") == 3)
-        visit.operator.sees(f"{visit.t('PASS')} · {visit.t('ON HOLD')}", "SN-1001")
-        visit.reads(".action", "Do not pack it.")
+        visit.operator.sees(visit.t("ON HOLD"), "SN-1001")
+        visit.reads(".action", "PASS, but do not pack it.")
         assert visit.page.evaluate(CLIPPED) == []
         visit.taps("History")
         visit.taps("Lift hold")
@@ -134,8 +127,9 @@ def test_a_unit_from_its_failure_through_repair_shipment_and_recall_to_its_retur
         visit.taps("Close")
         visit.operator.sees(visit.t("PASS"), "SN-1001")
     (life,) = json.loads(rig(served, "history", "--serial", "SN-1001", "--life", "--json"))
-    assert [(each["event"], each["by"]) for each in life["events"] if each["event"] != "shipment"] == [
-        *[("run", "day operator"), ("repair", "day operator"), ("run", "day operator"), ("hold", "quality")],
+    assert [(each["event"], each["by"]) for each in life["events"]] == [
+        *[("run", "day operator"), ("repair", "day operator"), ("run", "day operator")],
+        *[("shipment", "shipping"), ("hold", "quality")],
         *[("return", "day operator"), ("retest", "line leader"), ("run", "day operator")],
         ("lifted", "line leader"),
     ]
