@@ -24,9 +24,14 @@ def served(tmp_path_factory):
 
 
 def sent_by(operator):
-    """The paths of the page's POST requests from now on."""
+    """The paths of the page's POST requests from now on, other than searches."""
     paths = []
-    operator.page.on("request", lambda sent: sent.method == "POST" and paths.append(sent.url.split("/")[-1]))
+
+    def note(sent):
+        if sent.method == "POST" and "/page/search" not in sent.url:
+            paths.append(sent.url.split("/")[-1])
+
+    operator.page.on("request", note)
     return paths
 
 
@@ -63,8 +68,8 @@ def test_typing_over_a_certificate_that_was_searched_for_searches(served, at):
     sent = sent_by(operator)
     operator.taps("Search")
     operator.scan("S-100")
-    eventually(lambda: operator.page.locator("#found button").count() == 1)
-    operator.page.click("#found button")
+    eventually(lambda: operator.page.locator("#found td button").count() == 1)
+    operator.page.click("#found td button")
     operator.page.frame_locator("iframe").get_by_text("Test report").first.click()
     operator.scan("S-200")
     operator.reads("#found:visible", "S-200")
