@@ -6,6 +6,13 @@ from pathlib import Path
 STATION_PAGE = (
     *("station/page.html", "station/screen.html", "station/station.css", "station/station.js"),
     *("station/prompt.html", "station/prompt.css", "station/prompt.js"),
+    *(
+        "station/desk.html",
+        "station/desk.css",
+        "station/desk.js",
+        "station/unit.html",
+        "station/contacts.html",
+    ),
 )
 """Parts of one program, which works only if all are of the same release. None can be replaced."""
 # Release 0.1.0's `rig init` copied every template, unasked. This is how the SHA-256 of each begins.

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Callable
 
 from rig.control.releases.bundle import Bundle, is_signed_by, release_keys, untrusted
 from rig.control.releases.install import install
@@ -14,6 +15,10 @@ from rig.store import Store
 from rig.store.keys import PublicKey
 from rig.text import phrase
 
+_LOOK_EVERY_S = 3.0
+# Shorter than it takes to change a unit.
+_WHILE_WAITING_S = 0.5
+
 _log = logging.getLogger(__name__)
 
 
@@ -25,25 +30,35 @@ class Installer:
         """With the product file of the release in force, as of the last look."""
         self.problem = ""
         """Why a newer release is not installed; empty when all is well. Testing goes on meanwhile."""
+        self.waiting = False
+        """A newer release will be installed as soon as no unit is under test."""
         self._store, self._simulated = store, simulated
         self._subject = subject_of(job.model, job.part_number)
         self._turn = threading.Lock()
 
+    def watch(self, closing: threading.Event, changed: Callable[[], None]) -> None:
+        """For a thread of its own, until `closing` is set."""
+        while not closing.wait(_WHILE_WAITING_S if self.waiting else _LOOK_EVERY_S):
+            waited = self.waiting
+            if self.look() or self.waiting != waited:
+                changed()
+
     def look(self) -> bool:
-        """Call it while no slot has a ticket. True if a release was installed, or `problem` has changed.
+        """True if a release was installed, or `problem` has changed.
 
         A run that begins meanwhile waits for the new files, and one that has begun puts the installation off.
         """
         with self._turn:
-            before, installed = self.problem, False
+            before, installed, waiting = self.problem, False, False
             try:
                 installed = self._install_newest()
                 self.job = with_released_product(self.job, in_force(self._store, self.job))
                 self.problem = ""
             except PlansInUse:
-                pass
+                waiting = True
             except RigError as error:
                 self.problem = str(error)
+            self.waiting = waiting
             if self.problem not in ("", before):
                 _log.warning("%s", self.problem)
             return installed or self.problem != before

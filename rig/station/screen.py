@@ -119,6 +119,7 @@ class Screen:
             lot_ahead=units_ahead(lot, running) if lot else [],
             backlog=backlog,
             sync_problem=sync_problem,
+            installer=station.installer,
             sync_paused=bool(station.sync and station.sync.paused),
         )
         return version, time.monotonic(), html

@@ -20,6 +20,7 @@ from rig.runner.job import start_of
 from rig.runner.recorder import numbered
 from rig.scan import ScanError, read_serial
 from rig.station.contacts import Contacts
+from rig.station.installing import Installer
 from rig.station.lamps import panel_threads
 from rig.station.names import checked_work_order
 from rig.station.routing import PageInput, Router, ScannedTwice, slot_label
@@ -105,9 +106,12 @@ class Station:
                 from rig.store.central import BackgroundSync
 
                 self.sync = stack.enter_context(BackgroundSync(job.results, job.settings.central))
+            self.installer = Installer(job, supervisor.store, simulated=self.simulated)
             self._set_up_slots()
             threads = [tender.thread for tender in self._tenders]
             threads += panel_threads(supervisor.fixture, self.slots.values(), self.press_start, self.closing)
+            watch = partial(self.installer.watch, self.closing, self._release_changed)
+            threads.append(threading.Thread(target=watch, name="rig-releases", daemon=True))
             stack.callback(self._end, threads)
             for thread in threads:
                 thread.start()
@@ -276,6 +280,12 @@ class Station:
             self._tenders.append(Tender(slot, self.supervisor, self._saw, self._finished))
         guarded = by_hand and self.job.settings.line.require_unit_change
         self.router = Router(self.slots, self._blocked, self.clock, guarded=guarded)
+
+    def _release_changed(self) -> None:
+        self.job = self.installer.job
+        for tender in self._tenders:
+            tender.look_over_soon()
+        self.changed()
 
     def _end(self, threads: list[threading.Thread]) -> None:
         self.stop()

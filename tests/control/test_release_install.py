@@ -158,8 +158,8 @@ def test_the_station_installs_the_newest_between_units_and_respects_a_step_back(
     first, second = office.release(high=100), sent(office.release(high=110), line)
     assert line.runs is None
     with content.in_use(line.plans):
-        assert (installer.look(), line.runs) == (False, None)
-    assert (installer.look(), line.runs) == (True, second.release.name)
+        assert (installer.look(), line.runs, installer.waiting) == (False, None, True)
+    assert (installer.look(), line.runs, installer.waiting) == (True, second.release.name, False)
     sent(first, line)
     assert (installer.look(), line.runs) == (False, second.release.name)
     sent(office.release(high=111), line)

@@ -27,6 +27,7 @@ from rig.virtual import VirtualBench
 from tests.record.samples import draft
 
 RUN_S = 5.0
+NO_RELEASES = SimpleNamespace(watch=lambda *_: None, waiting=False, problem="")
 
 
 class Shelf:
@@ -99,6 +100,7 @@ class Floor:
         with (
             patch("rig.station.station.Supervisor", lambda job: supervisor),
             patch("rig.station.station.Tender", self._tender),
+            patch("rig.station.station.Installer", lambda *_, **__: NO_RELEASES),
         ):
             self.station = Station(self.job, clock=lambda: self.now_s).__enter__()
         self.inputs = PageInputs(self.station)
