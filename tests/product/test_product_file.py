@@ -97,6 +97,6 @@ def test_history_statistics_and_exports_select_by_part_number(tmp_path):
     runs = json.loads(output("stats", "--part-number", "DR-300", "--json"))["runs"]
     assert (runs["PASS"], runs["FAIL"]) == (0, 1)
     output("export", "--format", "csv", "--part-number", "DR-300", "--output", "door.csv")
-    assert (tmp_path / "door.csv").read_text(encoding="utf-8").splitlines()[-1].endswith(",DR-300,C,WO 7")
+    assert (tmp_path / "door.csv").read_text(encoding="utf-8").splitlines()[-1].endswith(",DR-300,C,WO 7,,")
     output("export", "--format", "csv", "--part-number", "", "--output", "bare.csv")
     assert set(re.findall(r",(A\d),", (tmp_path / "bare.csv").read_text(encoding="utf-8-sig"))) == {"A3"}

@@ -17,6 +17,11 @@ class Factory:
     def sql(self, statement, user="admin"):
         return self.server.sql(self.name, statement, user)
 
+    def back_to_first_schema(self):
+        later = ("part_number", "work_order", "release", "instruments", "card")
+        self.sql(f"ALTER TABLE rig.records {', '.join(f'DROP {column}' for column in later)}")
+        self.sql("DELETE FROM rig.migrations WHERE number > 1")
+
     def ids(self):
         return sorted(id for (id,) in self.sql("SELECT id FROM rig.records"))
 

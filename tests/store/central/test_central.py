@@ -185,8 +185,7 @@ def test_the_queries_in_the_docs_run_as_a_reader(factory, tmp_path):
 
 def test_a_database_of_the_first_release_is_migrated_whole_and_then_takes_products(factory, tmp_path):
     upload(factory, tmp_path, [draft("A1")])
-    factory.sql("ALTER TABLE rig.records DROP part_number, DROP work_order")
-    factory.sql("DELETE FROM rig.migrations WHERE number > 1")
+    factory.back_to_first_schema()
     set_up(factory.server.url(factory.name))
     listed = [{"name": "a.txt", "size": 1, "sha256": pack_trace(b"a")[0]}]
     product = draft(

@@ -96,9 +96,7 @@ def test_the_set_up_fills_in_the_new_columns_of_a_first_schema(stations, factory
     one.test("A", instruments=supply("MY\0 1"), notes=["A garbled \0 reply"])
     one.test("B", instruments=[], conditions={})
     one.rig("sync")
-    later = ("part_number", "work_order", "release", "instruments", "card")
-    factory.sql(f"ALTER TABLE rig.records {', '.join(f'DROP {column}' for column in later)}")
-    factory.sql("DELETE FROM rig.migrations WHERE number > 1")
+    factory.back_to_first_schema()
     set_up(factory.server.url(factory.name, "owner"))
     assert verify_store(one.results, central=factory.url).problems == []
     with open_archive(one.results, factory.url) as centre:
