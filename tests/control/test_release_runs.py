@@ -145,7 +145,7 @@ def test_the_certificate_marks_the_coverage_as_simulated(site):
     record = site.draft()
     coverage = ProvenCoverage(plan="end-of-line", defects=123, caught=121, out_of_scope=19, good_units=20)
     proven = record.model_copy(update={"release": record.release.model_copy(update={"coverage": coverage})})
-    assert "Simulated, on the virtual bench: the end-of-line plan caught 121 of 123 defects" in page_of(
+    assert "Simulated, on the virtual bench: the end-of-line plan caught 121 of 123 listed defects" in page_of(
         proven
     )
 
