@@ -110,6 +110,12 @@ def settings_here(given: Path | None) -> Settings:
     return load_settings(given or (here if here.exists() else None))
 
 
+def settings_of(results: Path, given: Path | None) -> Settings:
+    """A store's rules go with it: the settings beside it come before those of the current folder."""
+    beside = results.absolute().parent / FILE_NAME
+    return settings_here(given or (beside if beside.exists() else None))
+
+
 def central_settings(settings: Path | None) -> CentralSettings:
     central = settings_here(settings).central
     if not central.address:

@@ -26,15 +26,24 @@ class ListedTwice(InputError):
         self.serials = serials
 
 
-def listed_serials(path: Path, settings: SerialSettings) -> list[str]:
+def listed_serials(path: Path, settings: SerialSettings, *, with_cancelled: bool = False) -> list[str]:
     """In the file's order, for `Ledger.as_stored`. Plain text gives every filled line, repeated ones too.
 
-    The rows of a packing list that were skipped are named on standard error.
+    The rows of a packing list that were skipped are named on standard error. A row that is marked as
+    cancelled or void must not ship, and so a hold wants it: `with_cancelled`.
     """
     sheet = read_sheets(path, delimiter=_NO_DELIMITER)[0]
     lines = [_NO_DELIMITER.join(cell.text for cell in row.cells).strip(" \t") for row in sheet.rows]
     is_workbook = not sheet.encoding
-    return _packing_list(path, settings) if is_workbook or _is_table(lines) else lines
+    if not (is_workbook or _is_table(lines)):
+        return lines
+    serials, options = _packing_list(path, settings), ListOptions(serial=settings)
+    if with_cancelled and (
+        cancelled := read_tables(find_tables(read_sheets(path), options), options).cancelled
+    ):
+        show(["The rows that are marked as cancelled are included all the same."], sys.stderr)
+        serials += [unit.serial for unit in cancelled]
+    return serials
 
 
 def _is_table(lines: list[str]) -> bool:

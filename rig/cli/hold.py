@@ -34,12 +34,12 @@ class Named:
     serial: Annotated[list[str] | None, typer.Option(help="A unit; may be repeated.")] = None
     serials: Annotated[Path | None, typer.Option(help="A file of serial numbers.")] = None
 
-    def read(self, ledger: Ledger, settings: Settings) -> list[str]:
+    def read(self, ledger: Ledger, settings: Settings, *, with_cancelled: bool) -> list[str]:
         texts = list(self.serial or ())
         if self.serials:
             from rig.cli._serials import listed_serials
 
-            texts += listed_serials(self.serials, settings.serial)
+            texts += listed_serials(self.serials, settings.serial, with_cancelled=with_cancelled)
         return ledger.as_stored(texts, settings.serial)
 
 
@@ -78,7 +78,7 @@ def hold(
     _check_use(named != Named(), bool(selection), lift is not None, listing, dry_run)
     if not (listing or dry_run or reason.strip()):
         raise InputError("Say why with --reason. It goes on record.")
-    given = only.settings_here(settings)
+    given = only.settings_of(results, settings)
     if not (listing or dry_run or by.strip() or (lift is not None and given.people)):
         raise InputError("Say who decides with --by. It goes on record.")
     # Only with a central database can a new, empty store be the right place for a hold.
@@ -86,7 +86,7 @@ def hold(
         command = _Command(store, given, runs.simulated, as_json)
         if listing:
             return command.list_holds()
-        serials = named.read(command.ledger, given)
+        serials = named.read(command.ledger, given, with_cancelled=lift is None)
         if lift is not None:
             return command.lift(lift, serials, reason, by)
         found = command.recall(runs, passed_on) if selection else command.named(serials)
@@ -117,6 +117,12 @@ class _Command:
         if untested := [
             each for each, runs in self.ledger.runs(serials, self._simulated).items() if not runs
         ]:
+            cases = {form(each) for each in untested for form in (str.swapcase, str.upper, str.lower)}
+            if alike := sorted(
+                each for each, runs in self.ledger.runs(cases, self._simulated).items() if runs
+            ):
+                show(_wrapped("Included too, as they differ only in case", alike), sys.stderr)
+                serials = [*serials, *alike]
             other = "leave out" if self._simulated else "give"
             advice = f"Check the numbers; for the other sort of unit, {other} --simulated."
             show([*_wrapped(f"No {self._sort} run is stored of", untested), advice], sys.stderr)

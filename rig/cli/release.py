@@ -37,7 +37,8 @@ class _Station:
     model: options.Model = ""
     product: ProductOption = None
     testplans: Annotated[
-        Path | None, typer.Option(help="Plans and limits; by default the product's, or ./testplans.")
+        Path | None,
+        typer.Option(help="Plans and limits; by default the product's, or beside the fixture file."),
     ] = None
     fixture: Annotated[
         str | None,

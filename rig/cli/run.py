@@ -52,9 +52,10 @@ def run(
         raise InputError("A trial counts towards no lot. Leave out --lot, and name the plan with --plan.")
     if lot and reference:
         raise InputError("A reference unit belongs to no lot. Leave out --lot or --reference.")
-    if given.fixture == VIRTUAL:
-        point_out_station_files(given.testplans, given.settings_file)
     job = given.job(plan=given.plan_for(plan, lot), pytest_args=pytest_args)
+    if given.fixture == VIRTUAL:
+        of_product = job.product.testplans if job.product else None
+        point_out_station_files(given.testplans or of_product, given.settings_file)
     kind = "reference" if reference else "production"
     unit = Unit.scanned(
         serial,

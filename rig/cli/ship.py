@@ -11,7 +11,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from rig.cli._options import DEFAULT_RESULTS, Json, Results
-from rig.cli._selection import SettingsFile, settings_here
+from rig.cli._selection import SettingsFile, settings_of
 from rig.cli._serials import ListedTwice, listed_serials
 from rig.control.documents import Shipment
 from rig.control.ledger import Ledger, share
@@ -66,7 +66,7 @@ def ship(
     as_json: Json = False,
 ) -> None:
     """Ship units that have passed, with a certificate of conformance. Exit 1 if any is refused."""
-    id, given = tidied("The shipment's ID", shipment_id, LONGEST_ID), settings_here(settings)
+    id, given = tidied("The shipment's ID", shipment_id, LONGEST_ID), settings_of(results, settings)
     if back:
         _refuse_options("--return", again=again, customer=customer, output=output, pdf=pdf)
         _refuse_options("--return", model=model, product=product)
@@ -140,6 +140,7 @@ def _terms(settings: Settings, simulated: bool, model: str, product: Path | None
         simulated=simulated,
         model=named.module if named else model,
         part_number=named.part_number if named else "",
+        revision=named.revision if named else "",
         require_release=settings.line.require_release,
     )
 

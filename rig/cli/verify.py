@@ -62,7 +62,7 @@ def verify(
             if genuine.record_bytes:
                 show(_since(archive, json.loads(genuine.record_bytes)))
             elif genuine.shipment_bytes:
-                show(_held_since(archive, json.loads(genuine.shipment_bytes)))
+                show(_since_shipped(archive, json.loads(genuine.shipment_bytes)))
 
 
 def _store_is_genuine(folder: Path, keys: list[PublicKey] | None, url: str | None) -> bool:
@@ -139,6 +139,11 @@ def _since(archive: Archive, run: dict[str, Any]) -> list[str]:
     return [*said, *life.standing]
 
 
-def _held_since(archive: Archive, shipment: dict[str, Any]) -> list[str]:
+def _since_shipped(archive: Archive, shipment: dict[str, Any]) -> list[str]:
     lives = lives_of(Ledger(archive), [unit["serial"] for unit in shipment["units"]], shipment["simulated"])
-    return [f"{life.serial}: {hold.in_words}" for life in lives.values() for hold in life.held]
+    said = [f"{life.serial}: {hold.in_words}" for life in lives.values() for hold in life.held]
+    for unit in shipment["units"]:
+        runs = [run for run in lives[unit["serial"]].runs if run.model == unit["model"]]
+        if unit["record"] in (run.id for run in runs[:-1]):
+            said.append(f"{unit['serial']}: It was tested again. Its newest run is {runs[-1].verdict}.")
+    return said

@@ -10,9 +10,14 @@ from rig.scan import ScanError, read_serial
 from rig.settings.central import CentralSettings
 from rig.settings.serial import SerialSettings
 from rig.store import Archive, Selection, Store, Summary
+from rig.store.central.progress import PROGRESS_FILE
 from rig.store.entries import Entry
 
 _AT_ONCE = 5000
+_NOT_NAMED = (
+    "This store has uploaded to a central database, and the settings name none. "
+    "If it is no longer in use, delete `uploaded.json` from the results folder."
+)
 
 Kind = TypeVar("Kind", bound=Entry)
 
@@ -29,7 +34,8 @@ class Ledger:
     @classmethod
     def of(cls, here: Archive, central: CentralSettings) -> Self:
         if not central.address:
-            return cls(here)
+            has_uploaded = isinstance(here, Store) and (here.folder / PROGRESS_FILE).exists()
+            return cls(here, unasked=_NOT_NAMED if has_uploaded else "")
         from rig.store.central.archive import CentralArchive
 
         try:

@@ -19,7 +19,7 @@ class Recall:
     shipped: dict[str, list[str]]
     """By shipment, those that have left and not come back."""
     matched: list[str]
-    """The instruments and cards that the words named."""
+    """The instruments, cards and release that the words named."""
 
 
 def recall(
@@ -36,7 +36,10 @@ def recall(
     """
     selection, matched = replace(selection, verdict=Verdict.PASS), list[str]()
     if release is not None:
-        selection = replace(selection, release=release.strip())
+        values, named = _named(ledger, "release", release, selection)
+        if len(values) > 1:
+            raise InputError(f"{release!r} could be any of {', '.join(named)}. Give the whole name.")
+        selection, matched = replace(selection, release=values[0]), matched + named
     if instrument is not None:
         values, named = _named(ledger, "instruments", instrument, selection)
         selection, matched = replace(selection, instruments=values), matched + named
@@ -72,6 +75,6 @@ def _named(
     if not named:
         sort = "simulated" if selection.simulated else "real"
         some = "; ".join(known[:_MOST_NAMED]) + ("; and more" if len(known) > _MOST_NAMED else "")
-        what = "an instrument" if column == "instruments" else "a card"
+        what = "an instrument" if column == "instruments" else f"a {column}"
         raise InputError(f"No {sort} run used {what} called {words!r}. Those used are: {some or 'none'}.")
     return tuple(value for value in values if set(lines[value]) & set(named)), named

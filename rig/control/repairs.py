@@ -8,6 +8,7 @@ from rig.control.documents import Repair, RetestAllowed, new_id
 from rig.control.events import repair_in_words
 from rig.control.ledger import Ledger
 from rig.control.life import JUDGED, Life
+from rig.control.under_way import UNDER_WAY, under_way
 from rig.control.words import LONGEST_NAME, tidied
 from rig.errors import InputError
 from rig.record.record import Verdict
@@ -39,6 +40,9 @@ def enter_repair(
     _check_at_hand(life)
     last = next((run for run in reversed(life.runs) if run.verdict in JUDGED), life.runs[-1])
     with store.exclusive():
+        # That run would be stored after the repair, and so pass for its retest.
+        if life.serial in under_way(store, life.simulated):
+            raise InputError(joined([UNDER_WAY, "Wait for its verdict."]))
         repair = Repair.now(
             store,
             station,

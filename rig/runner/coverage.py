@@ -49,7 +49,7 @@ _VARIED_WITH = {
 class Coverage:
     """`possible` has the checks that the module could have; it is empty where they are not known.
 
-    The limits named in `beyond_datasheet` print as house limits.
+    The limits named in `not_the_datasheets` print as house limits.
     """
 
     def __init__(
@@ -61,7 +61,7 @@ class Coverage:
         *,
         opted_in: Callable[[str], bool],
         waiver_of: Callable[[str], str | None],
-        beyond_datasheet: Collection[str] = (),
+        not_the_datasheets: Collection[str] = (),
     ) -> None:
         self.required: dict[str, Measurement] = {}
         self.unwanted: list[Measurement] = []
@@ -76,7 +76,7 @@ class Coverage:
             self.not_tested.append(_OLDER_PLANS)
         self._due = {name: check for name, check in possible.items() if self._calls_for(check)}
         for name, limit in file.limits.items():
-            printed = limit.model_copy(update={"source": "house"}) if name in beyond_datasheet else limit
+            printed = limit.model_copy(update={"source": "house"}) if name in not_the_datasheets else limit
             self._place(_unmeasured(name, printed, provisional=not file.accepted_by), limit)
         for name, check in possible.items():
             if name not in file.limits:

@@ -25,7 +25,7 @@ from rig.runner.applied_limits import applied, doubts, limits_folder
 from rig.runner.calendar import clock_synchronised
 from rig.runner.checklist import all_checks, checks_of, has_built_in_tests, require_fitting
 from rig.runner.coverage import Coverage
-from rig.runner.datasheet import beyond_datasheet
+from rig.runner.datasheet import beyond_datasheet, not_in_datasheet
 from rig.scan import read_serial
 from rig.settings import Settings
 from rig.settings.product import Configuration, ProductFile
@@ -203,7 +203,7 @@ def start_of(job: Job, unit: Unit, fixture: Fixture, plan_digest: str) -> Start:
         job.plan,
         opted_in=lambda name: bool(learnt if name == "profile" else getattr(job.settings.unit, name)),
         waiver_of=fixture.waiver,
-        beyond_datasheet=beyond,
+        not_the_datasheets={*beyond, *not_in_datasheet(job.model)},
     )
     if product:
         products.take_over(coverage)

@@ -2,9 +2,11 @@
 
 import os
 import re
+import shlex
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import get_args
 
 from pydantic import Field
@@ -25,9 +27,10 @@ from rig.runner.product import checked_product
 from rig.store import Archive
 from rig.store.entries import Entry
 from rig.store.stations import newest_document
-from rig.text import joined, phrase
+from rig.text import joined, phrase, storable
 
 NAME = r"R[1-9][0-9]{0,8}-[0-9a-f]{8}"
+_MOST_NAMED = 3
 # These change what is printed, or leave tests out, which makes a run INCOMPLETE.
 _HARMLESS_FOR_PYTEST = re.compile(
     r"( (-[vqsxl]+|-r\w+|--verbose|--quiet|--no-header|-p ?no:\w+"
@@ -107,9 +110,10 @@ def with_released_product(job: Job, release: Release | None) -> Job:
 def held_against(start: Start, job: Job, release: Release | None) -> Start:
     """With the release on its record. NotReleased for a production unit that may not be tested so."""
     record = start.record
-    used = _used(record, job, release) if release else None
+    files = _differing_files(record, job, release) if release else []
+    used = _used(job, release, files) if release else None
     if record.kind == "production" and job.settings.line.require_release and (not used or used.differs):
-        raise NotReleased(_refusal(job, used))
+        raise NotReleased(_refusal(job, used, files))
     changes: dict[str, object] = {"release": used}
     if used and used.differs:
         changes["limits"] = record.limits.model_copy(update={"accepted_by": ""})
@@ -117,7 +121,7 @@ def held_against(start: Start, job: Job, release: Release | None) -> Start:
     return start.model_copy(update={"record": record.model_copy(update=changes)})
 
 
-def _used(record: Record, job: Job, release: Release) -> ReleaseUsed:
+def _differing_files(record: Record, job: Job, release: Release) -> list[str]:
     """The record has the hashes of the very limits, profile and product that the run will be given."""
     used = {
         content.limits_name(job.model): record.limits.sha256,
@@ -127,8 +131,12 @@ def _used(record: Record, job: Job, release: Release) -> ReleaseUsed:
     }
     with suppress(InputError):
         used |= content.hashes_of(content.read_files(content.plan_paths(job.folder)))
-    names = (name for name in {*used, *release.files} if (used.get(name) or None) != release.files.get(name))
-    parts = {content.part_of(name, job.model) for name in names}
+    names = sorted({*used, *release.files})
+    return [name for name in names if (used.get(name) or None) != release.files.get(name)]
+
+
+def _used(job: Job, release: Release, differing: Sequence[str]) -> ReleaseUsed:
+    parts = {content.part_of(name, job.model) for name in differing}
     if _steers_pytest(job.pytest_args):
         parts.add("arguments")
     differs = tuple(part for part in get_args(ReleasePart) if part in parts)
@@ -143,7 +151,7 @@ def _steers_pytest(arguments: Sequence[str]) -> bool:
     return not harmless or bool(os.environ.get("PYTEST_PLUGINS"))
 
 
-def _refusal(job: Job, used: ReleaseUsed | None) -> str:
+def _refusal(job: Job, used: ReleaseUsed | None, files: Sequence[str]) -> str:
     if used is None:
         return phrase(
             "This line tests only with released plans, and the store in {folder} has no release for "
@@ -157,10 +165,24 @@ def _refusal(job: Job, used: ReleaseUsed | None) -> str:
         remedy = phrase(
             "This line tests only with released plans. The test engineer releases the change, "
             "or undoes it with `rig release --install {name}`.",
-            name=used.name,
+            name=shlex.join([used.name, *_places(job)]),
         )
     restart = "If the product file is the released one, restart the station."
-    return joined([used.differences, remedy, restart if "product" in used.differs else ""])
+    plans = [name for name in files if content.part_of(name, job.model) == "plans"]
+    some = ", ".join(plans[:_MOST_NAMED] + ["…"] * (len(plans) > _MOST_NAMED))
+    named = phrase("Files that differ: {files}.", files=storable(some)) if plans else ""
+    return joined([used.differences, named, remedy, restart if "product" in used.differs else ""])
+
+
+def _places(job: Job) -> list[str]:
+    """The options with which another command finds the same files."""
+    given = {
+        "--product": job.product and job.product.path,
+        "--fixture": job.fixture != VIRTUAL and job.fixture,
+        "--testplans": job.testplans,
+        "--results": job.results != Path("results") and job.results,
+    }
+    return [storable(str(word)) for option, path in given.items() if path for word in (option, path)]
 
 
 def _not_accepted(limit: Measurement) -> Measurement:

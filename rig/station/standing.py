@@ -22,7 +22,8 @@ class Withheld:
     why: str
 
 
-def withheld(store: Archive, serial: str, model: str, simulated: bool) -> Withheld | None:
+def withheld(store: Archive, serial: str, model: str, simulated: bool, run: str = "") -> Withheld | None:
+    """`run` is the id of the run whose verdict is on view."""
     try:
         life = life_of(Ledger(store), serial, simulated)
     except RigError as error:
@@ -34,6 +35,12 @@ def withheld(store: Archive, serial: str, model: str, simulated: bool) -> Withhe
     if shipped := next((each for each in life.away if each.unit.model == model), None):
         why = phrase("Shipped in {id}.", id=shipped.shipment.id)
         return Withheld("SHIPPED", "This unit has shipped already. Do not pack it.", why)
+    for passed in (each for each in life.runs if each.id == run and each.verdict == Verdict.PASS):
+        if any(
+            repair.model == model and not (repair.scrap or repair.precedes(passed)) for repair in life.repairs
+        ):
+            why = "It was repaired after its last test. Test it again."
+            return Withheld("REPAIRED", why, why)
     return None
 
 
@@ -41,7 +48,7 @@ def withheld_after(store: Archive, record: Record) -> Withheld | None:
     """A reference unit is never packed anyway."""
     if record.kind == "reference":
         return None
-    return withheld(store, record.serial, record.model, record.simulated)
+    return withheld(store, record.serial, record.model, record.simulated, record.id)
 
 
 def mended(store: Archive, record: Record) -> str:

@@ -63,6 +63,7 @@ def test_each_selection(floor, fields, selection):
         ([], "Name the units"),
         (["--instrument", "MY9"], "Those used are: supply psu Keysight"),
         (["--instrument", " "], "No real run used an instrument"),
+        (["--release", "R1"], "No real run used a release called 'R1'"),
         (["--work-order", "none"], "none was held"),
         (["--serial", "A", "--slot", "1"], "not both"),
         (["--serial", ""], "no serial number"),
@@ -168,6 +169,8 @@ def test_verify_names_the_held_units_of_a_shipment_and_finds_a_changed_copy(floo
     id = floor.hold("--serials", tmp_path / "recalled.csv")["hold"]
     said = floor.rig("verify", page).stdout.splitlines()
     assert (said[1][:22], said[3:]) == ("Shipment S1, by packer", [f"B: On hold ({id}, by quality): Suspect"])
+    floor.test("A", "FAIL")
+    assert floor.rig("verify", page).stdout.endswith("A: It was tested again. Its newest run is FAIL.\n")
     assert floor.rig("verify").exit_code == 0
     (copy,) = (floor.results / "conformance").iterdir()
     copy.write_bytes(copy.read_bytes().replace(b"packer", b"nobody"))
@@ -181,3 +184,11 @@ def test_an_empty_list_lifts_nothing(floor, tmp_path):
         with pytest.raises(InputError):
             floor.hold("--lift", id, "--serials", tmp_path / "empty.txt")
     assert floor.life("A").held
+
+
+def test_a_hold_takes_void_rows_and_a_number_typed_in_the_wrong_case(floor, tmp_path):
+    for serial in ("SN1", "SN2", "SN3"):
+        floor.test(serial)
+    (tmp_path / "list.csv").write_text("Serial No.,Status\nSN1,作废\nSN2,dropped\n", encoding="utf-8")
+    assert floor.hold("--serials", tmp_path / "list.csv")["serials"] == ["SN1", "SN2"]
+    assert floor.hold("--serial", "sn3")["serials"] == ["SN3", "sn3"]

@@ -7,6 +7,7 @@ import subprocess
 import sys
 
 import pytest
+import tomlkit
 
 from rig.errors import InputError
 from rig.exports.wording import context
@@ -14,11 +15,13 @@ from rig.pages import translate
 from rig.pages.certificate import certificate_page
 from rig.record.record import ProvenCoverage
 from rig.runner import Job, Supervisor, Unit, content
+from rig.runner.datasheet import as_judged_now
 from rig.runner.job import start_of
 from rig.runner.processes import PlanHost
 from rig.runner.release import NotReleased
 from rig.settings.site import StationSettings
 from tests.control.release_sites import FIXTURE, MODEL, REAL_PROFILE, Site
+from tests.record.samples import draft, measurement
 from tests.support import rig
 from tests.testplans.running import copy_plans
 
@@ -145,8 +148,9 @@ def test_the_certificate_marks_the_coverage_as_simulated(site):
     record = site.draft()
     coverage = ProvenCoverage(plan="end-of-line", defects=123, caught=121, out_of_scope=19, good_units=20)
     proven = record.model_copy(update={"release": record.release.model_copy(update={"coverage": coverage})})
-    assert "Simulated, on the virtual bench: the end-of-line plan caught 121 of 123 listed defects" in page_of(
-        proven
+    assert (
+        "Simulated, on the virtual bench: the end-of-line plan caught 121 of 123 listed defects"
+        in page_of(proven)
     )
 
 
@@ -206,7 +210,43 @@ def test_a_rule_turned_round_and_a_house_limit_relabelled_are_beyond_it(plans):
 
 @pytest.mark.parametrize("model", ["sum1356m", "sm132", "ssrfid"])
 def test_no_built_in_limit_is_beyond_it(model):
-    assert start_of(Job(model, plan="regression"), Unit("A1"), FIXTURE, "").record.beyond_datasheet == {}
+    job = Job(model, plan="regression")
+    record, limits = start_of(job, Unit("A1"), FIXTURE, "").record, job.limits().file.limits
+    assert record.beyond_datasheet == {}
+    assert [each.name for each in record.measurements if each.source != limits[each.name].source] == []
+    assert as_judged_now(record) == record
+
+
+def test_a_house_limit_cannot_be_passed_off_as_the_datasheets(plans):
+    document = tomlkit.parse((Job(MODEL).folder / f"limits/{MODEL}.toml").read_text())
+    document["limits"]["read_distance"].update(low=10, source="datasheet", section="4")
+    document["limits"]["current_field_off_low"].update(high=250)
+    del document["limits"]["current_field_off_low"]["allowed"]
+    (plans / f"limits/{MODEL}.toml").write_text(tomlkit.dumps(document))
+    record = start_of(Job(MODEL, testplans=plans), Unit("A1"), FIXTURE, "").record
+    assert [(m.source, m.section) for m in record.measurements if m.name == "read_distance"] == [
+        ("house", "")
+    ]
+    assert record.beyond_datasheet == {"current_field_off_low": "12 … 70 mA"}
+
+
+def test_an_older_record_that_is_printed_again_loses_a_false_claim():
+    slow = measurement("startup_time", 528, low=200, high=900, unit="ms", source="datasheet")
+    record = as_judged_now(draft(measurements=[slow]))
+    assert (record.measurements[0].source, record.beyond_datasheet) == (
+        "house",
+        {"startup_time": "200 … 500 ms"},
+    )
+
+
+def test_a_refusal_names_the_stray_file_and_the_whole_command(tmp_path):
+    site = Site(tmp_path, product=True, require=True)
+    site.release()
+    site.write("testplans/notes.txt", "To do")
+    with pytest.raises(
+        NotReleased, match=rf"notes.txt.*--install {site.runs} --product \S+door.toml --fixture"
+    ):
+        site.draft()
 
 
 READS = """

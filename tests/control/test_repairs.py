@@ -6,8 +6,14 @@ from rig.analysis import render_statistics, summarise
 from rig.analysis.terminal import statistics_lines
 from rig.control.ledger import Ledger
 from rig.control.repairs import allow_retest, has_retest, mended_before
+from rig.control.under_way import UNDER_WAY
 from rig.errors import InputError
+from rig.record.events import RunBegan
+from rig.record.journal import Journal
+from rig.runner.job import Job, Unit, start_of
 from rig.store import Selection
+from rig.virtual import VirtualBench
+from tests.record.samples import draft
 
 
 def may_retest(floor):
@@ -78,3 +84,18 @@ def test_statistics_and_hint_say_what_mended_a_check(floor):
     )
     assert "&lt;b&gt;Cleaned (L1)" in render_statistics(statistics)
     assert summarise(floor.store, Selection(plan="incoming")).products[0].repairs == []
+
+
+def test_while_a_run_is_only_a_journal_its_unit_is_neither_repaired_nor_shipped(floor, tmp_path):
+    floor.test("A")
+    retest = draft("A", "FAIL")
+    (floor.results / "journals").mkdir()
+    with Journal(floor.results / "journals" / f"{retest.id}.jsonl") as journal:
+        start = start_of(Job("sum1356m"), Unit("A"), VirtualBench("sum1356m").fixture, "")
+        journal.append(RunBegan(start=start.model_copy(update={"record": retest})))
+    with pytest.raises(InputError, match="under way"):
+        floor.repair("A")
+    refused = floor.json("ship", "S1", "--by", "packer", input="A\n")["refused"]
+    assert [each["why"] for each in refused] == [UNDER_WAY]
+    floor.test("A", "FAIL", id=retest.id)
+    assert floor.repair("A").check == "read_distance"

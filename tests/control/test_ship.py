@@ -15,7 +15,7 @@ from rig.control.ledger import Ledger
 from rig.control.life import life_of
 from rig.control.repairs import enter_repair
 from rig.control.shipments.folder import Packing
-from rig.errors import InputError
+from rig.errors import InputError, StationError
 from rig.settings.serial import SerialSettings
 from rig.store import verify_store
 from tests.control.shipping import PRODUCT, RELEASE, WAIVER, Dock, edit_store
@@ -234,3 +234,33 @@ def test_at_a_terminal_each_scan_is_answered_before_the_next(dock, answer, shipm
             os.close(keyboard)
             os.close(terminal)
     assert [[unit.serial for unit in each.units] for each in Shipment.all(dock.store)] == [["A1"]] * shipments
+
+
+def test_the_rules_of_a_store_go_with_it(dock, tmp_path, monkeypatch):
+    dock.test("A1")
+    (tmp_path / "elsewhere").mkdir()
+    monkeypatch.chdir(tmp_path / "elsewhere")
+    (dock.results.parent / "station.toml").write_text("[line]\nrequire_release = true\n")
+    assert "under no release" in dock.refused("S1", "A1")["A1"]
+    (dock.results / "uploaded.json").write_text("{}")
+    with pytest.raises(StationError, match="the settings name none"):
+        dock.ship("S1", "A1")
+
+
+def test_an_end_of_line_pass_does_not_mend_a_failure_of_the_products_own_plan(dock):
+    dock.test("P1", "FAIL", product=PRODUCT, plan="door")
+    dock.test("P1", product=PRODUCT)
+    assert "failed the product's own plan door" in dock.refused("S1", "P1")["P1"]
+    dock.test("P1", product=PRODUCT, plan="door")
+    later = dock.results.parent / "door.toml"
+    later.write_text('part_number = "DR-200"\nrevision = "D"\nmodule = "sum1356m"\n')
+    assert "tested as revision C" in dock.refused("S1", "P1", options=["--product", later])["P1"]
+    dock.shipped("S1", "P1")
+
+
+def test_a_later_failure_that_was_scanned_with_caps_lock_on_stops_the_unit(dock):
+    dock.test("Sn1")
+    dock.test("sN1", "FAIL", seed=1)
+    assert "Caps Lock" in dock.refused("S1", "Sn1")["Sn1"]
+    dock.test("Sn1", seed=2)
+    dock.shipped("S1", "Sn1")

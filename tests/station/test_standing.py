@@ -95,6 +95,9 @@ def test_no_green_lamp_for_a_pass_that_is_held_or_has_shipped(floor):
     assert lamps(free) == lamps(floor.test("C", model="sm132")) == (None, {"pass"})
     assert lamps(held) == ("ON HOLD", {"fail", None})
     assert lamps(shipped) == ("SHIPPED", {"fail", None})
+    floor.repair("A")
+    assert lamps(free) == ("REPAIRED", {"fail", None})
+    assert lamps(floor.test("A")) == (None, {"pass"})
 
 
 def test_a_failure_is_told_what_has_mended_it(floor):

@@ -15,6 +15,7 @@ from rig.control.shipments.conformance import Line, conformance_page, instructio
 from rig.control.shipments.evidence import Certificate, Evidence, Proven
 from rig.control.shipments.folder import Packing
 from rig.control.shipments.rules import Terms
+from rig.control.under_way import UNDER_WAY, under_way
 from rig.control.words import LONGEST_NAME, tidied
 from rig.errors import InputError, StationError
 from rig.files import failing_as
@@ -118,6 +119,8 @@ class Desk:
                 if self._centre:
                     self._look_again(self._ledger, look, order.id)
                 with store.exclusive():
+                    self._refuse_under_way(look)
+                    look.raise_refusals()
                     if state_of(store) != state:
                         self._look_again(Ledger(store), look, order.id)
                     shipment = shipment.model_copy(update={"after_record": store.newest("records")[0]})
@@ -161,7 +164,18 @@ class Desk:
                 look.refuse(serial, run)
             else:
                 look.runs[serial] = run
+        # Caps Lock swaps the case of a scan, and so gives one unit a second serial number.
+        swapped = {
+            serial.swapcase(): run for serial, run in look.runs.items() if serial.swapcase() not in listed
+        }
+        for serial, runs in self._ledger.runs(swapped, simulated).items():
+            look.refuse(swapped[serial].serial, rules.against_swapped_case(runs, swapped[serial]))
+        self._refuse_under_way(look)
         return look
+
+    def _refuse_under_way(self, look: _Look) -> None:
+        for serial in under_way(self._store, self._terms.simulated) & look.lives.keys():
+            look.refuse(serial, UNDER_WAY)
 
     def _scan_fault(self, text: str) -> str:
         try:
@@ -175,6 +189,7 @@ class Desk:
         records = self._evidence.records([run.id for run in look.runs.values()])
         for (serial, run), proven in zip(look.runs.items(), records, strict=True):
             why = rules.against_record(proven.record, run, self._terms) if proven else rules.NOT_GENUINE
+            why = why or (rules.against_own_plan(look.lives[serial], proven.record) if proven else "")
             look.refuse(serial, joined([why, rules.against_life(look.lives[serial], run)]))
             if not proven or serial in look.why:
                 continue

@@ -88,7 +88,9 @@ class Evidence:
                 yield from threads.map(self._proven, batch, *zip(*self._signed(batch), strict=True))
 
     def reissued(self, proven: Proven) -> Certificate:
-        record, key = _parsed(Record, proven.body), self._store.key
+        from rig.runner.datasheet import as_judged_now
+
+        record, key = as_judged_now(_parsed(Record, proven.body)), self._store.key
         earlier = self._earlier(record, proven.is_own)
         return Certificate(
             render_certificate(record, proven.body, key, self._settings, earlier), key.public, True

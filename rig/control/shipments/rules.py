@@ -1,10 +1,11 @@
 """Whether a unit may ship. A refusal is a sentence for the packer; "" means that there is none."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import attrgetter
 
 from rig.control.documents import Repair, ShippedUnit
-from rig.control.life import Life
+from rig.control.life import JUDGED, Life
 from rig.control.shipments.evidence import Outline
 from rig.record.record import Verdict
 from rig.store import Summary
@@ -25,6 +26,7 @@ class Terms:
     simulated: bool = False
     model: str = ""
     part_number: str = ""
+    revision: str = ""
     require_release: bool = False
 
 
@@ -82,12 +84,39 @@ def against_record(record: Outline, run: Summary, terms: Terms) -> str:
         )
     if record.product and record.shipping_state != "confirmed":
         return "Its newest run did not confirm the product's shipping state. Test it again."
+    if record.product and terms.revision not in ("", record.product.revision):
+        return phrase(
+            "It was tested as revision {found}, and the product file is at {wanted}.",
+            found=record.product.revision,
+            wanted=terms.revision,
+        )
     if terms.require_release and not record.release:
         return "It was tested under no release, and the settings require one. Test it again."
     if terms.require_release and record.release and record.release.differs:
         return phrase(
             "What tested it differed from release {name}, and the settings require a release. Test it again.",
             name=record.release.name,
+        )
+    return ""
+
+
+def against_own_plan(life: Life, record: Outline) -> str:
+    """A PASS of `end-of-line` repeats none of the checks that only the product's own plan has."""
+    plan = record.product.plan if record.product else ""
+    same = (run for run in life.runs if (run.part_number, run.plan) == (record.part_number, plan))
+    if [run.verdict for run in same if run.verdict in JUDGED][-1:] == [Verdict.FAIL]:
+        return phrase("It failed the product's own plan {plan}, and has not passed it since.", plan=plan)
+    return ""
+
+
+def against_swapped_case(others: Sequence[Summary], run: Summary) -> str:
+    """`others` are the runs of the serial number with its case swapped."""
+    later = [other for other in others if other.model == run.model and other.started_at > run.started_at]
+    if later and later[-1].verdict != Verdict.PASS:
+        return phrase(
+            "{other} got {verdict} later, and may be this unit scanned with Caps Lock on. Test it again.",
+            other=later[-1].serial,
+            verdict=later[-1].verdict,
         )
     return ""
 
