@@ -200,7 +200,7 @@ class Floor:
         unit = ticket.unit
         fields = {"serial": unit.serial, "slot": slot.number, "verdict": verdict, "kind": unit.kind}
         fields["sequence"] = len(self.store.runs) + 1
-        self.store.runs.append(SimpleNamespace(**fields, cause=run.unit, lot=None))
+        self.store.runs.append(SimpleNamespace(**fields, id=unit.id, cause=run.unit, lot=None))
         self.judged.append((unit.serial, run.unit, slot.number))
         fields |= {"id": unit.id, "reasons": () if verdict == "PASS" else (reason,)}
         fields["duration_s"] = min(run.ends_at_s, self.now_s) - ticket.began_at_s
