@@ -1,7 +1,7 @@
 """What is known of units: this station's store and, where it answers, the central database."""
 
 import heapq
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence, Set
 from dataclasses import dataclass
 from typing import Self, TypeVar
 
@@ -47,7 +47,9 @@ class Ledger:
     def archives(self) -> list[Archive]:
         return [self.here, self.centre] if self.centre else [self.here]
 
-    def entries(self, kind: type[Kind], *, key: str | None = None, naming: str | None = None) -> list[Kind]:
+    def entries(
+        self, kind: type[Kind], *, key: str | None = None, naming: Set[str] | None = None
+    ) -> list[Kind]:
         return kind.shared(*self.archives, key=key, naming=naming)
 
     def runs(self, serials: Collection[str], simulated: bool | None) -> dict[str, list[Summary]]:

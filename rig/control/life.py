@@ -1,6 +1,6 @@
 """A unit's life: its runs, repairs, holds, lots and shipments, and where that leaves it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Set
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal, TypeVar
@@ -101,19 +101,18 @@ def lives_of(ledger: Ledger, serials: Collection[str], simulated: bool) -> dict[
     """The number of queries does not grow with the number of units."""
     runs = ledger.runs(serials, simulated)
     lives = {serial: Life(serial, simulated, of_unit) for serial, of_unit in runs.items()}
-    naming = _only(lives)
     lifts = {
         (lift.hold, serial): lift
-        for lift in _acts(ledger, Lift, simulated, naming)
+        for lift in _acts(ledger, Lift, simulated, lives.keys())
         for serial in lives.keys() & lift.serials
     }
-    for hold in _acts(ledger, Hold, simulated, naming):
+    for hold in _acts(ledger, Hold, simulated, lives.keys()):
         for serial in lives.keys() & hold.serials:
             lifted = lifts.get((hold.id, serial))
             lives[serial].holds.append(
                 Held(hold.id, "hold", hold.reason, hold.at, hold.by, hold.station, lifted)
             )
-    for repair in _acts(ledger, Repair, simulated, naming):
+    for repair in _acts(ledger, Repair, simulated, lives.keys()):
         if life := lives.get(repair.serial):
             life.repairs.append(repair)
             if repair.scrap:
@@ -121,10 +120,10 @@ def lives_of(ledger: Ledger, serials: Collection[str], simulated: bool) -> dict[
                 life.holds.append(
                     Held(repair.id, "scrap", repair.cause, repair.at, repair.by, repair.station, lifted)
                 )
-    for retest in _acts(ledger, RetestAllowed, simulated, naming):
+    for retest in _acts(ledger, RetestAllowed, simulated, lives.keys()):
         if life := lives.get(retest.serial):
             life.retests.append(retest)
-    for serial, lots in lots_of(ledger, runs, simulated, naming).items():
+    for serial, lots in lots_of(ledger, runs, simulated).items():
         lives[serial].lots = lots
         for each in lots:
             if each.decision == Decision.REJECTED:
@@ -138,22 +137,17 @@ def lives_of(ledger: Ledger, serials: Collection[str], simulated: bool) -> dict[
 
 
 def shipments_of(ledger: Ledger, serials: Collection[str], simulated: bool) -> Iterator[Shipped]:
-    naming, wanted = _only(serials), set(serials)
+    wanted = set(serials)
     returns = {
         (back.shipment, serial): back
-        for back in _acts(ledger, Return, simulated, naming)
+        for back in _acts(ledger, Return, simulated, wanted)
         for serial in back.serials
     }
-    for shipment in _acts(ledger, Shipment, simulated, naming):
+    for shipment in _acts(ledger, Shipment, simulated, wanted):
         for unit in shipment.units:
             if unit.serial in wanted:
                 yield Shipped(shipment, unit, returns.get((shipment.token, unit.serial)))
 
 
-def _only(serials: Collection[str]) -> str | None:
-    """For one unit, the database picks out the few documents that name it."""
-    return next(iter(serials)) if len(serials) == 1 else None
-
-
-def _acts(ledger: Ledger, kind: type[Kind], simulated: bool, naming: str | None) -> list[Kind]:
+def _acts(ledger: Ledger, kind: type[Kind], simulated: bool, naming: Set[str]) -> list[Kind]:
     return [act for act in ledger.entries(kind, naming=naming) if act.simulated == simulated]

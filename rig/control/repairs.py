@@ -124,7 +124,7 @@ def mended_before(ledger: Ledger, *, model: str, part_number: str, simulated: bo
     wanted = model, part_number, simulated, check
     repairs = [
         repair
-        for repair in ledger.entries(Repair, naming=check)
+        for repair in ledger.entries(Repair, naming={check})
         if (repair.model, repair.part_number, repair.simulated, repair.check) == wanted and not repair.scrap
     ]
     best = [

@@ -17,12 +17,10 @@ class InLot:
     decided_at: datetime
 
 
-def lots_of(
-    ledger: Ledger, runs: Mapping[str, Sequence[Summary]], simulated: bool, naming: str | None
-) -> dict[str, list[InLot]]:
+def lots_of(ledger: Ledger, runs: Mapping[str, Sequence[Summary]], simulated: bool) -> dict[str, list[InLot]]:
     """For each unit, the lots that list it or that it was tested for."""
     # A lot's list carries the time of its opening. A list without a lot is left from an opening cut short.
-    listed = {listing.at: listing.serials for listing in ledger.entries(Listing, naming=naming)}
+    listed = {listing.at: listing.serials for listing in ledger.entries(Listing, naming=runs.keys())}
     tested: dict[str, set[str]] = {}
     for run in (run for of_unit in runs.values() for run in of_unit):
         if run.lot:

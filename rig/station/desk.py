@@ -132,7 +132,7 @@ class Desk:
         model = life.runs[-1].model if life.runs else ""
         repairs = [
             each
-            for each in Ledger(self._store).entries(Repair, naming=model)
+            for each in Ledger(self._store).entries(Repair, naming={model})
             if (each.model, each.simulated) == (model, life.simulated)
         ]
         found = {}

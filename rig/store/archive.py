@@ -3,7 +3,7 @@
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Set
 from contextlib import AbstractContextManager
 from dataclasses import fields, replace
 from datetime import UTC, datetime
@@ -146,21 +146,27 @@ class Archive(ABC):
         rows = self.rows(f"SELECT body FROM documents d WHERE {where} ORDER BY {order}", given)
         return [_document(kind, body) for (body,) in rows]
 
-    def shared(self, kind: str, key: str | None = None, *, naming: str | None = None) -> list[SignedDocument]:
+    def shared(
+        self, kind: str, key: str | None = None, *, naming: Set[str] | None = None
+    ) -> list[SignedDocument]:
         """This station's documents, and those that it has received from others. Their order means nothing.
 
-        With `naming`, only those that have exactly this text somewhere in them, such as a serial number.
+        `naming` saves time: a document that has none of these texts, such as serial numbers, may be left out.
         """
         terms, given = ["kind = ?"], [kind]
         if key is not None:
             terms, given = [*terms, "key = ?"], [*given, _text(key)]
-        if naming is not None:
-            terms.append("body LIKE ? ESCAPE '!'")
-            given.append(_anywhere(json.dumps(naming, ensure_ascii=False)))
+        quoted = [json.dumps(text, ensure_ascii=False) for text in naming or ()]
+        if len(quoted) == 1:
+            terms, given = [*terms, "body LIKE ? ESCAPE '!'"], [*given, _anywhere(quoted[0])]
         select = f"SELECT body, sha256, signer, signature FROM {{}} WHERE {' AND '.join(terms)}"
         rows = self.rows(
             " UNION ALL ".join(map(select.format, self.DOCUMENT_TABLES)), given * len(self.DOCUMENT_TABLES)
         )
+        if len(quoted) > 1:
+            # Far quicker than parsing. A text with a quotation mark in it is known by its first part.
+            parts = {text.split('"')[1] for text in quoted}
+            rows = [row for row in rows if not parts.isdisjoint(row[0].split('"'))]
         return [SignedDocument(_document(kind, body), Signed(body.encode(), *rest)) for body, *rest in rows]
 
     def as_json(self, record: Record) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The base of the typed bodies of signed documents, such as a lot's opening or a hold."""
 
 import unicodedata
+from collections.abc import Set
 from typing import ClassVar, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
@@ -30,7 +31,7 @@ class Entry(BaseModel):
         return [cls.of(each) for each in archive.documents(cls.KIND, key)]
 
     @classmethod
-    def shared(cls, *archives: Archive, key: str | None = None, naming: str | None = None) -> list[Self]:
+    def shared(cls, *archives: Archive, key: str | None = None, naming: Set[str] | None = None) -> list[Self]:
         """Those of all stations that these archives know, each once, by their stations' clocks."""
         found = {
             each.signed.sha256: each

@@ -5,6 +5,9 @@ import pytest
 from typer.testing import CliRunner
 
 from rig.cli import lot
+from rig.control.holds import place_hold
+from rig.control.ledger import Ledger
+from rig.control.life import lives_of
 from rig.control.returns import take_back
 from rig.errors import InputError
 from rig.store import verify_store
@@ -192,3 +195,10 @@ def test_a_hold_takes_void_rows_and_a_number_typed_in_the_wrong_case(floor, tmp_
     (tmp_path / "list.csv").write_text("Serial No.,Status\nSN1,作废\nSN2,dropped\n", encoding="utf-8")
     assert floor.hold("--serials", tmp_path / "list.csv")["serials"] == ["SN1", "SN2"]
     assert floor.hold("--serial", "sn3")["serials"] == ["SN3", "sn3"]
+
+
+@pytest.mark.parametrize("serial", ['"A', 'A"1"', "A\\", "50%_!", "序列\u20281", "A/1 é"])
+def test_a_hold_is_found_whatever_its_serial_number_holds(floor, serial):
+    place_hold(floor.store, "line-1", [serial], simulated=False, reason="Suspect", by="quality")
+    for asked in ([serial], [serial, "B"]):
+        assert lives_of(Ledger(floor.store), asked, False)[serial].held

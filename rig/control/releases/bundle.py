@@ -81,7 +81,7 @@ class Bundle:
         manifests = [
             each
             for archive in archives
-            for each in archive.shared(Release.KIND, naming=name)
+            for each in archive.shared(Release.KIND, naming={name})
             if each.document.body.get("name") == name
         ]
         if not manifests:
