@@ -133,8 +133,7 @@ def _since(archive: Archive, run: dict[str, Any]) -> list[str]:
         said.append(
             f"The unit was tested again. Its newest run is {runs[-1].verdict}: {runs[-1].certificate}"
         )
-    repairs = (each for each in life.repairs if (each.model, each.part_number) == unit and not each.scrap)
-    if not all(repair.precedes(this) for repair in repairs):
+    if any((each.model, each.part_number) == unit for each in life.repairs_since(this)):
         said.append("The unit was repaired after this run.")
     return [*said, *life.standing]
 

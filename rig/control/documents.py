@@ -21,12 +21,10 @@ class Act(Entry):
 
     @classmethod
     def now(cls, store: Store, station: str, **fields: Any) -> Self:
-        """A store that has records goes by the name in them, whatever settings a command was given."""
-        newest = next(iter(list(store.summaries(newest_first=True, limit=1))), None)
         return cls(
             at=datetime.now().astimezone(),
-            station=newest.station if newest else station,
-            after_record=newest.sequence if newest else 0,
+            station=station_name(store, station),
+            after_record=store.newest("records")[0],
             **fields,
         )
 
@@ -118,6 +116,12 @@ class Return(Act):
     """That shipment's token."""
     reason: str
     serials: tuple[str, ...]
+
+
+def station_name(store: Store, in_settings: str) -> str:
+    """A store that has records goes by the name in them, whatever settings a command was given."""
+    newest = list(store.summaries(newest_first=True, limit=1))
+    return newest[0].station if newest else in_settings
 
 
 def new_id(letter: str) -> str:

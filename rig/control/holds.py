@@ -6,7 +6,7 @@ from rig.control.documents import Hold, Lift, Repair, new_id
 from rig.control.ledger import Ledger
 from rig.control.life import Life, lives_of
 from rig.control.unit_lots import standing_of
-from rig.control.words import LONGEST_NAME, LONGEST_REASON, tidied
+from rig.control.words import who_and_why
 from rig.errors import InputError
 from rig.lots.documents import Decision, Listing, Lot
 from rig.store import Selection, Store
@@ -23,10 +23,7 @@ def place_hold(
     by: str,
     selection: str = "",
 ) -> Hold:
-    fields = {
-        "by": tidied("The name", by, LONGEST_NAME),
-        "reason": tidied("The reason", reason, LONGEST_REASON),
-    }
+    fields = who_and_why(by, reason)
     with store.exclusive():
         hold = Hold.now(
             store,
@@ -44,10 +41,7 @@ def place_hold(
 
 def lift_hold(store: Store, station: str, hold: str, lives: Iterable[Life], *, reason: str, by: str) -> Lift:
     """For those of the units that it holds; their other holds stay. The caller has checked who `by` is."""
-    fields = {
-        "by": tidied("The name", by, LONGEST_NAME),
-        "reason": tidied("The reason", reason, LONGEST_REASON),
-    }
+    fields = who_and_why(by, reason)
     held = [life for life in lives if any(each.id == hold for each in life.held)]
     if not held:
         raise InputError(phrase("The hold {id} holds none of these units.", id=hold))

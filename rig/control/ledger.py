@@ -110,6 +110,6 @@ def _merged(there: list[Summary], here: list[Summary]) -> list[Summary]:
     settled = max((place for place, run in enumerate(there, 1) if run.id in own), default=0)
     waiting = [run for run in here if run.id not in uploaded]
     merged = [*there[:settled], *heapq.merge(there[settled:], waiting, key=lambda run: run.started_at)]
-    # An old run that could not be uploaded must not pass for the newest, so this station's keep their order.
+    # This station's own runs keep their stored order, even if an old one could not be uploaded.
     in_order = iter(here)
     return [next(in_order, run) if run.id in own else run for run in merged]

@@ -57,7 +57,7 @@ class Shipped:
 
 @dataclass
 class Life:
-    """Of all that carries one serial number. Each list is oldest first."""
+    """Covers every model that uses this serial number. Each list is oldest first."""
 
     serial: str
     simulated: bool
@@ -87,6 +87,10 @@ class Life:
         """A sentence for each hold in force, and for a shipment."""
         shipped = (phrase("Shipped in {id}.", id=each.shipment.id) for each in self.away)
         return [*(hold.in_words for hold in self.held), *shipped]
+
+    def repairs_since(self, run: Summary) -> list[Repair]:
+        """Those that this run has not tested. They may be of another model with the same serial number."""
+        return [repair for repair in self.repairs if not (repair.scrap or repair.precedes(run))]
 
     @property
     def is_known(self) -> bool:

@@ -54,7 +54,7 @@ class Badges:
                     phrase("Too many unknown badges. Wait {seconds} s, and scan again.", seconds=wait_s)
                 )
             if person := owner_of(code, self._people):
-                # That forgives no earlier guess, or an operator could try codes between scans of their own.
+                # Earlier guesses still count. Otherwise an operator could clear them with their own badge.
                 return person
             self._wrong.append(self._clock())
             with suppress(OSError):

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 from rig.control.documents import Return
 from rig.control.life import Life
-from rig.control.words import LONGEST_NAME, LONGEST_REASON, tidied
+from rig.control.words import who_and_why
 from rig.errors import InputError
 from rig.store import Store
 from rig.text import phrase
@@ -14,10 +14,7 @@ def take_back(
     store: Store, station: str, shipment: str, lives: Collection[Life], *, reason: str, by: str
 ) -> list[Return]:
     """All of the units or none. A return lifts no hold."""
-    fields = {
-        "by": tidied("The name", by, LONGEST_NAME),
-        "reason": tidied("The reason", reason, LONGEST_REASON),
-    }
+    fields = who_and_why(by, reason)
     # Offline stations may have given two shipments one id.
     by_token: dict[tuple[str, bool], list[str]] = {}
     for life in lives:

@@ -4,7 +4,7 @@ from rig.errors import InputError
 from rig.text import is_one_line, phrase
 
 LONGEST_NAME = 100
-LONGEST_REASON = 400
+_LONGEST_REASON = 400
 
 
 def tidied(what: str, text: str, longest: int, *, needed: bool = True) -> str:
@@ -19,3 +19,11 @@ def tidied(what: str, text: str, longest: int, *, needed: bool = True) -> str:
             )
         )
     return line
+
+
+def who_and_why(by: str, reason: str) -> dict[str, str]:
+    """As fields of a document."""
+    return {
+        "by": tidied("The name", by, LONGEST_NAME),
+        "reason": tidied("The reason", reason, _LONGEST_REASON),
+    }

@@ -2,6 +2,7 @@
 
 import hashlib
 import heapq
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
@@ -20,7 +21,6 @@ from rig.lots.tally import LotStatus, find_lot, lot_status, open_lots
 from rig.settings.site import StationSettings
 from rig.sheets.packing import PackingList
 from rig.store import Archive, Store
-from rig.store.entries import check_text
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,11 +37,11 @@ class Delivery:
     by: str = ""
 
     def __post_init__(self) -> None:
-        check_text("The lot's ID", self.id, 64)
-        check_text("--supplier", self.supplier, 100)
-        check_text("--plan", self.test_plan, 64)
-        check_text("--seed", self.id if self.seed is None else self.seed, 100)
-        check_text("--by", self.by or "nobody", 100)
+        _check_text("The lot's ID", self.id, 64)
+        _check_text("--supplier", self.supplier, 100)
+        _check_text("--plan", self.test_plan, 64)
+        _check_text("--seed", self.id if self.seed is None else self.seed, 100)
+        _check_text("--by", self.by or "nobody", 100)
 
 
 def draw(population: Iterable[str], count: int, seed: str) -> list[str]:
@@ -98,8 +98,8 @@ def open_lot(store: Store, delivery: Delivery, plan: SamplingPlan, packing: Pack
 
 def replace_unit(store: Store, lot_id: str, serial: str, by: str, reason: str) -> str:
     """Replace a sampled unit that is not in the box by the next one in the same draw, and return that."""
-    check_text("--by", by, 100)
-    check_text("--reason", reason, 400)
+    _check_text("--by", by, 100)
+    _check_text("--reason", reason, 400)
     with store.exclusive():
         status = lot_status(store, lot_id)
         if status.closing or not status.lot.listed:
@@ -122,7 +122,7 @@ def close_lot(
     store: Store, lot_id: str, settings: StationSettings, by: str = "", abandon: str | None = None
 ) -> tuple[LotStatus, Path, list[str]]:
     """Close the lot if it is still open, and write its report. Returns status, report and warnings."""
-    check_text("--by", by or "nobody", 100)
+    _check_text("--by", by or "nobody", 100)
     with store.exclusive():
         status = lot_status(store, lot_id)
         if not status.closing:
@@ -150,8 +150,8 @@ def switch(
     Returns whether it was the simulated history that changed.
     """
     for what, text in (("--supplier", supplier), ("--by", by)):
-        check_text(what, text, 100)
-    check_text("--reason", reason, 400)
+        _check_text(what, text, 100)
+    _check_text("--reason", reason, 400)
     with store.exclusive():
         standing, simulated = standing_of(store, supplier, model, simulated)
         if to == standing.severity and not standing.stopped:
@@ -192,9 +192,18 @@ def _check_may_close(status: LotStatus, abandon: str | None) -> None:
             f"{status.summary} Test the other {len(status.remaining)}, or give --abandon REASON."
         )
     if abandon is not None:
-        check_text("--abandon", abandon, 400)
+        _check_text("--abandon", abandon, 400)
         if status.decision != Decision.OPEN:
             raise InputError(f"{status.summary} A decided lot cannot be abandoned; close it.")
+
+
+def _check_text(what: str, text: str, longest: int) -> None:
+    visible = all(unicodedata.category(letter)[0] != "C" for letter in text)
+    if not (visible and any(map(str.isalnum, text)) and len(text) <= longest and text == text.strip()):
+        raise InputError(
+            f"{what} {text[:80]!r} cannot be used. Give one line of at most {longest} characters, "
+            "with a letter or digit, and no space at either end."
+        )
 
 
 def _newest_record(store: Store) -> int:

@@ -14,7 +14,7 @@ _OF_A_LIMIT = ("unit", "low", "high", "equals", "source", "decision", "record_on
 
 
 def beyond_datasheet(limits: Mapping[str, Limit], model: str) -> dict[str, str]:
-    """For each such limit, what the datasheet allows, in any language. Empty text for a plain rule."""
+    """For each such limit, the datasheet's numbers and unit. Empty text for a yes-or-no rule."""
     checks, built_in = _checks(model), built_in_limits(model)
     found = {}
     for name, limit in limits.items():

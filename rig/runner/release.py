@@ -24,9 +24,8 @@ from rig.record.record import (
 from rig.runner import content
 from rig.runner.job import VIRTUAL, Job
 from rig.runner.product import checked_product
-from rig.store import Archive
+from rig.store import Store
 from rig.store.entries import Entry
-from rig.store.stations import newest_document
 from rig.text import joined, phrase, storable
 
 NAME = r"R[1-9][0-9]{0,8}-[0-9a-f]{8}"
@@ -83,10 +82,10 @@ def subject_of(model: str, part_number: str) -> str:
     return f"{part_number} ({model})" if part_number else model
 
 
-def in_force(store: Archive, job: Job) -> Release | None:
+def in_force(store: Store, job: Job) -> Release | None:
     """The one that this store made or installed last. One that it has only received does not count."""
     subject = subject_of(job.model, job.part_number)
-    match newest_document(store, (Release.KIND, Installed.KIND), subject):
+    match store.newest_document((Release.KIND, Installed.KIND), subject):
         case None:
             return None
         case document if document.kind == Release.KIND:

@@ -122,8 +122,8 @@ def _since(life: Life, record: Record) -> tuple[Summary | None, Summary | None, 
     later = [run for run in life.runs[life.runs.index(this) :] if (run.model, run.part_number) == unit]
     failed = next((run for run in reversed(later) if run.verdict == Verdict.FAIL), None)
     newest = next((run for run in reversed(later) if failed and run.plan == failed.plan), None)
-    repairs = (each for each in reversed(life.repairs) if (each.model, each.part_number) == unit)
-    repair = next((each for each in repairs if not (each.scrap or each.precedes(this))), None)
+    repairs = [each for each in life.repairs_since(this) if (each.model, each.part_number) == unit]
+    repair = repairs[-1] if repairs else None
     return failed, None if newest is failed else newest, repair
 
 

@@ -83,9 +83,7 @@ class Desk:
             causes={run.id: cause_in_words(self._store, run) for run in here[-_MOST_EXPLAINED:]},
             here={run.id for run in here},
             newest=judged[-1] if judged else None,
-            repaired=[
-                each for each in life.repairs if judged and not (each.scrap or each.precedes(judged[-1]))
-            ],
+            repaired=life.repairs_since(judged[-1]) if judged else [],
             away=[each for each in life.away if life.runs and each.unit.model == life.runs[-1].model],
             at_limit=life.simulated == self._station.simulated and self._station.rules.at_limit(life.serial),
             suggestions=self._suggestions(life, judged[-1].cause if judged else None),

@@ -4,7 +4,7 @@ import logging
 import threading
 from collections.abc import Callable
 
-from rig.control.releases.bundle import Bundle, is_signed_by, release_keys, untrusted
+from rig.control.releases.bundle import Bundle, release_keys, untrusted
 from rig.control.releases.install import install
 from rig.control.releases.listing import rank
 from rig.errors import InputError, RigError
@@ -12,7 +12,7 @@ from rig.runner import Job
 from rig.runner.content import PlansInUse
 from rig.runner.release import Installed, Release, in_force, subject_of, with_released_product
 from rig.store import Store
-from rig.store.keys import PublicKey
+from rig.store.keys import PublicKey, is_signed_by
 from rig.text import phrase
 
 _LOOK_EVERY_S = 3.0
@@ -68,7 +68,7 @@ class Installer:
         installed = Installed.all(store, self._subject)
         had = [*Release.all(store, self._subject), *(each.release for each in installed)]
         if not (had or settings.station.release_keys or settings.line.require_release):
-            return False  # This station has nothing to do with releases.
+            return False  # This station does not use releases.
         # Measured against all that were ever in force here, so that a step back by hand is not undone.
         highest = max(had, key=rank, default=None)
         passed_over = {name for each in installed for name in each.passed_over}
@@ -81,7 +81,7 @@ class Installer:
         if not newer:
             return False
         keys = release_keys(store, settings.station)
-        trusted = [release for release, document in newer if is_signed_by(document, keys)]
+        trusted = [release for release, document in newer if is_signed_by(document.signed, keys)]
         if not trusted:
             raise InputError(untrusted(max((release for release, _ in newer), key=rank)))
         self._install(max(trusted, key=rank), highest, keys)

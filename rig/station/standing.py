@@ -36,9 +36,7 @@ def withheld(store: Archive, serial: str, model: str, simulated: bool, run: str 
         why = phrase("Shipped in {id}.", id=shipped.shipment.id)
         return Withheld("SHIPPED", "This unit has shipped already. Do not pack it.", why)
     for passed in (each for each in life.runs if each.id == run and each.verdict == Verdict.PASS):
-        if any(
-            repair.model == model and not (repair.scrap or repair.precedes(passed)) for repair in life.repairs
-        ):
+        if any(repair.model == model for repair in life.repairs_since(passed)):
             why = "It was repaired after its last test. Test it again."
             return Withheld("REPAIRED", why, why)
     return None

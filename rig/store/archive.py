@@ -83,7 +83,7 @@ class Archive(ABC):
         where, given = self._where(Selection(serial_part=part))
         order = f"ORDER BY r.serial <> ?, length(r.serial), r.serial DESC LIMIT {limit:d}"
         sql = f"SELECT r.serial FROM records r WHERE {where} GROUP BY r.serial {order}"
-        return [serial for (serial,) in self.rows(sql, [*given, _text(part)])]
+        return [serial for (serial,) in self.rows(sql, [*given, as_asked(part)])]
 
     def serials(self, selection: Selection) -> set[str]:
         where, given = self._where(selection)
@@ -141,10 +141,12 @@ class Archive(ABC):
 
     def documents(self, kind: str, key: str | None = None) -> list[Document]:
         """Oldest first."""
-        where, given = ("kind = ?", [kind]) if key is None else ("kind = ? AND key = ?", [kind, _text(key)])
+        where, given = (
+            ("kind = ?", [kind]) if key is None else ("kind = ? AND key = ?", [kind, as_asked(key)])
+        )
         order = ", ".join(self._document_order()("d"))
         rows = self.rows(f"SELECT body FROM documents d WHERE {where} ORDER BY {order}", given)
-        return [_document(kind, body) for (body,) in rows]
+        return [read_document(kind, body) for (body,) in rows]
 
     def shared(
         self, kind: str, key: str | None = None, *, naming: Set[str] | None = None
@@ -155,7 +157,7 @@ class Archive(ABC):
         """
         terms, given = ["kind = ?"], [kind]
         if key is not None:
-            terms, given = [*terms, "key = ?"], [*given, _text(key)]
+            terms, given = [*terms, "key = ?"], [*given, as_asked(key)]
         quoted = [json.dumps(text, ensure_ascii=False) for text in naming or ()]
         if len(quoted) == 1:
             terms, given = [*terms, "body LIKE ? ESCAPE '!'"], [*given, _anywhere(quoted[0])]
@@ -167,7 +169,9 @@ class Archive(ABC):
             # Far quicker than parsing. A text with a quotation mark in it is known by its first part.
             parts = {text.split('"')[1] for text in quoted}
             rows = [row for row in rows if not parts.isdisjoint(row[0].split('"'))]
-        return [SignedDocument(_document(kind, body), Signed(body.encode(), *rest)) for body, *rest in rows]
+        return [
+            SignedDocument(read_document(kind, body), Signed(body.encode(), *rest)) for body, *rest in rows
+        ]
 
     def as_json(self, record: Record) -> dict[str, Any]:
         return record.model_dump(mode="json")
@@ -241,13 +245,13 @@ class Archive(ABC):
                 given.append(value.astimezone(UTC))
             elif isinstance(value, tuple):
                 terms.append(f"r.{_ANY_OF[field.name]} IN ({', '.join('?' * len(value)) or 'NULL'})")
-                given += map(_text, value)
+                given += map(as_asked, value)
             elif field.name == "serial_part":
                 terms.append("lower(r.serial) LIKE lower(?) ESCAPE '!'")
                 given.append(_anywhere(value))
             else:
                 terms.append(f"r.{field.name} = ?")
-                given.append(_text(value) if isinstance(value, str) else value)
+                given.append(as_asked(value) if isinstance(value, str) else value)
         if selection.first_attempts:
             other, this = map(", ".join, map(self._unit_order(selection), "or"))
             before = f"o.{self.KEY} <> r.{self.KEY} AND ({other}) < ({this})"
@@ -260,7 +264,7 @@ def _by_sequence(table: str) -> list[str]:
     return [f"{table}.sequence"]
 
 
-def _document(kind: str, body: str) -> Document:
+def read_document(kind: str, body: str) -> Document:
     try:
         return Document.model_validate_json(body)
     except ValidationError:
@@ -269,9 +273,9 @@ def _document(kind: str, body: str) -> Document:
 
 def _anywhere(text: str) -> str:
     """A pattern for LIKE with ESCAPE '!'."""
-    return "%" + re.sub("[!%_]", r"!\g<0>", _text(text)) + "%"
+    return "%" + re.sub("[!%_]", r"!\g<0>", as_asked(text)) + "%"
 
 
-def _text(asked: str) -> str:
+def as_asked(asked: str) -> str:
     """An argument from a terminal may hold bytes that are no UTF-8. It then matches nothing."""
     return plain(asked.encode(errors="backslashreplace").decode())

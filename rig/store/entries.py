@@ -1,12 +1,11 @@
 """The base of the typed bodies of signed documents, such as a lot's opening or a hold."""
 
-import unicodedata
 from collections.abc import Set
 from typing import ClassVar, Literal, Self
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
-from rig.errors import InputError, StationError
+from rig.errors import StationError
 from rig.store.archive import Archive
 from rig.store.documents import Document
 from rig.store.local.store import Store
@@ -56,12 +55,3 @@ class Entry(BaseModel):
     def add(self, store: Store, key: str, *, whatever_the_clock: bool = False) -> Document:
         body = self.model_dump(mode="json")
         return store.add_document(self.KIND, key, body, whatever_the_clock=whatever_the_clock)
-
-
-def check_text(what: str, text: str, longest: int) -> None:
-    visible = all(unicodedata.category(letter)[0] != "C" for letter in text)
-    if not (visible and any(map(str.isalnum, text)) and len(text) <= longest and text == text.strip()):
-        raise InputError(
-            f"{what} {text[:80]!r} cannot be used. Give one line of at most {longest} characters, "
-            "with a letter or digit, and no space at either end."
-        )

@@ -4,6 +4,7 @@ import fcntl
 import hashlib
 import logging
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 
 from rig.errors import InputError, StationError
 from rig.files import hand_over, make_folder, read_text, remedy_for, sync_folder, write_atomically
+from rig.store.rows import Signed
 from rig.text import joined, phrase
 
 KEYS_FOLDER = "keys"
@@ -128,6 +130,11 @@ def trusted_keys(results: Path) -> list[PublicKey]:
     folder = results / KEYS_FOLDER
     keys = load_public_keys(folder) if folder.is_dir() else []
     return list(dict.fromkeys([*keys, *_readable(results / SPARE_FOLDER, "*.pub")]))
+
+
+def is_signed_by(signed: Signed, keys: Iterable[PublicKey]) -> bool:
+    """By the key that it names, and that key is among these."""
+    return any(key.fingerprint == signed.signer and key.verify(signed.body, signed.signature) for key in keys)
 
 
 def _readable(folder: Path, pattern: str) -> list[PublicKey]:

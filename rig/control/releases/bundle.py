@@ -17,7 +17,7 @@ from rig.settings.site import StationSettings
 from rig.store import Archive, Store
 from rig.store.documents import Document, SignedDocument
 from rig.store.entries import Entry
-from rig.store.keys import PublicKey, load_public_keys, trusted_keys
+from rig.store.keys import PublicKey, is_signed_by, load_public_keys, trusted_keys
 from rig.store.rows import Signed, digest
 from rig.text import phrase
 
@@ -86,7 +86,7 @@ class Bundle:
         ]
         if not manifests:
             raise InputError(f"No release {name} is known here. `rig release --list` shows those that are.")
-        for manifest in sorted(manifests, key=lambda each: not is_signed_by(each, keys)):
+        for manifest in sorted(manifests, key=lambda each: not is_signed_by(each.signed, keys)):
             for packed in (each for archive in archives for each in archive.shared(ReleaseFiles.KIND, name)):
                 with suppress(ValueError):
                     return cls.of(manifest, packed)
@@ -97,7 +97,7 @@ class Bundle:
     def require_trusted(self, keys: Collection[PublicKey]) -> None:
         if self.release.signer not in {key.fingerprint for key in keys}:
             raise InputError(untrusted(self.release))
-        if not all(is_signed_by(each, keys) for each in self.documents):
+        if not all(is_signed_by(each.signed, keys) for each in self.documents):
             raise InputError(
                 phrase(
                     "Release {name} was changed after it was signed. Get it again from where it was made.",
@@ -134,11 +134,6 @@ def release_keys(store: Store, station: StationSettings, more: Sequence[Path] = 
     """A release holds code, so the keys of the central database are not among them."""
     named = [*more, *([Path(station.release_keys)] if station.release_keys else [])]
     return [*trusted_keys(store.folder), *(key for path in named for key in load_public_keys(path))]
-
-
-def is_signed_by(document: SignedDocument, keys: Collection[PublicKey]) -> bool:
-    signed = document.signed
-    return any(key.fingerprint == signed.signer and key.verify(signed.body, signed.signature) for key in keys)
 
 
 def untrusted(release: Release) -> str:

@@ -6,8 +6,9 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
+from rig.control.documents import station_name
 from rig.control.releases.bundle import FOLDER, Bundle
-from rig.control.releases.making import paths_of, station_name
+from rig.control.releases.making import paths_of
 from rig.errors import InputError, StationError
 from rig.files import failing_as, make_folder, parse_toml, sync_folder, write_atomically
 from rig.profile.file import Profile, profile_path
@@ -143,7 +144,7 @@ def _put_in_force(bundle: Bundle, job: Job, store: Store, by: str | None) -> Non
         Installed(
             at=datetime.now().astimezone(),
             by=by or "",
-            station=station_name(store, job),
+            station=station_name(store, job.settings.station.name),
             release=release,
             passed_over=passed_over,
         ).add(store, release.subject)

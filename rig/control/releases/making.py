@@ -9,6 +9,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self
 
+from rig.control.documents import station_name
 from rig.control.releases.bundle import Bundle, ReleaseFiles
 from rig.errors import InputError
 from rig.profile.file import profile_path
@@ -63,7 +64,7 @@ class Draft:
                 name=f"R{1 + max((each.number for each in known), default=0)}-{secrets.token_hex(4)}",
                 model=job.model,
                 part_number=job.part_number,
-                station=station_name(store, job),
+                station=station_name(store, job.settings.station.name),
                 files=self.hashes,
                 changes=tuple(changes),
                 coverage=coverage,
@@ -89,9 +90,3 @@ def paths_of(job: Job) -> dict[str, Path]:
     return content.plan_paths(job.folder) | {
         name: path for name, path in named.items() if path and path.is_file()
     }
-
-
-def station_name(store: Store, job: Job) -> str:
-    """A store that has records goes by the name in them, whatever settings a command was given."""
-    newest = list(store.summaries(newest_first=True, limit=1))
-    return newest[0].station if newest else job.settings.station.name

@@ -16,7 +16,7 @@ from rig.store import Selection, Store
 from rig.store.attempts import attempts_before
 from rig.store.central.archive import CentralArchive
 from rig.store.central.verify import stored_keys
-from rig.store.keys import PublicKey, trusted_keys
+from rig.store.keys import PublicKey, is_signed_by, trusted_keys
 from rig.store.rows import Signed
 from rig.store.sealing import NotGenuine, check_seal, render_certificate
 
@@ -105,11 +105,7 @@ class Evidence:
         return [(here[id], self._own_keys) if id in here else (there.get(id), uploaded_keys) for id in ids]
 
     def _proven(self, id: str, signed: Signed | None, keys: list[PublicKey]) -> Proven | None:
-        if not (signed and isinstance(signed.signature, bytes)):
-            return None
-        if not any(
-            key.fingerprint == signed.signer and key.verify(signed.body, signed.signature) for key in keys
-        ):
+        if not (signed and isinstance(signed.signature, bytes) and is_signed_by(signed, keys)):
             return None
         record, is_own = _parsed(Outline, signed.body), keys is self._own_keys
         stored = self._stored(record.certificate, signed.body) if is_own else None

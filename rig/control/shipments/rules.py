@@ -54,10 +54,7 @@ def newest_run(life: Life, terms: Terms) -> Summary | str:
 def against_life(life: Life, run: Summary) -> str:
     """Its holds, its shipments, and any repair since that run."""
     shipments = [each.shipment.id for each in life.away if _is_same_unit(each.unit, run)]
-    repaired = any(
-        _is_same_unit(repair, run) and not repair.scrap and not repair.precedes(run)
-        for repair in life.repairs
-    )
+    repaired = any(_is_same_unit(repair, run) for repair in life.repairs_since(run))
     return joined(
         [
             *(phrase("It has shipped already, in {id}.", id=id) for id in shipments),

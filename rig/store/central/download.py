@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from rig.store.central.connection import Connection
 from rig.store.documents import SHARED_KINDS, Document, SignedDocument
-from rig.store.keys import PublicKey
+from rig.store.keys import PublicKey, is_signed_by
 from rig.store.local.archive import LocalArchive
 from rig.store.rows import Signed, digest
 
@@ -44,8 +44,7 @@ class Downloader:
 
 
 def _genuine(signed: Signed, keys: Mapping[str, PublicKey]) -> SignedDocument | None:
-    key = keys.get(signed.signer)
-    if not (key and key.verify(signed.body, signed.signature) and digest(signed.body) == signed.sha256):
+    if not (is_signed_by(signed, keys.values()) and digest(signed.body) == signed.sha256):
         return None
     try:
         return SignedDocument(Document.model_validate_json(signed.body), signed)

@@ -13,8 +13,8 @@ from typing import Any
 
 from rig.errors import InputError, StationError
 from rig.record.record import Record
-from rig.store.archive import Archive, Query
-from rig.store.documents import SignedDocument
+from rig.store.archive import Archive, Query, as_asked, read_document
+from rig.store.documents import Document, SignedDocument
 from rig.store.local import schema
 from rig.store.local.faults import explained
 from rig.store.rows import Signed, plain, stored_time
@@ -75,6 +75,16 @@ class LocalArchive(Archive):
         table, column = CHAINS[chain]
         rows = self.rows(f"SELECT {column}, sha256 FROM {table} ORDER BY 1 DESC LIMIT 1")
         return rows[0] if rows else (0, "")
+
+    def newest_document(self, kinds: Sequence[str], key: str) -> Document | None:
+        """Of this station's own chain. It is asked before each unit, and reads one row."""
+        newest = (
+            f"SELECT max(sequence) FROM documents WHERE kind IN ({', '.join('?' * len(kinds))}) AND key = ?"
+        )
+        rows = self.rows(
+            f"SELECT kind, body FROM documents WHERE sequence = ({newest})", [*kinds, as_asked(key)]
+        )
+        return read_document(*rows[0]) if rows else None
 
     @property
     def can_receive(self) -> bool:
